@@ -1,0 +1,138 @@
+"""What an estimator is: a function from a PilotSample to an Estimate."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimators.arrays import Array
+
+if TYPE_CHECKING:
+    from estimators.sample import PilotSample
+
+PARAMETERS = ("a", "d")
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Estimate:
+    """One estimator's result for one pilot item.
+
+    Parameters
+    ----------
+    values : (parameters,)
+        For the 2PL, the slope and intercept (a, d) of logit P = a * theta + d.
+    covariance : (parameters, parameters), optional
+        Without it the estimate still counts towards bias and MSE.
+    interval : (parameters, 2), optional
+        A (lower, upper) row for each parameter, at ``sample.level``. The default is
+        the estimate +/- z * SE.
+    flags : names, optional
+        Remarks such as "separated", which are stored and counted.
+    extras : {name: number}, optional
+        Further numbers to store.
+
+    Examples
+    --------
+    >>> Estimate(values=[1.5, -1], covariance=[[0.04, 0], [0, 0.01]]).standard_errors
+    array([0.2, 0.1])
+    """
+
+    values: Array
+    covariance: Array | None
+    interval: Array | None
+    flags: frozenset[str]
+    extras: Mapping[str, float]
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        covariance: ArrayLike | None = None,
+        interval: ArrayLike | None = None,
+        flags: Collection[str] = (),
+        extras: Mapping[str, float] | None = None,
+    ) -> None:
+        values = _numbers("values", values)
+        if values.ndim != 1:
+            raise ValueError(f"values must be a flat list such as [a, d], not shape {values.shape}")
+        k = len(values)
+        vars(self).update(
+            values=values,
+            covariance=None if covariance is None else _numbers("covariance", covariance, (k, k)),
+            interval=None if interval is None else _numbers("interval", interval, (k, 2)),
+            flags=frozenset([flags] if isinstance(flags, str) else map(str, flags)),
+            extras={str(name): float(number) for name, number in (extras or {}).items()},
+        )
+
+    @property
+    def standard_errors(self) -> Array:
+        """NaN where there is none."""
+        if self.covariance is None:
+            return np.full(len(self.values), np.nan)
+        variances = self.covariance.diagonal()
+        return np.sqrt(np.where(variances >= 0, variances, np.nan))
+
+
+def _numbers(name: str, value: ArrayLike, shape: tuple[int, int] | None = None) -> Array:
+    try:
+        array = np.array(value, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numbers: {error}") from None
+    if shape is not None and array.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
+    return array
+
+
+class Estimates(NamedTuple):
+    """Many results as arrays. Flags and extras broadcast against the leading axes."""
+
+    values: Array  # (..., parameters)
+    covariance: Array  # (..., parameters, parameters)
+    flags: Mapping[str, Array] = MappingProxyType({})
+    extras: Mapping[str, Array] = MappingProxyType({})
+
+    def at(self, *index: int) -> Estimate:
+        def pick(array: Array) -> Any:
+            return array[index[len(index) - array.ndim :]]
+
+        return Estimate(
+            self.values[index],
+            self.covariance[index],
+            flags=[name for name, raised in self.flags.items() if pick(raised)],
+            extras={name: pick(numbers) for name, numbers in self.extras.items()},
+        )
+
+
+Estimator: TypeAlias = Callable[["PilotSample"], Estimate]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def uses_draws(estimator: _Function) -> _Function:
+    """Declare that an estimator reads bank draws or plausible values. It gets a row for each S."""
+    estimator.uses_draws = True  # type: ignore[attr-defined]
+    return estimator
+
+
+def declares_draws(estimator: Callable[..., Any]) -> bool:
+    """Whether an estimator, or the function inside a ``functools.partial``, declared so."""
+    inner = getattr(estimator, "func", None)
+    return bool(getattr(estimator, "uses_draws", False) or (inner and declares_draws(inner)))
+
+
+@dataclass(frozen=True)
+class Member:
+    """One of a family of estimators that share their work. It is an estimator like any other.
+
+    ``family`` computes all of them, at all of ``sample.s_levels``, in one call. Its result has the
+    S level as its last leading axis, and this member at ``index`` along the others.
+    """
+
+    family: Callable[["PilotSample"], Estimates]
+    index: tuple[int, ...]
+    name: str
+    uses_draws: bool = field(default=True)
+
+    def __call__(self, sample: "PilotSample") -> Estimate:
+        return self.family(sample).at(*self.index, -1)

@@ -1,0 +1,92 @@
+"""How kernels are compiled, and an exponential that compiles to vector instructions."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from estimators.arrays import Array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+LANES = 8  # doubles in the widest vector register
+
+# Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "error_model": "numpy",
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and cache the machine code on disk.
+
+    Every array goes in as a contiguous read-only view, so one compiled version serves all callers.
+    """
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder for the cache can be written
+        compiled = numba.njit(**_OPTIONS)(function)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        return compiled(*[_as_input(x) if isinstance(x, np.ndarray) else x for x in arguments])
+
+    call.compiled = compiled  # type: ignore[attr-defined]
+    return cast(Function, call)
+
+
+def step(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a function into its caller's loop, where a call would stop vectorisation."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def _as_input(array: Array) -> Array:
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+_TAYLOR = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_LN2 = math.log(2)
+
+
+@inline
+def exp(x: float) -> float:
+    """exp(x) as 2^k * exp(r) with |r| <= ln(2) / 2, saturating beyond |x| = 700.
+
+    The C library's exp is a call for each value, which keeps a loop from vectorising.
+    """
+    x = min(max(x, -700.0), 700.0)
+    k = np.floor(x / _LN2 + 0.5)
+    r = x - k * _LN2
+    series = 0.0
+    for coefficient in _TAYLOR:
+        series = series * r + coefficient
+    return series * np.int64((np.int32(k) + 1023) << 52).view(np.float64)
+
+
+@inline
+def logistic(z: float) -> tuple[float, float]:
+    """P = 1 / (1 + exp(-z)) and 1 - P, each to full relative precision."""
+    odds_against = exp(-z)
+    p = 1 / (1 + odds_against)
+    return p, odds_against * p
+
+
+@step
+def padded(values: Array, fill: float) -> Array:
+    """A copy that fills whole vector registers, so that no slow scalar loop follows."""
+    result = np.full(-(-len(values) // LANES) * LANES, fill)
+    for i in range(len(values)):
+        result[i] = values[i]
+    return result

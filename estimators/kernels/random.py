@@ -1,0 +1,47 @@
+"""Random numbers addressed by row and column, so that none depends on how many are drawn.
+
+Each row is a SplitMix64 sequence (Steele, Lea & Flood, 2014) started from its own random key.
+"""
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.kernels.jit import exp, inline, kernel
+
+
+@inline
+def uniform_at(key: np.uint64, position: int) -> float:
+    """The uniform number on (0, 1) at a position of the sequence that starts from ``key``."""
+    z = key + np.uint64(position + 1) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    z = z ^ (z >> np.uint64(31))
+    one_to_two = np.uint64((z >> np.uint64(12)) | np.uint64(0x3FF0000000000001)).view(np.float64)
+    return one_to_two - 1.0  # type: ignore[return-value]
+
+
+@kernel
+def uniforms(keys: Array, n: int) -> Array:
+    """The first n numbers of each key's sequence: (keys, n)."""
+    result = np.empty((len(keys), n))
+    for row, key in enumerate(keys):
+        for i in range(n):
+            result[row, i] = uniform_at(key, i)
+    return result
+
+
+@kernel
+def draw_responses(
+    keys: Array, people: Array, abilities: Array, items: Array, guessing: float
+) -> Array:
+    """Answers (items, people) with P = guessing + (1 - guessing) * logistic(a * theta + d).
+
+    Each item has a key, and ``people`` are positions in its sequence.
+    """
+    correct = np.empty((len(items), len(people)), np.uint8)
+    for j in range(len(items)):
+        key, a, d = keys[j], items[j, 0], items[j, 1]
+        for i in range(len(people)):
+            u = uniform_at(key, people[i])
+            correct[j, i] = (u - guessing) * (1 + exp(-a * abilities[i] - d)) < 1 - guessing
+    return correct

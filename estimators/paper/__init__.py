@@ -1,0 +1,1 @@
+"""The estimators of the paper's Section 3.2."""

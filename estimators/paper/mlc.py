@@ -1,0 +1,49 @@
+"""Modular Local Calibration (Sections 2.2.2 and 2.4.2)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.contract import Estimates
+from estimators.parts.correction import Attenuation, with_and_without_correction
+from estimators.parts.logistic import fit_binomial
+from estimators.parts.pooling import pool
+from estimators.sample import PilotSample
+
+
+class PlugIns(NamedTuple):
+    """The moments of the routed people that enter the correction, for each S level."""
+
+    mu_sub: Array  # the plausible values' mean
+    var_sub: Array  # their variance within a draw
+    var_post: Array  # the mean posterior variance
+
+
+def mlc(sample: PilotSample) -> Estimates:
+    """Regress the responses on each plausible value, pool the fits, and then correct them::
+
+        rho = 1 - var_post / var_sub,    c = var_sub * (1 - rho^2) / D^2
+        lambda = (rho^2 - c * a^2)^(-1/2)
+
+    Plausible values lie on the nodes, so each regression needs only the counts at each node.
+    The result's axes are (corrected or not, pooling rule, plain or Firth, S level).
+    """
+    wrong, right = sample.node_counts
+    fits = fit_binomial(sample.nodes, wrong, right, firth=True)
+    pooled = pool(fits, np.array(sample.s_levels), sample.rng.standard_normal((sample.s, 2)))
+    attenuation = Attenuation.of_plausible_values(*plug_ins(sample))
+    return with_and_without_correction(pooled, attenuation, sample.cap)
+
+
+def plug_ins(sample: PilotSample) -> PlugIns:
+    n, s = len(sample), np.array(sample.s_levels)
+    wrong, right = sample.node_counts
+    share = (wrong + right) / n
+    means = share @ sample.nodes
+    variances = (share @ sample.nodes**2 - means**2) * n / (n - 1)
+    return PlugIns(
+        mu_sub=means.cumsum()[s - 1] / s,
+        var_sub=variances.cumsum()[s - 1] / s,
+        var_post=sample.total_moments.variance.mean(1),
+    )
