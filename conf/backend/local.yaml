@@ -1,0 +1,3 @@
+# @package _global_
+# joblib worker processes on this machine.
+backend: local

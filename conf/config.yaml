@@ -1,0 +1,6 @@
+# What every run starts from. simstudy/design/schema.py lists the keys and their defaults.
+defaults:
+  - simstudy_schema
+  - _self_
+  - backend: local
+  - study: paper

@@ -1,0 +1,69 @@
+"""Monte Carlo studies of pilot-item calibration, and calibration of real pilot items.
+
+The names in ``__all__`` are the public API. They are imported on first use, which keeps
+``simstudy --help`` and the workers quick to start.
+"""
+
+import importlib
+import importlib.util
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from estimators.checks import check_estimator as check_estimator
+    from estimators.contract import Estimate as Estimate
+    from estimators.contract import uses_draws as uses_draws
+    from estimators.sample import PilotSample as PilotSample
+    from simstudy.claims.verdicts import check_runs as check_runs
+    from simstudy.design.load import load_study as load_study
+    from simstudy.design.study import Study as Study
+    from simstudy.engine.plan import plan_study as plan_study
+    from simstudy.errors import InputError as InputError
+    from simstudy.plugins.entry import get_estimator as get_estimator
+    from simstudy.run import Run as Run
+    from simstudy.run import open_run as open_run
+    from simstudy.running import merge_runs as merge_runs
+    from simstudy.running import run_study as run_study
+    from simstudy.simulate.routing import Candidates as Candidates
+    from simstudy.solve import solve_n_pilot as solve_n_pilot
+
+_HOMES = {
+    "Candidates": "simstudy.simulate.routing",
+    "Estimate": "estimators.contract",
+    "InputError": "simstudy.errors",
+    "PilotSample": "estimators.sample",
+    "Run": "simstudy.run",
+    "Study": "simstudy.design.study",
+    "check_estimator": "estimators.checks",
+    "check_runs": "simstudy.claims.verdicts",
+    "get_estimator": "simstudy.plugins.entry",
+    "load_study": "simstudy.design.load",
+    "merge_runs": "simstudy.running",
+    "open_run": "simstudy.run",
+    "plan_study": "simstudy.engine.plan",
+    "run_study": "simstudy.running",
+    "solve_n_pilot": "simstudy.solve",
+    "uses_draws": "estimators.contract",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'simstudy' has no attribute {name!r}")
+    _refuse_a_shadow()
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _refuse_a_shadow() -> None:
+    spec = importlib.util.find_spec("estimators")
+    ours = Path(__file__).resolve().parents[1] / "estimators"
+    if spec and spec.origin and Path(spec.origin).resolve().parent != ours:
+        raise ImportError(
+            f"{spec.origin} hides simstudy's own package 'estimators'; "
+            "rename it, for example to my_estimators.py"
+        )

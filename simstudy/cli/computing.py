@@ -1,0 +1,67 @@
+"""The commands that simulate."""
+
+import glob
+import shutil
+from argparse import Namespace
+from importlib import metadata
+from pathlib import Path
+
+import simstudy
+from simstudy.terminal import duration, say, show_frame, size, warn
+
+_MOST_LISTED = 300
+
+
+def version(_: Namespace) -> None:
+    say(f"simstudy {metadata.version('simstudy')}")
+
+
+def run(options: Namespace) -> None:
+    simstudy.run_study(simstudy.load_study("paper", *options.overrides))
+
+
+def plan(options: Namespace) -> None:
+    study = simstudy.load_study("paper", *options.overrides)
+    conditions, replications, seconds, disk_bytes = simstudy.plan_study(study)
+    show_frame(conditions.head(_MOST_LISTED))
+    if len(conditions) > _MOST_LISTED:
+        say(f"and {len(conditions) - _MOST_LISTED:,} more conditions")
+    say(f"\n{study}\nComplete in {study.out}: {(conditions['missing'] == 0).sum():,} conditions")
+    say(
+        f"Still to compute: {replications:,} replications of a scenario, in about "
+        f"{duration(seconds)} on {study.jobs} worker(s), and about {size(disk_bytes)} of disk"
+    )
+    free = shutil.disk_usage(next(p for p in (study.out, *study.out.parents) if p.exists())).free
+    if disk_bytes > free:
+        warn(f"only {size(free)} is free there")
+
+
+def solve(options: Namespace) -> None:
+    from simstudy.design.overrides import parse_overrides
+    from simstudy.solve import describe_answers
+
+    answers = simstudy.solve_n_pilot(
+        "paper",
+        *options.overrides,
+        estimator=parse_overrides([f"estimator={options.estimator}"])["estimator"],
+        parameter=options.parameter,
+        measure=options.measure,
+        target=options.target,
+        between=options.range,
+    )
+    say(f"\nSmallest N_pilot for {options.measure} of {options.target} on {options.parameter}:")
+    for line in describe_answers(answers):
+        say(f"  {line}")
+
+
+def merge(options: Namespace) -> None:
+    simstudy.merge_runs(options.out, expand(options.runs), report=not options.no_report)
+
+
+def expand(patterns: list[str]) -> list[str]:
+    """Windows shells leave wildcards to the program."""
+    return [
+        path
+        for pattern in patterns
+        for path in ([pattern] if Path(pattern).exists() else glob.glob(pattern) or [pattern])  # noqa: PTH207
+    ]

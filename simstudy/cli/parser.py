@@ -1,0 +1,164 @@
+"""The commands, their arguments and their help."""
+
+import argparse
+
+from simstudy.cli.arguments import Commands, Parser, names
+from simstudy.cli.calibration_parser import add_calibration
+from simstudy.errors import unknown
+
+_KEYS = """keys:
+  study          paper, headline, quick, claims, beyond, or your own YAML file
+  replications   per condition            seed       1 by default
+  estimators     [oem,'file.py:func']     redo       estimators to compute again
+  out            runs/<study> by default  report     false skips figures and report
+  jobs           one per core by default  backend    local or dask
+  shard          k/n for a job array      scheduler  a Dask scheduler's address
+  design.j_op, .n_op, .n_pilot, .routing, .a_true, .d_true, .s, .bank, and the other factors
+  in docs/studies.md, each with one level or several: design.j_op=25,50"""
+
+
+def parse(arguments: list[str]) -> argparse.Namespace:
+    commands = Commands()
+    _add_computing(commands)
+    _add_questions(commands)
+    add_calibration(commands)
+    if arguments and not arguments[0].startswith("-"):
+        if arguments[0] not in commands:
+            raise unknown("command", arguments[0], commands)
+        return commands[arguments[0]].parse_intermixed_args(arguments[1:])
+
+    lines = (f"  {name:<11}{str(p.description).splitlines()[0]}" for name, p in commands.items())
+    top = Parser(
+        prog="simstudy",
+        usage="simstudy COMMAND ...",
+        description="Monte Carlo studies of pilot-item calibration.\n\ncommands:\n"
+        + "\n".join(lines),
+        epilog="example:\n  simstudy run study=quick\n\n'simstudy COMMAND --help' tells more.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    top.add_argument("--version", action="store_true", help="show the version and exit")
+    top.set_defaults(handler="computing:version")
+    if not (options := top.parse_args(arguments)).version:
+        top.print_help()
+        top.exit()
+    return options
+
+
+def _add_computing(commands: Commands) -> None:
+    run = commands.add(
+        "run",
+        "computing:run",
+        "Run a study, or resume or grow it.",
+        "study=headline design.j_op=25,50 replications=200 out=runs/mine",
+        more=_KEYS,
+    )
+    plan = commands.add(
+        "plan",
+        "computing:plan",
+        "List a study's conditions, and the time and disk that it still needs.",
+        "study=paper replications=5000",
+        more="It takes the keys of 'simstudy run', and writes nothing.",
+    )
+    solve = commands.add(
+        "solve",
+        "computing:solve",
+        "Find the smallest N_pilot at which an estimator meets a target.",
+        "study=headline --estimator mlc_rr_firth --measure rmse --target 0.15",
+        more="It takes the keys of 'simstudy run', and answers for each scenario of the study.\n"
+        "What it simulates is kept in runs/<study>-solve, or in out.",
+    )
+    for parser in (run, plan, solve):
+        parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE")
+    solve.add_argument("--estimator", default="mlc_rr_firth", help="a name, or file.py:function")
+    solve.add_argument("--parameter", default="a", help="a (the default) or d")
+    solve.add_argument(
+        "--measure",
+        default="rmse",
+        help="rmse (the default), mse, empirical_se, or the size of mean_bias or median_bias, "
+        "at most the target; or coverage, at least the target",
+    )
+    solve.add_argument("--target", type=float, required=True)
+    solve.add_argument(
+        "--range",
+        nargs=2,
+        type=int,
+        metavar=("LOW", "HIGH"),
+        help="of N_pilot (default: 25 to the cohort's size)",
+    )
+
+    merge = commands.add(
+        "merge",
+        "computing:merge",
+        "Join runs, such as shards, into one.",
+        "runs/paper runs/paper-shard-*",
+    )
+    merge.add_argument("out", metavar="OUT")
+    merge.add_argument("runs", nargs="+", metavar="RUN")
+    merge.add_argument("--no-report", action="store_true", help="skip the figures and the report")
+
+
+def _add_questions(commands: Commands) -> None:
+    def add(name: str, summary: str, *examples: str) -> Parser:
+        parser = commands.add(name, f"questions:{name}", summary, *examples)
+        parser.add_argument("run", metavar="RUN", nargs="+" if name == "check" else None)
+        return parser
+
+    add("status", "Show a run's progress, failures and warnings, also while it runs.", "runs/paper")
+    report = add("report", "Write a run's summary, figures and report again.", "runs/quick")
+    report.add_argument("--supplement", action="store_true", help="add the supplement's analyses")
+    check = add("check", "Judge the paper's numbers and findings against runs.", "runs/claims")
+    check.add_argument(
+        "--out", metavar="FOLDER", help="also write the verdicts there, as CSV files"
+    )
+
+    compare = add(
+        "compare",
+        "Paired differences of two estimators in bias, MSE and coverage.",
+        "runs/headline mlc_rr oem routing=adaptive parameter=a",
+    )
+    compare.add_argument("first", metavar="A")
+    compare.add_argument("second", metavar="B")
+    compare.add_argument("--out", metavar="FILE.csv", help="also write all columns to a file")
+
+    table = add(
+        "table",
+        "Print summary rows as Markdown or LaTeX, with Monte Carlo SEs.",
+        "runs/headline estimator=oem,mlc_rr parameter=a --format latex",
+    )
+    table.add_argument("--measures", type=names, default="median_bias,mse,coverage")
+    table.add_argument("--format", default="markdown", help="markdown (the default) or latex")
+    table.add_argument("--digits", type=int, default=3, choices=range(10), metavar="N")
+    table.add_argument("--out", metavar="FILE", help="write it to a file instead")
+
+    plot = add(
+        "plot",
+        "Plot any measure against any factor, or single estimates.",
+        "runs/quick --measure coverage --x n_pilot --row j_op --col n_op routing=mcar parameter=a",
+        "runs/headline --kind zip estimator=method_a,mlc_rr n_pilot=250 parameter=a",
+    )
+    plot.add_argument(
+        "--kind", default="lines", help="lines (the default), nested, zip or distribution"
+    )
+    plot.add_argument("--measure", default="rmse", help="a column of summary.csv (default: rmse)")
+    plot.add_argument("--x", metavar="FACTOR", help="default: n_pilot")
+    plot.add_argument("--row", metavar="FACTOR", help="a row of panels for each level")
+    plot.add_argument("--col", metavar="FACTOR", help="a column of panels for each level")
+    plot.add_argument("--out", metavar="FILE", help=".png, .pdf or .svg (default: in RUN/plots)")
+
+    replay = add(
+        "replay",
+        "Compute one replication again in this process, with tracebacks.",
+        "runs/headline --replication 7 routing=adaptive n_pilot=50 estimator=oem --export data7",
+    )
+    replay.add_argument("--replication", type=int, required=True, metavar="N", help="from 1")
+    replay.add_argument("--export", metavar="FOLDER", help="write its data there as CSV files")
+    replay.set_defaults(shows_tracebacks=True)
+
+    for parser in (compare, table, plot, replay):
+        parser.add_argument(
+            "where",
+            nargs="*",
+            default=[],
+            metavar="KEY=LEVELS",
+            help="keep these levels of a factor, estimator or parameter",
+        )

@@ -1,0 +1,48 @@
+"""Distributions of a generating bank's slopes and intercepts, written as ``normal(0,1)``."""
+
+import math
+import re
+
+import numpy as np
+
+from estimators.arrays import Array
+from simstudy.errors import InputError, unknown
+
+_ARGUMENTS = {
+    "normal": ("mean", "sd"),
+    "lognormal": ("meanlog", "sdlog"),
+    "uniform": ("low", "high"),
+    "constant": ("value",),
+}
+
+
+def canonical(text: object) -> str:
+    """Check a distribution, and spell it one way."""
+    family, numbers = _parse(str(text))
+    return f"{family}({','.join(f'{number + 0.0:.12g}' for number in numbers)})"
+
+
+def draw(distribution: str, rng: np.random.Generator, n: int) -> Array:
+    family, numbers = _parse(distribution)
+    if family == "constant":
+        return np.full(n, numbers[0])
+    return getattr(rng, family)(*numbers, n)
+
+
+def _parse(text: str) -> tuple[str, list[float]]:
+    if not (match := re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text)):
+        raise InputError(f"{text!r} is no distribution; write one such as 'normal(0,1)', in quotes")
+    family = match[1].lower()
+    if family not in _ARGUMENTS:
+        raise unknown("distribution", family, _ARGUMENTS)
+    try:
+        numbers = [float(number) for number in match[2].split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) != len(_ARGUMENTS[family]) or not all(map(math.isfinite, numbers)):
+        raise InputError(f"write {text!r} as {family}({','.join(_ARGUMENTS[family])})")
+    if family == "uniform" and numbers[0] > numbers[1]:
+        raise InputError(f"in {text!r}, low must not exceed high")
+    if family.endswith("normal") and numbers[1] < 0:
+        raise InputError(f"in {text!r}, the SD must not be negative")
+    return family, numbers

@@ -1,0 +1,66 @@
+"""A study: what to compute, and where."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from simstudy.design.grid import Grid, Wanted, count_conditions, wanted_by
+from simstudy.plugins.entry import Entry
+
+
+class BankFile(NamedTuple):
+    path: str
+    items: list[list[float]]  # (a, d) of each item
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a worker needs, beside a scenario, to compute a replication."""
+
+    seed: int
+    estimators: Mapping[str, Entry]
+    routings: Mapping[str, Entry]  # the user's own rules
+    banks: Mapping[str, BankFile]
+
+
+class Shard(NamedTuple):
+    number: int = 1
+    of: int = 1
+
+    def share(self, replications: int, position: int) -> range:
+        """This shard's replications of the scenario at ``position``. Remainders go round."""
+        k = (self.number - 1 + position) % self.of
+        return range(1 + replications * k // self.of, 1 + replications * (k + 1) // self.of)
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    """A checked study, ready to run. ``load_study`` makes one."""
+
+    name: str
+    out: Path
+    recipe: Recipe
+    grids: tuple[Grid, ...]
+    redo: tuple[str, ...]
+    shard: Shard
+    jobs: int
+    backend: str
+    scheduler: str | None
+    report: bool
+    supplement: bool
+    check: bool
+    command: str
+
+    @cached_property
+    def wanted(self) -> Wanted:
+        return wanted_by(self.grids)
+
+    def __repr__(self) -> str:
+        conditions = count_conditions(self.wanted)
+        replications = max(grid.replications for grid in self.grids)
+        return (
+            f"Study {self.name}: {conditions:,} conditions, {replications:,} replications, "
+            f"{len(self.recipe.estimators)} estimators, seed {self.recipe.seed}"
+        )

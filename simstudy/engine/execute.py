@@ -1,0 +1,70 @@
+"""Filling a run's folder: find what it lacks, compute that, and store it block by block."""
+
+from contextlib import closing
+
+from simstudy.design.grid import Scenario, Slot
+from simstudy.design.study import Recipe, Study
+from simstudy.engine.backends import Backend
+from simstudy.engine.tasks import Task, count, in_blocks, missing
+from simstudy.engine.worker import Job
+from simstudy.errors import InputError
+from simstudy.plugins.entry import Entry
+from simstudy.simulate.analyse import analyse
+from simstudy.store.access import existing_manifest
+from simstudy.store.folder import Folder
+from simstudy.store.manifest import Manifest
+from simstudy.terminal import announcing_compilation, progress_bar, say, warn
+
+
+def grown_manifest(study: Study) -> Manifest:
+    """The folder's manifest with this study added. Refuses a study that does not belong there."""
+    old, new = existing_manifest(study.out), Manifest.of(study)
+    if old is None:
+        return new
+    if problem := old.conflict(new, study.redo):
+        cure = "use another folder with out=..."
+        if not old.conflict(new, changed := tuple(old.changed_estimators(new))):
+            cure = f"add redo={','.join(changed)} to compute those rows again, or {cure}"
+        raise InputError(f"cannot add to {study.out}: {problem}; {cure}")
+    return old.joined(new, study.redo)
+
+
+def find_work(study: Study, folder: Folder) -> list[Task]:
+    """The missing results. They include those of damaged blocks, which are removed."""
+    tasks = missing(folder, study.wanted, study.shard)
+    while folder.damaged:
+        path = folder.damaged.pop()
+        warn(f"block {path.relative_to(folder.path)} is damaged, and will be computed again")
+        path.unlink()
+    return tasks
+
+
+def execute(study: Study, folder: Folder, tasks: list[Task], backend: Backend) -> None:
+    job = Job(study.recipe, folder.versions)
+    say(f"Computing {count(tasks):,} replications on {backend.workers} worker(s) into {study.out}")
+    with progress_bar(count(tasks), "replications") as advance:
+        tasks = in_blocks(tasks, backend.workers)
+        while tasks:
+            unfinished: list[Task] = []
+            with closing(backend.run(job, tasks)) as finished:
+                for task, block in finished:
+                    folder.add(block)
+                    advance(done := len(block.replications))
+                    unfinished += task._replace(replications=task.replications[done:]).split(done)
+            tasks = unfinished
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them, on a tiny scenario. Workers then find them cached."""
+    levels = {
+        "j_op": 8,
+        "n_op": 300,
+        "routing": "adaptive",
+        "a_true": 1.0,
+        "d_true": 0.0,
+        "bank": 0,
+    }
+    slots = [Slot(50, "method_a", 0), Slot(50, "oem", 0), Slot(50, "mlc_rr", 2)]
+    recipe = Recipe(0, {name: Entry(name, name) for _, name, _ in slots}, {}, {})
+    with announcing_compilation():
+        analyse(recipe, Scenario.of(levels), slots, range(1, 2))

@@ -1,0 +1,32 @@
+"""Joining the folders of runs that belong together."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from simstudy.errors import InputError
+from simstudy.store.access import existing_manifest
+from simstudy.store.block import Encoded
+from simstudy.store.folder import Folder
+from simstudy.store.manifest import Manifest
+
+
+def merged_manifest(target: Path, sources: Sequence[Folder]) -> Manifest:
+    merged = existing_manifest(target) or sources[0].manifest
+    for source in sources:
+        if problem := source.manifest.conflict(merged):
+            raise InputError(f"{source.path} does not belong with the others: {problem}")
+        merged = merged.joined(source.manifest)
+    return merged
+
+
+def copy_blocks(sources: Sequence[Folder], target: Folder) -> Iterator[Path]:
+    """Copy the blocks that the target lacks, and yield the paths of damaged ones."""
+    for scenario in target.wanted:
+        held = {block.path.name for block in target.blocks(scenario)}
+        for source in sources:
+            for block in source.blocks(scenario):
+                if block.path.name not in held:
+                    held.add(block.path.name)
+                    target.add(Encoded(scenario, block.replications, block.path.read_bytes()))
+    for source in sources:
+        yield from source.damaged

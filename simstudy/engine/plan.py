@@ -1,0 +1,83 @@
+"""What a study would still take, from a short timing."""
+
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from simstudy.design.grid import factor_columns, levels_of
+from simstudy.design.study import Study
+from simstudy.engine.execute import grown_manifest, warm_up
+from simstudy.engine.limits import check_memory
+from simstudy.engine.tasks import Task, count, missing
+from simstudy.engine.worker import Job
+from simstudy.store.folder import Folder
+
+_TIMING_SECONDS = 3
+_MOST_TIMED = 12
+_SET_THE_COST = ("j_op", "n_op", "routing", "cohort_size", "nodes", "prior", "op_share")
+
+
+class Plan(NamedTuple):
+    """What running a study would do."""
+
+    conditions: pd.DataFrame  # with the replications that are stored and missing
+    replications: int  # of scenarios, still to compute
+    seconds: float  # to compute them on the study's workers
+    disk_bytes: float
+
+
+def plan_study(study: Study) -> Plan:
+    """List a study's conditions, and estimate the time and disk still needed. Writes nothing."""
+    check_memory(study)
+    folder = Folder(study.out, grown_manifest(study))
+    tasks = missing(folder, study.wanted, study.shard)
+    seconds, n_bytes = _cost(Job(study.recipe, folder.versions), tasks)
+    workers = study.jobs if study.scheduler else min(study.jobs, joblib.cpu_count())
+    return Plan(_conditions(study, tasks), count(tasks), seconds / workers, n_bytes)
+
+
+def _conditions(study: Study, tasks: list[Task]) -> pd.DataFrame:
+    def by_condition(tasks: list[Task]) -> dict[tuple[str, int], int]:
+        counts: dict[tuple[str, int], int] = {}
+        for scenario, slots, replications in tasks:
+            for key in {(scenario.id, slot.n_pilot) for slot in slots}:
+                counts[key] = counts.get(key, 0) + len(replications)
+        return counts
+
+    asked = by_condition(missing(None, study.wanted, study.shard))
+    lacking, factors = by_condition(tasks), factor_columns(study.wanted)
+    rows = []
+    for scenario, slots in study.wanted.items():
+        for n_pilot in sorted({slot.n_pilot for slot in slots}):
+            total, gap = (counts.get((scenario.id, n_pilot), 0) for counts in (asked, lacking))
+            rows.append(
+                levels_of(scenario, n_pilot, factors) | {"stored": total - gap, "missing": gap}
+            )
+    return pd.DataFrame(rows)
+
+
+def _cost(job: Job, tasks: list[Task]) -> tuple[float, float]:
+    """Time one task of each kind, or an even sample of the kinds, and scale up."""
+    kinds: dict[object, list[Task]] = {}
+    for task in tasks:
+        kind = (task.slots, *(task.scenario[name] for name in _SET_THE_COST))
+        kinds.setdefault(kind, []).append(task)
+    if not kinds:
+        return 0.0, 0.0
+    warm_up()
+    groups = list(kinds.values())
+    timed = [groups[i] for i in np.unique(np.linspace(0, len(groups) - 1, _MOST_TIMED).astype(int))]
+    job = replace(job, seconds=_TIMING_SECONDS / len(timed))
+    seconds = n_bytes = 0.0
+    for group in timed:
+        started = time.perf_counter()
+        block = job(next(group[0].split(100)))[1]
+        scale = count(group) / len(block.replications)
+        seconds += (time.perf_counter() - started) * scale
+        n_bytes += len(block.content) * scale
+    scale = count(tasks) / sum(map(count, timed))
+    return seconds * scale, n_bytes * scale

@@ -1,0 +1,82 @@
+"""What runs in a worker. It touches no file, and returns a block's bytes."""
+
+import functools
+import inspect
+import os
+import signal
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import cloudpickle
+import psutil
+from threadpoolctl import ThreadpoolController
+
+from estimators.attempt import describe
+from simstudy.design.study import Recipe
+from simstudy.engine.tasks import Task
+from simstudy.errors import InputError
+from simstudy.plugins.fingerprint import is_installed
+from simstudy.simulate.analyse import analyse
+from simstudy.store.block import Encoded, encode
+
+
+@dataclass(frozen=True)
+class Job:
+    """Computes tasks. A slow one comes back unfinished, and its remainder is handed out again."""
+
+    recipe: Recipe
+    versions: Mapping[str, str]
+    seconds: float = 3  # the most work that a kill can lose, give or take a replication
+
+    def __call__(self, task: Task) -> tuple[Task, Encoded]:
+        with _thread_pools().limit(limits=1):
+            results = analyse(self.recipe, *task, seconds=self.seconds)
+        return task, encode(results, task.scenario, self.recipe.seed, self.versions)
+
+    def packed(self) -> bytes:
+        """With the user's functions by value, since a worker may be unable to import them."""
+        entries = [*self.recipe.estimators.values(), *self.recipe.routings.values()]
+        functions = [getattr(e.code, "func", e.code) for e in entries if callable(e.code)]
+        modules = {m for m in map(inspect.getmodule, functions) if m and not is_installed(m)}
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return cloudpickle.dumps(self)
+        except Exception as error:
+            problem = f"a plug-in cannot be sent to workers ({describe(error)})"
+            raise InputError(f"{problem}; put it in a file, or set jobs=1") from None
+        finally:
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+def run_packed(job: bytes, task: Task) -> tuple[Task, Encoded]:
+    return _unpack(job)(task)
+
+
+@functools.lru_cache(maxsize=1)
+def _unpack(job: bytes) -> Job:
+    return cloudpickle.loads(job)
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def follow(main_pid: int) -> None:
+    """Leave Ctrl-C to the main process, and do not outlive it if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        try:
+            main = psutil.Process(main_pid)
+            while main.is_running() and main.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
+        except psutil.NoSuchProcess:
+            pass
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,125 @@
+"""One replication again, with nothing caught, and its data as files."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators.attempt import Outcome
+from estimators.contract import PARAMETERS
+from simstudy.design.factors import FACTORS
+from simstudy.design.grid import PLUG_INS, Scenario, Slot, factor_columns
+from simstudy.design.study import Recipe
+from simstudy.errors import InputError
+from simstudy.output import write_csv
+from simstudy.plugins.entry import Entry, load_estimator, load_routing
+from simstudy.simulate.analyse import gather, plan_calls
+from simstudy.simulate.generate import Replication, Setting
+from simstudy.store.folder import Folder
+from simstudy.store.manifest import NUMBERS, Record
+from simstudy.store.results import Results
+from simstudy.summarise.rows import as_table
+from simstudy.summarise.selection import Where, select_slots
+from simstudy.terminal import announcing_compilation, warn
+
+_EXACT = 17  # digits that identify a double
+
+
+def replay(
+    folder: Folder,
+    number: int,
+    where: Where,
+    functions: Sequence[Callable[..., Any]],
+    export: str | os.PathLike[str] | None,
+) -> pd.DataFrame:
+    scenario, slots = _one_condition(folder, where)
+    if not 1 <= number <= (last := max(folder.wanted[scenario].values())):
+        raise InputError(f"the replication must be from 1 to {last}, not {number}")
+    if folder.manifest.numbers != NUMBERS:
+        warn("this version of simstudy does not reproduce that run's numbers")
+    recipe = _recipe(folder, scenario, slots, functions)
+    slots = [slot for slot in slots if slot.estimator in recipe.estimators]
+    if not slots:
+        raise InputError("pass the run's functions to Run.replay, as in functions=[my_estimator]")
+
+    setting, n_pilot = Setting(recipe, scenario), slots[0].n_pilot
+    results = Results(slots, range(number, number + 1))
+    with announcing_compilation():
+        data = Replication(setting, number, n_pilot, max(slot.s for slot in slots))
+        if export is not None:  # first, so that an estimator's failure leaves the data at hand
+            _export(setting, data, Path(export))
+        for call in plan_calls(recipe, slots):
+            call.outcomes.append(Outcome(call(data, data.sample(n_pilot)), None, None))
+            gather(results, call)
+    results.column("flag_topped_up")[:] = n_pilot > data.n_admitted
+    return as_table(results, scenario, factor_columns(folder.wanted))
+
+
+def _one_condition(folder: Folder, where: Where) -> tuple[Scenario, list[Slot]]:
+    chosen = dict(select_slots(folder, where))
+    levels = {name: {scenario[name] for scenario in chosen} for name in FACTORS}
+    levels["n_pilot"] = {slot.n_pilot for slots in chosen.values() for slot in slots}
+    if open_ := [f"{name}={min(found)}" for name, found in levels.items() if len(found) > 1]:
+        raise InputError(f"replay needs one condition; add levels, such as: {' '.join(open_)}")
+    return next(iter(chosen.items()))
+
+
+def _recipe(
+    folder: Folder, scenario: Scenario, slots: list[Slot], functions: Sequence[Callable[..., Any]]
+) -> Recipe:
+    """The run's estimators and routing rule, from their source as it is now."""
+    given = {f"<{function.__name__}>": function for function in functions}
+
+    def rebuilt(label: str, record: Record, load: Callable[[Any], Entry]) -> dict[str, Entry]:
+        function = given.get(record["source"], record["source"])
+        if str(function).startswith("<") and not callable(function):
+            warn(f"{label} was given as a function object, which the run could not record")
+            return {}
+        return {label: load({"function": function, "label": label, "kwargs": record["kwargs"]})}
+
+    manifest, estimators, routings = folder.manifest, {}, {}
+    for label in dict.fromkeys(slot.estimator for slot in slots if slot.estimator != PLUG_INS):
+        estimators |= rebuilt(label, manifest.estimators[label], load_estimator)
+    if (label := scenario["routing"]) in manifest.routings:
+        routings = rebuilt(label, manifest.routings[label], load_routing)
+        if not routings:
+            raise InputError(f"pass the routing rule to Run.replay, as in functions=[{label}]")
+    return replace(manifest.bare_recipe(), estimators=estimators, routings=routings)
+
+
+def _export(setting: Setting, data: Replication, folder: Path) -> None:
+    """Files that ``simstudy calibrate`` reads, and the truth beside them."""
+    sample = data.sample(len(data.abilities))
+    items = [f"op{j + 1:0{len(str(len(setting.items)))}d}" for j in range(len(setting.items))]
+    labels = [f"{item}.{parameter}" for item in items for parameter in PARAMETERS]
+
+    def item_table(names: list[str], parameters: Any) -> pd.DataFrame:
+        return pd.DataFrame(parameters, pd.Index(names, name="item"), PARAMETERS).reset_index()
+
+    def people_table(values: Any, columns: list[str]) -> pd.DataFrame:
+        return pd.DataFrame(
+            values, pd.RangeIndex(1, len(values) + 1, name="id"), columns
+        ).reset_index()
+
+    answers = np.column_stack([sample.operational_responses, sample.responses])
+    covariance = pd.DataFrame(sample.bank.covariance, pd.Index(labels, name="parameter"), labels)
+    files = {
+        "bank.csv": item_table(items, sample.bank.parameters),
+        "covariance.csv": covariance.reset_index(),
+        "responses.csv": people_table(answers, [*items, "pilot"]),
+        "calibration_responses.csv": people_table(sample.calibration_responses, items),
+        "true_items.csv": item_table([*items, "pilot"], [*setting.items, *setting.pilot_item]),
+        "true_abilities.csv": people_table(data.abilities, ["theta"]),
+    }
+    if existing := [name for name in files if (folder / name).exists()]:
+        raise InputError(f"{folder / existing[0]} exists; export to another folder")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, table in files.items():
+            write_csv(folder / name, table, _EXACT)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another") from None

@@ -1,0 +1,1 @@
+"""One replication: generate the data, and analyse them."""

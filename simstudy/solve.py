@@ -1,0 +1,131 @@
+"""The smallest N_pilot at which an estimator meets a target."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators.contract import PARAMETERS
+from simstudy.design.factors import FACTORS, checked, choice, number
+from simstudy.design.grid import Grid, Scenario, factor_columns
+from simstudy.design.load import load_study
+from simstudy.design.study import Study
+from simstudy.errors import InputError
+from simstudy.running import run_study
+from simstudy.summarise.measures import WITH_MCSE
+from simstudy.summarise.selection import show
+
+_LADDER = 16  # sizes in each of the two passes
+_SMALLEST = 25
+_Z = 1.959964
+
+
+def solve_n_pilot(
+    study: str | os.PathLike[str] = "paper",
+    *overrides: str,
+    estimator: Any = "mlc_rr_firth",
+    parameter: str = "a",
+    measure: str = "rmse",
+    target: float,
+    between: Sequence[int] | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """For each scenario of a study, find the smallest N_pilot that meets a target.
+
+    The study is given as to ``load_study``. Coverage must reach the target; any other measure
+    must fall to it in size. Sizes ``between`` two limits are simulated at the study's largest S:
+    first a geometric ladder, then a finer one around the answer.
+
+    Returns a row for each scenario. ``n_pilot`` is the answer, or missing if no size in range
+    meets the target. ``low`` and ``high`` bound its 95% interval: the first sizes that meet the
+    target with Monte Carlo error counted for it and against it.
+    """
+    checked("parameter", choice(*PARAMETERS), parameter)
+    checked("measure", choice(*WITH_MCSE), measure)
+    checked("target", number(0, 10**6), target)
+    settings |= {"estimators": [estimator], "report": False, "check": False, "design.n_pilot": 2}
+    base = load_study(study, *overrides, **settings)
+    if "out" not in settings and not any(text.startswith("out=") for text in overrides):
+        base = replace(base, out=base.out.with_name(f"{base.out.name}-solve"))
+    (label,) = base.recipe.estimators
+
+    def simulate(sizes: dict[Scenario, set[int]]) -> Iterator[tuple[Scenario, pd.DataFrame]]:
+        study = _with_sizes(base, sizes)
+        run = run_study(study)
+        for scenario, slots in study.wanted.items():
+            where = {name: scenario[name] for name in FACTORS if name not in ("n_pilot", "s")}
+            where |= {"n_pilot": sizes[scenario], "s": max(slot.s for slot in slots) or []}
+            yield scenario, run.summary(estimator=label, parameter=parameter, **where)
+
+    sizes = {scenario: _ladder(*_limits(scenario, between)) for scenario in base.wanted}
+    for scenario, curve in simulate(dict(sizes)):
+        low, _, high = _crossings(curve, measure, target)
+        if low is not None and (below := [n for n in sizes[scenario] if n < (high or math.inf)]):
+            start = max((n for n in below if n < low), default=low)
+            sizes[scenario] = sizes[scenario] | _ladder(start, high or max(below))
+
+    factors = [name for name in factor_columns(base.wanted) if name != "n_pilot"]
+    rows = []
+    for scenario, curve in simulate(sizes):
+        low, answer, high = _crossings(curve, measure, target)
+        found = {"n_pilot": answer, "low": low, "high": high}
+        tried = {"smallest_tried": min(sizes[scenario]), "largest_tried": max(sizes[scenario])}
+        rows.append({name: scenario[name] for name in factors} | found | tried)
+    return pd.DataFrame(rows).astype(dict.fromkeys(("n_pilot", "low", "high"), "Int64"))
+
+
+def describe_answers(answers: pd.DataFrame) -> Iterator[str]:
+    for row in answers.to_dict("records"):
+        scenario = " ".join(f"{k}={show(row[k])}" for k in FACTORS if k in row and k != "n_pilot")
+        answer, low, high, largest = row["n_pilot"], row["low"], row["high"], row["largest_tried"]
+        if pd.isna(answer):
+            text = f"no size from {row['smallest_tried']} to {largest} meets it"
+            text += "" if pd.isna(low) else f", though from {low} on it is within Monte Carlo error"
+        else:
+            text = (
+                f"{answer} (95% interval {low} to {f'over {largest}' if pd.isna(high) else high})"
+            )
+            text += ", the smallest size tried" if answer == row["smallest_tried"] else ""
+        yield f"{scenario}: {text}"
+
+
+def _limits(scenario: Scenario, between: Sequence[int] | None) -> tuple[int, int]:
+    cohort = scenario["cohort_size"]
+    low, high = between or (min(_SMALLEST, cohort), cohort)
+    if not 2 <= low <= high <= cohort:
+        raise InputError(
+            f"the range of N_pilot must rise from at least 2 to at most the cohort of {cohort}, "
+            f"not {low} to {high}; for larger sizes raise design.cohort_size"
+        )
+    return low, high
+
+
+def _ladder(low: int, high: int) -> set[int]:
+    return set(np.geomspace(low, high, _LADDER).round().astype(int).tolist())
+
+
+def _with_sizes(study: Study, sizes: dict[Scenario, set[int]]) -> Study:
+    grids = {
+        scenario: Grid(
+            {name: [level] for name, level in scenario.stated}
+            | {"n_pilot": sorted(sizes[scenario]), "s": [max(grid.levels["s"])]},
+            [],
+            grid.estimators,
+            grid.replications,
+        )
+        for grid in study.grids
+        for scenario, _ in grid.conditions()
+    }
+    return replace(study, grids=tuple(grids.values()))
+
+
+def _crossings(curve: pd.DataFrame, measure: str, target: float) -> list[int | None]:
+    """The first size that meets the target: at best, as estimated, and at worst."""
+    shortfall = target - curve[measure] if measure == "coverage" else curve[measure].abs() - target
+    error = _Z * curve[f"{measure}_mcse"].fillna(np.inf)
+    met = (shortfall <= error, shortfall <= 0, shortfall <= -error)
+    return [int(curve["n_pilot"][rows].min()) if rows.any() else None for rows in met]

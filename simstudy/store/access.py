@@ -1,0 +1,71 @@
+"""Taking a folder for writing."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import filelock
+
+from simstudy.errors import InputError
+from simstudy.output import TEMPORARY
+from simstudy.store.manifest import NAME, Manifest
+
+FULL_DISK = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
+_LOCK = ".lock"
+_LITTER = (_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini")
+
+
+def existing_manifest(path: Path) -> Manifest | None:
+    """None for a folder that is empty or does not exist. Anything else but a run is refused."""
+    try:
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path} is a file; choose a folder for the run")
+        names = [child.name for child in path.iterdir()] if path.exists() else []
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    if NAME in names:
+        return Manifest.read(path)
+    if others := sorted(n for n in names if n not in _LITTER and not _is_temporary(n)):
+        raise InputError(f"{path} is not a run, and holds {others[0]!r}; choose an empty folder")
+    return None
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """The operating system holds the lock, and lets go of it however the process ends."""
+    lock = filelock.FileLock(path / _LOCK, timeout=0.5)  # outlasts a look by is_locked
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"another run is writing to {path}; wait, or use another folder") from None
+    except OSError as error:
+        if error.errno in FULL_DISK:
+            raise
+        raise _unwritable(path, error) from None
+    try:
+        for left_by_a_kill in path.rglob(f".*{TEMPORARY}"):
+            left_by_a_kill.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def is_locked(path: Path) -> bool:
+    """Whether a run is writing to the folder now."""
+    try:
+        if (path / _LOCK).exists():
+            with filelock.FileLock(path / _LOCK, timeout=0):
+                pass
+    except OSError as error:
+        return isinstance(error, filelock.Timeout)
+    return False
+
+
+def _is_temporary(name: str) -> bool:
+    return name.startswith(".") and name.endswith(TEMPORARY)
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"cannot write to {path}: {error.strerror}; choose another folder")

@@ -1,0 +1,146 @@
+"""A block: some replications of one scenario, as a Parquet file that says what it holds.
+
+Its name is ``<first>-<last>-<checksum>.parquet``, so damage shows and copies coincide.
+"""
+
+import functools
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from estimators.arrays import Array
+from estimators.contract import PARAMETERS
+from simstudy.design.grid import Scenario, Slot
+from simstudy.store.results import MESSAGES, Results
+
+_KEYS = ("replication", "n_pilot", "estimator", "s")
+
+
+class Damaged(Exception):
+    """A block's bytes are not the ones that were written."""
+
+
+class Encoded(NamedTuple):
+    scenario: Scenario
+    replications: range
+    content: bytes
+
+    @property
+    def name(self) -> str:
+        return _name(self.replications, self.content)
+
+
+class Block(NamedTuple):
+    """A stored block's place and contents."""
+
+    path: Path
+    replications: range
+    slots: tuple[Slot, ...]
+    versions: Mapping[str, str]  # of its estimators
+    seed: int
+
+
+def encode(results: Results, scenario: Scenario, seed: int, versions: Mapping[str, str]) -> Encoded:
+    """One row for each slot and replication, slot by slot."""
+    n, numbers = len(results.replications), results.replications
+    labels = {label: i for i, label in enumerate(dict.fromkeys(s.estimator for s in results.slots))}
+    slots = np.array([(n_pilot, labels[label], s) for n_pilot, label, s in results.slots], np.int32)
+    n_pilot, estimator, s = np.repeat(slots.T, n, axis=1)
+    columns = {
+        "replication": _as_arrow(np.tile(np.array(numbers, np.int32), len(slots))),
+        "n_pilot": _as_arrow(n_pilot),
+        "estimator": pa.DictionaryArray.from_arrays(_as_arrow(estimator), _texts(list(labels))),
+        "s": _as_arrow(s, missing=s == 0),
+    }
+    for name in sorted({*results.columns, *PARAMETERS}):
+        values = results.column(name).ravel()
+        if name in MESSAGES:
+            columns[name] = _texts(values.tolist())
+        elif values.dtype != bool:
+            columns[name] = _as_arrow(values, missing=np.isnan(values))
+        elif values.any():
+            columns[name] = _as_arrow(values)
+    about = {
+        "scenario": dict(scenario.stated),
+        "seed": seed,
+        "parameters": PARAMETERS,
+        "replications": [numbers[0], numbers[-1]],
+        "versions": {label: versions.get(label) for label in labels},
+    }
+    metadata = {
+        "simstudy": json.dumps(about),
+        "slots": json.dumps(results.slots, separators=(",", ":")),
+    }
+    table, sink = pa.table(columns), pa.BufferOutputStream()
+    with pq.ParquetWriter(
+        sink,
+        table.schema,
+        # Estimates hardly compress, and trying takes longer than the rest of the encoding.
+        compression={name: "snappy" if name in _KEYS else "none" for name in columns},
+        use_dictionary=[*_KEYS, *MESSAGES],
+        write_statistics=False,
+        store_schema=False,
+    ) as writer:
+        writer.write_table(table)
+        writer.add_key_value_metadata(metadata)
+    return Encoded(scenario, numbers, sink.getvalue().to_pybytes())
+
+
+def _as_arrow(values: Array, missing: Array | None = None) -> pa.Array:
+    """From buffers, since ``pa.array`` would import pandas in every worker."""
+
+    def bits(truths: Array) -> pa.Buffer:
+        return pa.py_buffer(np.packbits(truths, bitorder="little"))
+
+    data = bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
+    valid = None if missing is None else bits(~missing)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
+
+
+def _texts(texts: list[str | None]) -> pa.Array:
+    return pa.array(texts, pa.string())
+
+
+def inspect(path: Path, verify: bool = True) -> Block:
+    """What a block holds. With ``verify``, all of it is checked against its name."""
+    try:
+        content = path.read_bytes() if verify else b""
+        metadata = pq.read_metadata(pa.BufferReader(content) if verify else path).metadata
+        about = json.loads(metadata[b"simstudy"])
+        replications = range(about["replications"][0], about["replications"][1] + 1)
+        block = Block(
+            path, replications, _slots(metadata[b"slots"]), about["versions"], about["seed"]
+        )
+    except (PermissionError, FileNotFoundError):
+        raise
+    except (OSError, pa.ArrowException, ValueError, KeyError, TypeError) as error:
+        raise Damaged(path) from error
+    if verify and path.name != _name(replications, content):
+        raise Damaged(path)
+    return block
+
+
+def read(block: Block, wanted: Callable[[str], bool]) -> dict[str, Array]:
+    """The wanted columns, each (slots, replications)."""
+    with pq.ParquetFile(block.path) as file:
+        names = [name for name in file.schema.names if name not in _KEYS and wanted(name)]
+        table = file.read(names, use_threads=False)
+    shape = (len(block.slots), len(block.replications))
+    return {name: table[name].to_numpy().reshape(shape) for name in names}
+
+
+def _name(replications: range, content: bytes) -> str:
+    checksum = hashlib.sha256(content).hexdigest()[:16]
+    return f"{replications[0]:06d}-{replications[-1]:06d}-{checksum}.parquet"
+
+
+@functools.lru_cache(maxsize=256)
+def _slots(text: bytes) -> tuple[Slot, ...]:
+    """Most blocks of a run list the same slots, and share one tuple."""
+    return tuple(Slot(*slot) for slot in json.loads(text))

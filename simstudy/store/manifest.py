@@ -1,0 +1,154 @@
+"""``manifest.json``: what a run was asked for, and what its numbers depend on."""
+
+import json
+import platform
+from dataclasses import asdict, dataclass, field, replace
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from simstudy.design.grid import Grid
+from simstudy.design.study import BankFile, Recipe, Study
+from simstudy.errors import InputError
+from simstudy.output import write_atomically
+from simstudy.plugins.entry import Entry
+
+NAME = "manifest.json"
+FORMAT = 1
+NUMBERS = 1  # raise it whenever the same study would give other numbers
+_PACKAGES = ("simstudy", "numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib")
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Manifest:
+    name: str
+    seed: int
+    grids: list[Grid]
+    estimators: dict[str, Record]
+    routings: dict[str, Record]
+    banks: dict[str, Record]
+    commands: list[str]
+    shards: list[list[int]]  # the shares held; [1, 1] is the whole
+    supplement: bool
+    format: int = FORMAT
+    numbers: int = NUMBERS
+    packages: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, study: Study) -> "Manifest":
+        recipe = study.recipe
+        packages = {name: metadata.version(name) for name in _PACKAGES}
+        return cls(
+            name=study.name,
+            seed=recipe.seed,
+            grids=list(study.grids),
+            estimators={label: _record(entry) for label, entry in recipe.estimators.items()},
+            routings={label: _record(entry) for label, entry in recipe.routings.items()},
+            banks={name: bank._asdict() for name, bank in recipe.banks.items()},
+            commands=[study.command],
+            shards=[list(study.shard)],
+            supplement=study.supplement,
+            packages={"python": platform.python_version(), **packages},
+        )
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest":
+        try:
+            content = json.loads((folder / NAME).read_text(encoding="utf-8"))
+            if content["format"] > FORMAT and "numbers" in content:
+                raise InputError(f"{folder} was written by a newer simstudy; upgrade to open it")
+            return cls(**{**content, "grids": [Grid(**grid) for grid in content["grids"]]})
+        except (FileNotFoundError, NotADirectoryError):
+            problem = f"has no {NAME}" if folder.exists() else "does not exist"
+            raise InputError(f"{folder} {problem}; name a folder made by 'simstudy run'") from None
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{folder / NAME} is damaged or not simstudy's; restore it, or use another folder"
+            ) from None
+
+    def write(self, folder: Path) -> None:
+        write_atomically(folder / NAME, json.dumps(asdict(self), indent=1) + "\n")
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """Each estimator's version. Stored rows of any other are out of date."""
+        return {
+            label: f"{record['version']}.{record['redone']}"
+            for label, record in self.estimators.items()
+        }
+
+    def bare_recipe(self) -> Recipe:
+        """The seed and the bank files, without anyone's code."""
+        return Recipe(self.seed, {}, {}, {k: BankFile(**bank) for k, bank in self.banks.items()})
+
+    def conflict(self, new: "Manifest", redo: tuple[str, ...] = ()) -> str | None:
+        """Why results of the two must not be mixed, if they must not."""
+        if self.numbers != new.numbers:
+            return f"it has version {self.numbers} of the numbers, not {new.numbers}"
+        if self.seed != new.seed:
+            return f"it has seed={self.seed}, not seed={new.seed}"
+        for name in self.banks.keys() & new.banks.keys():
+            if self.banks[name]["items"] != new.banks[name]["items"]:
+                return f"design.bank_file {name} has changed since its rows were stored"
+        for label in self.routings.keys() & new.routings.keys():
+            if self.routings[label]["version"] != new.routings[label]["version"]:
+                return f"design.routing {label} has changed since its rows were stored"
+        changed = [label for label in self.changed_estimators(new) if label not in redo]
+        if changed:
+            return (
+                f"the source or kwargs of {', '.join(changed)} changed since its rows were stored"
+            )
+        return None
+
+    def changed_estimators(self, new: "Manifest") -> list[str]:
+        return [
+            label
+            for label, record in self.estimators.items()
+            if record["version"] != new.estimators.get(label, record)["version"]
+        ]
+
+    def joined(self, new: "Manifest", redo: tuple[str, ...] = ()) -> "Manifest":
+        """Everything that either was asked for. They must have no conflict."""
+        estimators = self.estimators | new.estimators
+        for label in self.estimators.keys() & new.estimators.keys():
+            redone = max(self.estimators[label]["redone"], new.estimators[label]["redone"])
+            estimators[label] = {**estimators[label], "redone": redone + (label in redo)}
+        # A redone estimator may have begun or ceased to use draws.
+        draws = {label: record["uses_draws"] for label, record in estimators.items()}
+        grids = [
+            replace(grid, estimators={k: draws.get(k, v) for k, v in grid.estimators.items()})
+            for grid in self.grids
+        ]
+        return replace(
+            new,
+            grids=_union(grids, new.grids),
+            estimators=estimators,
+            routings=self.routings | new.routings,
+            banks=self.banks | new.banks,
+            commands=_union(self.commands, new.commands),
+            shards=_union(self.shards, new.shards),
+            supplement=self.supplement or new.supplement,
+        )
+
+
+def _record(entry: Entry) -> Record:
+    try:
+        plain = json.loads(json.dumps(entry.kwargs)) == entry.kwargs
+    except (TypeError, ValueError):
+        plain = False
+    return {
+        # An entry that cannot be rebuilt from this file is marked as a function object is.
+        "source": entry.source if plain else f"<{entry.source.rpartition(':')[2]}>",
+        "kwargs": entry.kwargs if plain else {},
+        "version": entry.version,
+        "uses_draws": entry.uses_draws,
+        "redone": 0,
+    }
+
+
+def _union(old: list[Any], new: list[Any]) -> list[Any]:
+    return old + [item for item in new if item not in old]
