@@ -12,6 +12,6 @@ def read_only(array: Array) -> Array:
     """Lock an array of our own, and return a view, which cannot be unlocked again."""
     if array.flags.writeable:
         if isinstance(array.base, np.ndarray):
-            array.base.setflags(write=False)
-        array.setflags(write=False)
+            array.base.setflags(False)
+        array.setflags(False)
     return array.view()

@@ -52,7 +52,7 @@ def inline(function: Function) -> Function:
 
 def _as_input(array: Array) -> Array:
     view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
+    view.setflags(False)
     return view
 
 

@@ -1,34 +1,10 @@
-"""Marginal likelihoods of items, with ability summed out over the nodes."""
+"""A pilot item's marginal likelihood, with ability summed out over the nodes."""
 
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.kernels.jit import kernel, logistic, padded, step
+from estimators.kernels.jit import kernel, logistic, step
 from estimators.kernels.logistic import Pair, Symmetric, invert, positive_definite, solve
-
-
-@kernel
-def expected_moments(bank: Array, takers: Array, nodes: Array) -> tuple[Array, Array]:
-    """Over the nodes, the sums of n P z (items, 2) and n P Q z z' (items, 2, 2); z = (node, 1).
-
-    ``takers`` is n, the expected number of people at each node: a row per item, or one for all.
-    """
-    x, n = padded(nodes, 0.0), padded(takers[0], 0.0)
-    expected, information = np.empty((len(bank), 2)), np.empty((len(bank), 2, 2))
-    for j in range(len(bank)):
-        if len(takers) > 1:
-            for k in range(len(nodes)):
-                n[k] = takers[j, k]
-        e0 = e1 = w0 = w1 = w2 = 0.0
-        for k in range(len(x)):
-            p, q = logistic(bank[j, 0] * x[k] + bank[j, 1])
-            w = n[k] * p * q
-            e0, e1 = e0 + n[k] * p, e1 + n[k] * p * x[k]
-            w0, w1, w2 = w0 + w, w1 + w * x[k], w2 + w * x[k] * x[k]
-        expected[j, 0], expected[j, 1] = e1, e0
-        information[j, 0, 0], information[j, 1, 1] = w2, w0
-        information[j, 0, 1] = information[j, 1, 0] = w1
-    return expected, information
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.contract import Estimates
+from estimators.kernels.pooling import leading_means
 from estimators.parts.correction import Attenuation, with_and_without_correction
 from estimators.parts.logistic import fit_binomial
 from estimators.parts.pooling import pool
@@ -29,21 +30,18 @@ def mlc(sample: PilotSample) -> Estimates:
     Plausible values lie on the nodes, so each regression needs only the counts at each node.
     The result's axes are (corrected or not, pooling rule, plain or Firth, S level).
     """
-    wrong, right = sample.node_counts
-    fits = fit_binomial(sample.nodes, wrong, right, firth=True)
+    counts = sample.node_counts
+    fits = fit_binomial(sample.nodes, counts[0], counts[1], firth=True)
     pooled = pool(fits, np.array(sample.s_levels), sample.rng.standard_normal((sample.s, 2)))
     attenuation = Attenuation.of_plausible_values(*plug_ins(sample))
     return with_and_without_correction(pooled, attenuation, sample.cap)
 
 
 def plug_ins(sample: PilotSample) -> PlugIns:
-    n, s = len(sample), np.array(sample.s_levels)
-    wrong, right = sample.node_counts
-    share = (wrong + right) / n
-    means = share @ sample.nodes
-    variances = (share @ sample.nodes**2 - means**2) * n / (n - 1)
-    return PlugIns(
-        mu_sub=means.cumsum()[s - 1] / s,
-        var_sub=variances.cumsum()[s - 1] / s,
-        var_post=sample.total_moments.variance.mean(1),
-    )
+    n, x, counts = len(sample), sample.nodes, sample.node_counts
+    counts = counts[0] + counts[1]
+    by_draw = np.empty((1, len(counts), 2))
+    by_draw[..., 0] = means = counts @ x / n
+    by_draw[..., 1] = (counts @ (x * x) - n * means**2) / (n - 1)
+    pooled = leading_means(by_draw, np.array(sample.s_levels))[0]
+    return PlugIns(pooled[:, 0], pooled[:, 1], sample.total_moments.variance.sum(1) / n)

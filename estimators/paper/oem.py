@@ -1,11 +1,11 @@
 """The paper's OEM: maximum modular marginal likelihood (Equation 1)."""
 
-import numpy as np
+import math
 
 from estimators.contract import Estimate
 from estimators.kernels.marginal import maximise_modular
 from estimators.parts.correction import D
-from estimators.parts.logistic import fit_logistic
+from estimators.parts.logistic import fit_binomial
 from estimators.sample import PilotSample
 
 
@@ -16,12 +16,11 @@ def oem(sample: PilotSample) -> Estimate:
     observed information. A likelihood that levels off without a maximum is flagged as separated.
     """
     # Corrected PELC has the same target, so it is a close start.
-    start = fit_logistic(sample.eap, sample.responses, firth=True).values
-    if np.isnan(start[0]):
+    y = sample.responses
+    start = fit_binomial(sample.eap, 1 - y, y, firth=True).values[1, 0]
+    if math.isnan(start[0]):
         return Estimate(start)
-    radicand = 1 - sample.posterior_variance.mean() * (start[0] / D) ** 2
-    start = start / max(radicand, 0.25) ** 0.5
-    values, covariance, found = maximise_modular(
-        sample.posterior, sample.responses, sample.nodes, start
-    )
+    radicand = 1 - sample.posterior_variance.sum() / len(y) * (start[0] / D) ** 2
+    start /= max(radicand, 0.25) ** 0.5
+    values, covariance, found = maximise_modular(sample.posterior, y, sample.nodes, start)
     return Estimate(values, covariance, flags=() if found else ["separated"])

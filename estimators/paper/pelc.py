@@ -15,5 +15,5 @@ def pelc(sample: PilotSample) -> Estimates:
     """
     mean, variance = sample.total_moments
     fits = fit_binomial(mean, 1 - sample.responses, sample.responses, firth=True)
-    attenuation = Attenuation.of_posterior_means(var_post=variance.mean(1))
+    attenuation = Attenuation.of_posterior_means(var_post=variance.sum(1) / len(sample))
     return with_and_without_correction(fits, attenuation, sample.cap)

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 from scipy.special import expit
 
 from estimators.arrays import Array
-from estimators.kernels.marginal import expected_moments
+from estimators.kernels.bank import expectation_step
 from estimators.parts.bank import Bank
 from estimators.parts.posterior import log_normal, posterior
 from estimators.parts.responses import Responses
@@ -29,6 +29,7 @@ class _Point(NamedTuple):
     weights: Array
     gradient: Array  # (items, 2)
     complete_information: Array  # (items, 2, 2), as if abilities were known
+    em_move: Array
 
 
 def calibrate_bank(responses: Responses, nodes: Array, start: Array | None = None) -> Bank:
@@ -39,19 +40,16 @@ def calibrate_bank(responses: Responses, nodes: Array, start: Array | None = Non
     right, answered = responses.count(axis=0)
     if (constant := np.flatnonzero((right == 0) | (right == answered))).size:
         raise CalibrationError(f"all answers to operational item {constant[0] + 1} are the same")
-    log_prior = log_normal(nodes)
+    n, log_prior = len(responses), log_normal(nodes)
+    taken = np.ones((1, n)) if responses.taken is None else responses.taken.T
 
     def evaluate(items: Array) -> _Point:
         weights, log_likelihood = posterior(responses, items, nodes, log_prior)
-        taken = np.ones((len(responses), 1)) if responses.taken is None else responses.taken
-        expected, information = expected_moments(items, taken.T @ weights, nodes)
-        gradient = -expected
-        gradient[:, 0] += responses.correct.T @ (weights @ nodes)
-        gradient[:, 1] += right
-        return _Point(items, log_likelihood, weights, gradient, information)
+        means, takers = weights @ nodes, taken @ weights
+        step = expectation_step(items, takers, nodes, means, means @ responses.correct, right)
+        return _Point(items, log_likelihood, weights, *step)
 
     def climb(point: _Point, move: Array) -> _Point:
-        move = move / max(1, np.abs(move).max())
         for _ in range(30):
             reached = evaluate(point.items + move)
             if reached.log_likelihood >= point.log_likelihood * (1 + 1e-12):
@@ -64,34 +62,20 @@ def calibrate_bank(responses: Responses, nodes: Array, start: Array | None = Non
     point = evaluate(start)
     with np.errstate(all="ignore"):
         for _ in range(_EM_CYCLES):
-            move = _em_step(point)
-            if np.abs(move).max() < _TOLERANCE / 2:
+            if np.abs(point.em_move).max() < _TOLERANCE / 2:
                 break
-            point = climb(point, move)
+            point = climb(point, point.em_move)
         for _ in range(_MAX_STEPS):
             covariance = _inverse(_observed_information(responses, point, nodes))
             if covariance is None:
-                move = _em_step(point)
+                move = point.em_move
             else:
                 move = (covariance @ point.gradient.ravel()).reshape(-1, 2)
                 if np.abs(move).max() < _TOLERANCE:
                     return _oriented(point.items + move, covariance)
-            point = climb(point, move)
+            point = climb(point, move / max(1, np.abs(move).max()))
     item = np.abs(point.items).max(1).argmax() + 1
     raise CalibrationError(f"the bank's likelihood has no finite maximum (see item {item})")
-
-
-def _em_step(point: _Point) -> Array:
-    """One Newton step on EM's objective, plus steps in the scale's spread and origin.
-
-    EM alone crawls in those two directions, which only the prior pins down. They are the moves
-    along (a, 0) and (0, a), with an information of about 2N and N (parameter expansion).
-    """
-    (aa, ad), (_, dd) = point.complete_information.transpose(1, 2, 0)
-    by_a, by_d = point.gradient.T
-    move = np.array([dd * by_a - ad * by_d, aa * by_d - ad * by_a]) / (aa * dd - ad**2)
-    a, n = point.items[:, 0], len(point.weights)
-    return move.T + a[:, None] * (a @ point.gradient / (2 * n, n))
 
 
 def _observed_information(responses: Responses, point: _Point, nodes: Array) -> Array:

@@ -15,8 +15,10 @@ def fit_binomial(x: Array, wrong: Array, right: Array, firth: bool = False) -> E
     information. Separated data have no maximum: they are flagged, and keep the values at which R's
     glm stops. A row in which x does not vary gives NaN.
     """
-    rows = (np.array(array, float, ndmin=2, copy=None) for array in (x, wrong, right))
-    values, covariance, converged, separated = fit_rows(*rows, firth)
+    x, wrong, right = [np.array(array, float, ndmin=2, copy=None) for array in (x, wrong, right)]
+    if wrong.shape != right.shape or x.shape[1] != right.shape[1]:
+        raise ValueError(f"x is {x.shape}, and the answers are {right.shape}")
+    values, covariance, converged, separated = fit_rows(x, wrong, right, firth)
     return Estimates(values, covariance, {"separated": separated, "not_converged": ~converged})
 
 

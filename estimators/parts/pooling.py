@@ -4,12 +4,13 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.contract import Estimates
+from estimators.kernels.pooling import draw_normal, leading_means, leading_moments
 
 RULES = ("rr", "mn", "ec")
 
 
 def pool(fits: Estimates, s_levels: Array, noise: Array) -> Estimates:
-    """Pool the first S of ``fits`` (..., draws), for each rule and S: (rule, ..., S level).
+    """Pool the first S of ``fits`` (series, draws), for each rule and S: (rule, series, S level).
 
     With W the mean covariance and B the covariance between the fits:
 
@@ -20,33 +21,14 @@ def pool(fits: Estimates, s_levels: Array, noise: Array) -> Estimates:
 
     A pooled result carries a flag if any of its fits does.
     """
-    s = s_levels[:, None, None]
-    mean, between = running_moments(fits.values, s_levels)
-    within = fits.covariance.cumsum(-3)[..., s_levels - 1, :, :] / s
-    cut_mean, cut_covariance = running_moments(_draw(fits, noise), s_levels)
+    mean, between = leading_moments(fits.values, s_levels)
+    flat = fits.covariance.reshape(*fits.values.shape[:2], -1)
+    within = leading_means(flat, s_levels).reshape(between.shape)
+    total, finite_s = within + between, between / s_levels[:, None, None]
+    cut = leading_moments(draw_normal(fits.values, fits.covariance, noise), s_levels)
+    last = s_levels - 1
     return Estimates(
-        np.array([mean, mean, cut_mean]),
-        np.array([within + (1 + 1 / s) * between, within + (s - 1) / s * between, cut_covariance]),
-        {name: flag.cumsum(-1)[..., s_levels - 1] > 0 for name, flag in fits.flags.items()},
+        np.array([mean, mean, cut[0]]),
+        np.array([total + finite_s, total - finite_s, cut[1]]),
+        {name: np.logical_or.accumulate(f, -1).take(last, -1) for name, f in fits.flags.items()},
     )
-
-
-def running_moments(values: Array, s_levels: Array) -> tuple[Array, Array]:
-    """The mean and covariance of the first S rows of ``values`` (..., draws, k), for each S."""
-    s = s_levels[:, None, None]
-    origin = values[..., :1, :]  # keeps the sums of squares small
-    values = values - origin
-    mean = values.cumsum(-2)[..., s_levels - 1, :] / s_levels[:, None]
-    squares = (values[..., None] * values[..., None, :]).cumsum(-3)[..., s_levels - 1, :, :]
-    return origin + mean, (squares - s * mean[..., None] * mean[..., None, :]) / (s - 1)
-
-
-def _draw(fits: Estimates, noise: Array) -> Array:
-    """One normal draw from each fit, by its Cholesky factor."""
-    sd_a = np.sqrt(np.abs(fits.covariance[..., 0, 0]))
-    shared = fits.covariance[..., 0, 1] / sd_a
-    own = np.sqrt(np.maximum(fits.covariance[..., 1, 1] - shared**2, 0))
-    draws = fits.values.copy()
-    draws[..., 0] += sd_a * noise[:, 0]
-    draws[..., 1] += shared * noise[:, 0] + own * noise[:, 1]
-    return draws

@@ -1,35 +1,31 @@
 """Random streams that are named by values, never by position."""
 
-import functools
 import hashlib
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from estimators.arrays import Array
 
 
-@dataclass(frozen=True)
-class Stream:
+class Stream(NamedTuple):
     """A seed and a path of labels. The same path always gives the same numbers."""
 
     seed: int
-    path: tuple[int, ...] = ()
+    path: tuple[tuple[str | float, ...], ...] = ()
 
     def child(self, *labels: str | float) -> "Stream":
-        return Stream(self.seed, (*self.path, _as_number(labels)))
+        return Stream(self.seed, (*self.path, labels))
 
     def rng(self) -> np.random.Generator:
-        sequence = np.random.SeedSequence(self.seed, spawn_key=self.path)
-        return np.random.Generator(np.random.PCG64(sequence))
+        return np.random.Generator(np.random.PCG64(self._sequence()))
 
     def keys(self, n: int) -> Array:
         """Keys for ``kernels.random``. The first ones do not depend on n."""
-        return self.rng().bit_generator.random_raw(n)
+        return self._sequence().generate_state(n, np.uint64)
 
-
-@functools.lru_cache(maxsize=1024)
-def _as_number(labels: tuple[str | float, ...]) -> int:
-    # -1 and -1.0 are one label, and so are 0.0 and -0.0.
-    text = repr([label if isinstance(label, str) else float(label) + 0.0 for label in labels])
-    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "little")
+    def _sequence(self) -> np.random.SeedSequence:
+        # -1 and -1.0 are one label, and so are 0.0 and -0.0.
+        path = [[str(x) if isinstance(x, str) else float(x) + 0.0 for x in p] for p in self.path]
+        key = int.from_bytes(hashlib.sha256(repr(path).encode()).digest()[:16], "little")
+        return np.random.SeedSequence(self.seed, spawn_key=(key,))

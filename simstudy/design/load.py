@@ -11,7 +11,6 @@ from typing import Any
 import joblib
 
 from estimators.catalogue import PAPER
-from estimators.contract import Member
 from simstudy.design.config import compose, flatten, locate
 from simstudy.design.factors import FACTORS, ROUTINGS, Level, checked, choice, truth, whole
 from simstudy.design.grid import PLUG_INS, Grid
@@ -156,7 +155,7 @@ class _GridBuilder:
         if not loaded:
             raise InputError("estimators needs at least one entry, as in estimators=[oem]")
         labels = {_register(self.estimators, entry): entry.uses_draws for entry in loaded}
-        corrects = any(isinstance(PAPER.get(entry.source), Member) for entry in loaded)
+        corrects = any(entry.source in PAPER and entry.uses_draws for entry in loaded)
         return labels | ({PLUG_INS: True} if corrects else {})
 
     def _routing(self, entry: Any) -> str:

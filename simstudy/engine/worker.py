@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import cloudpickle
+import numpy as np
 import psutil
 from threadpoolctl import ThreadpoolController
 
@@ -31,6 +32,9 @@ class Job:
     seconds: float = 3  # the most work that a kill can lose, give or take a replication
 
     def __call__(self, task: Task) -> tuple[Task, Encoded]:
+        # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each
+        # replication's arrays are fetched from the system anew, which costs a tenth of the time.
+        np.empty(30_000_000, np.uint8)
         with _thread_pools().limit(limits=1):
             results = analyse(self.recipe, *task, seconds=self.seconds)
         return task, encode(results, task.scenario, self.recipe.seed, self.versions)

@@ -94,17 +94,21 @@ def encode(results: Results, scenario: Scenario, seed: int, versions: Mapping[st
 
 def _as_arrow(values: Array, missing: Array | None = None) -> pa.Array:
     """From buffers, since ``pa.array`` would import pandas in every worker."""
-
-    def bits(truths: Array) -> pa.Buffer:
-        return pa.py_buffer(np.packbits(truths, bitorder="little"))
-
-    data = bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
-    valid = None if missing is None else bits(~missing)
+    data = _bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
+    valid = None if missing is None else _bits(~missing)
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
 
 
 def _texts(texts: list[str | None]) -> pa.Array:
-    return pa.array(texts, pa.string())
+    encoded = [(text or "").encode() for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    valid = _bits(np.array([text is not None for text in texts]))
+    buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(texts), buffers)
+
+
+def _bits(truths: Array) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(truths, bitorder="little"))
 
 
 def inspect(path: Path, verify: bool = True) -> Block:
