@@ -1,0 +1,162 @@
+"""Delimited text as columns of text: finding the separator, the header and the data."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from estimators.arrays import Array
+from simstudy.errors import InputError
+
+MAX_COLUMNS = 100_000
+# Of separators that fit equally well the first wins, since commas may be decimal commas.
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_HEAD_ROWS = 50
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
+
+Row = list[str]
+
+
+class Grid(NamedTuple):
+    header: Row | None
+    columns: list[Any]  # Arrow arrays
+    rows: Array  # each row's number in the file
+    separator: str
+
+
+def parse(
+    name: str, data: bytes, is_header: Callable[[Row], bool], uneven: re.Pattern[str]
+) -> Grid:
+    """Rows must be equally long, unless the first one, joined by tabs, matches ``uneven``."""
+    try:
+        separator = max(SEPARATORS, key=lambda each: _agreement(data, each))
+        if separator == " ":
+            data = _single_spaced(data)
+        head = list(itertools.islice(_rows(data, separator), _HEAD_ROWS))
+        if not head:
+            raise InputError(f"{name} is empty")
+        head = head[_count_titles([cells for _, _, cells in head]) :]
+        (number, end, first), body = head[0], [cells for _, _, cells in head[1:]]
+        if len(first) > MAX_COLUMNS:
+            raise InputError(f"{name} has more than {MAX_COLUMNS:,} columns; use the long layout")
+        if uneven.match("\t".join(first)):
+            return _padded([row for row in _rows(data, separator) if row[0] >= number], separator)
+    except csv.Error:
+        raise InputError(f"{name} has a quotation mark that is never closed; remove it") from None
+    header = _fitted(first, body) if is_header(first) else None
+    columns, rows = _read_body(name, data, end, number + 1, separator, len(header or first))
+    if header is None:
+        pairs = zip(first, columns, strict=True)
+        columns = [pa.chunked_array([[cell], *rest.chunks], pa.string()) for cell, rest in pairs]
+        rows = np.append(number, rows)
+    return Grid(header, columns, rows, separator)
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell.strip()) is not None
+
+
+def _single_spaced(data: bytes) -> bytes:
+    return re.sub(rb"(?m)^ | $", b"", re.sub(rb"[ \t]{2,}|\t", b" ", data))
+
+
+def _rows(data: bytes, separator: str) -> Iterator[tuple[int, int, Row]]:
+    """The rows that hold anything but a comment: number, where the next starts, and cells."""
+    stream = io.BytesIO(data)
+    lines = (line.decode(errors="replace") for line in iter(stream.readline, b""))
+    uncommented = ("" if line.startswith(("# ", "#\n", "##")) else line for line in lines)
+    reader = csv.reader(uncommented, delimiter=separator, skipinitialspace=True)
+    for cells in reader:
+        if any(cell.strip() for cell in cells):
+            yield reader.line_num, stream.tell(), [cell.strip() for cell in cells]
+
+
+def _agreement(data: bytes, separator: str) -> int:
+    """How many of the first rows a separator cuts into the same number of cells."""
+    start = data[: 1 << 21]
+    rows = _rows(_single_spaced(start) if separator == " " else start, separator)
+    try:
+        widths = Counter(len(cells) for _, _, cells in itertools.islice(rows, _HEAD_ROWS))
+    except csv.Error:  # a cell that is far too long
+        return 0
+    return max((count for width, count in widths.items() if width > 1), default=0)
+
+
+def _count_titles(head: list[Row]) -> int:
+    """The rows of text above the header, which leave most of the table's columns empty."""
+    filled = [sum(map(bool, row)) for row in head]
+    widest = max(filled)
+    for k, row in enumerate(head[:-1]):
+        above_header = filled[k + 1] == widest and not any(map(is_number, head[k + 1]))
+        short = filled[k] <= widest / 2 or (filled[k] < widest and above_header)
+        if not short or {"0", "1"} & set(row) or all(is_number(cell) for cell in row if cell):
+            return k
+    return len(head) - 1
+
+
+def _fitted(header: Row, body: list[Row]) -> Row:
+    """A header as long as the rows. R leaves out the cell above its row names."""
+    width = Counter(map(len, body or [header])).most_common(1)[0][0]
+    if len(header) == width - 1:
+        return ["", *header] if any(row[-1] for row in body) else [*header, ""]
+    return header if any(header[width:]) else header[:width]
+
+
+def _padded(rows: list[tuple[int, int, Row]], separator: str) -> Grid:
+    columns = itertools.zip_longest(*(cells for _, _, cells in rows), fillvalue="")
+    numbers = np.array([number for number, _, _ in rows])
+    return Grid(None, [pa.chunked_array([column]) for column in columns], numbers, separator)
+
+
+def _read_body(
+    name: str, data: bytes, start: int, first_number: int, separator: str, width: int
+) -> tuple[list[Any], Array]:
+    names = [str(k) for k in range(width)]
+    if start == len(data):
+        return [pa.chunked_array([], pa.string())] * width, np.arange(0)
+    skipped: list[int] = []
+    faults: list[str] = []
+
+    def on_uneven_row(row: Any) -> str:
+        text = row.text.strip(f' "{separator}')
+        if not text or text.startswith("#") or (row.actual_columns == 1 and is_note(text)):
+            skipped.append(row.number - 1)
+            return "skip"
+        faults.append(
+            f"{name}, row {first_number + row.number - 1}: {row.actual_columns} cell(s) where "
+            f"the table has {width}; look for a lost or extra separator or quotation mark"
+        )
+        return "error"
+
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data)[start:]),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=on_uneven_row,
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        raise InputError(faults[0] if faults else f"{name} is not a table of text") from None
+    rows = first_number + np.delete(np.arange(len(table) + len(skipped), dtype=np.int32), skipped)
+    swallowed = pc.ends_with(table.columns[-1][-1:], "\n").to_pylist() == [True]
+    if swallowed and data.count(b'"') % 2:
+        raise InputError(f"{name}, row {rows[-1]}: a quotation mark is never closed; remove it")
+    return table.columns, rows
+
+
+def is_note(text: str) -> bool:
+    """Whether a cell that stands alone in its row is a remark rather than a name."""
+    return text.startswith("#") or len(text.split()) > 2 or ": " in text
