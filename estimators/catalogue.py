@@ -3,7 +3,16 @@
 from collections.abc import Callable
 from itertools import product
 
+from estimators.comparators.bayes_eiv import bayes_eiv
+from estimators.comparators.biserial import biserial
+from estimators.comparators.joint_mml import joint_mml
+from estimators.comparators.mlc_ec_exact import mlc_ec_exact
+from estimators.comparators.mle_lbci import mle_lbci
+from estimators.comparators.oem_one_cycle import oem_one_cycle
 from estimators.contract import Estimates, Estimator, Member
+from estimators.ours.bank_aware import bank_aware
+from estimators.ours.mlc_rr_sandwich import mlc_rr_sandwich
+from estimators.ours.pelc_hetero import pelc_hetero
 from estimators.paper.ffmle import ffmle_individual, ffmle_mean
 from estimators.paper.method_a import method_a
 from estimators.paper.mlc import mlc
@@ -34,7 +43,22 @@ PAPER: dict[str, Estimator] = {
 for _position, _rule in enumerate(RULES):
     PAPER |= _variants(mlc, f"mlc_{_rule}", _position)
 
-ESTIMATORS: dict[str, Estimator] = {**PAPER}
+OURS: dict[str, Estimator] = {
+    "mlc_rr_sandwich": mlc_rr_sandwich,
+    "pelc_hetero": pelc_hetero,
+    "bank_aware": bank_aware,
+}
+
+COMPARATORS: dict[str, Estimator] = {
+    "mle_lbci": mle_lbci,
+    "oem_one_cycle": oem_one_cycle,
+    "biserial": biserial,
+    "joint_mml": joint_mml,
+    "bayes_eiv": bayes_eiv,
+    "mlc_ec_exact": mlc_ec_exact,
+}
+
+ESTIMATORS: dict[str, Estimator] = {**PAPER, **OURS, **COMPARATORS}
 
 # These also take the generating abilities.
 REFERENCES = {"true_ability": true_ability}

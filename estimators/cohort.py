@@ -69,18 +69,36 @@ class Cohort:
     @cached_property
     def prior_draws(self) -> Array:
         """The log prior on the nodes under each bank draw."""
+        return self._log_priors(direction=1)
+
+    def _log_priors(self, direction: int) -> Array:
         if self.prior.covariance is None and self.prior.sensitivity is None:
             shape = (self.n_draws, len(self.nodes))
             return np.broadcast_to(self.prior.log_weights(self.nodes), shape)
         noise = self.stream.child("prior draws").rng().standard_normal((self.n_draws, 2))
         errors = self.bank_draws - self.bank.parameters
-        return read_only(self.prior.draw_log_weights(self.nodes, errors, noise))
+        drawn = self.prior.draw_log_weights(self.nodes, direction * errors, direction * noise)
+        return read_only(drawn)
 
     @cached_property
     def imputations(self) -> Imputations:
         keys = self.stream.child("plausible values").keys(self.n_draws)
         imputed = impute(self.responses, self.bank_draws, self.nodes, self.prior_draws, keys)
         return Imputations(*map(read_only, imputed))
+
+    @cached_property
+    def mirror_moments(self) -> Moments:
+        """Posterior moments (draws, people) under each draw's reflection in the estimate."""
+        mirrors = 2 * self.bank.parameters - self.bank_draws
+        unused_keys = np.zeros(self.n_draws, np.uint64)
+        log_priors = self._log_priors(direction=-1)
+        means, variances, _ = impute(self.responses, mirrors, self.nodes, log_priors, unused_keys)
+        return Moments(read_only(means), read_only(variances))
+
+    def draw_posterior(self, draw: int, people: slice | Array) -> Array:
+        """Too large to keep for every draw, so it is computed on each call."""
+        bank, log_prior = self.bank_draws[draw], self.prior_draws[draw]
+        return read_only(posterior(self.responses[people], bank, self.nodes, log_prior).weights)
 
     def total_moments(self, s_levels: tuple[int, ...]) -> Moments:
         """Each person's posterior mean and variance over the first S bank draws: (levels, people).

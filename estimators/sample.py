@@ -144,6 +144,16 @@ class PilotSample:
         return Moments(self._mine(means[:s]), self._mine(variances[:s]))
 
     @property
+    def mirror_moments(self) -> Moments:
+        """As ``draw_moments``, under the antithetic draws 2 * bank - bank draw."""
+        s = self.s
+        return Moments(*(self._mine(moment[:s]) for moment in self._cohort.mirror_moments))
+
+    def draw_posterior(self, draw: int) -> Array:
+        """(n, nodes): each person's posterior weights under one bank draw, counted from 0."""
+        return self._cohort.draw_posterior(range(self.s)[draw], self._people)
+
+    @property
     def total_moments(self) -> Moments:
         """``mean`` and ``variance``, each (S levels, n): the posterior's over all bank draws."""
         return Moments(*map(self._mine, self._cohort.total_moments(self.s_levels or (self.s,))))
