@@ -14,13 +14,13 @@ if TYPE_CHECKING:
     from estimators.contract import Estimate as Estimate
     from estimators.contract import uses_draws as uses_draws
     from estimators.sample import PilotSample as PilotSample
-    from simstudy.claims.verdicts import check_runs as check_runs
     from simstudy.design.load import load_study as load_study
     from simstudy.design.study import Study as Study
     from simstudy.engine.plan import plan_study as plan_study
     from simstudy.errors import InputError as InputError
     from simstudy.plugins.entry import get_estimator as get_estimator
     from simstudy.run import Run as Run
+    from simstudy.run import check_runs as check_runs
     from simstudy.run import open_run as open_run
     from simstudy.running import merge_runs as merge_runs
     from simstudy.running import run_study as run_study
@@ -35,7 +35,7 @@ _HOMES = {
     "Run": "simstudy.run",
     "Study": "simstudy.design.study",
     "check_estimator": "estimators.checks",
-    "check_runs": "simstudy.claims.verdicts",
+    "check_runs": "simstudy.run",
     "get_estimator": "simstudy.plugins.entry",
     "load_study": "simstudy.design.load",
     "merge_runs": "simstudy.running",

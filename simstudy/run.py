@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from simstudy.claims.verdicts import Verdicts, judge
 from simstudy.design.grid import count_conditions
 from simstudy.design.load import as_list
 from simstudy.errors import InputError
@@ -18,7 +19,7 @@ from simstudy.store.folder import Folder
 from simstudy.summarise import rows, summary, tables
 from simstudy.summarise.compare import compare
 from simstudy.summarise.selection import at_largest_s, select
-from simstudy.terminal import warn
+from simstudy.terminal import say, warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,13 +120,22 @@ class Run:
 
         return replay(self._folder, replication, where, functions, export)
 
-    def report(self, *, supplement: bool = False) -> Path:
+    def report(self, *, supplement: bool = False, jobs: int = 1) -> Path:
         """Write the summary, the figures and ``report.html`` again, and return the last's path."""
+        from simstudy.report.sheets import draw_figures
         from simstudy.report.write import write_report
 
         self._write_summary()
-        supplement = supplement or self._folder.manifest.supplement
-        return write_report(self._folder, self._summary, self._problems, self._outdated, supplement)
+        folder, table = self._folder, self._summary
+        figures = draw_figures(folder, table, supplement or folder.manifest.supplement, jobs)
+        for figure in figures:
+            if not figure.png:
+                say(f"{figure.title}. {figure.caption}")
+        return write_report(folder, table, figures, self._problems, self._verdicts, self._outdated)
+
+    @cached_property
+    def _verdicts(self) -> Verdicts:
+        return judge([(self._folder, self._summary)])
 
     @cached_property
     def _problems(self) -> pd.DataFrame:
@@ -163,3 +173,13 @@ class Run:
 def open_run(path: str | os.PathLike[str]) -> Run:
     """Open a run's folder. It may be unfinished, or still being written."""
     return Run(Path(path).expanduser().absolute())
+
+
+def check_runs(*runs: str | os.PathLike[str]) -> Verdicts:
+    """Judge the paper's numbers, their differences, and its findings in words against runs.
+
+    Returns the tables ``numbers``, ``differences`` and ``findings``.
+    """
+    if not runs:
+        raise InputError("name at least one run to check")
+    return judge([(run._folder, run._summary) for run in map(open_run, runs)])

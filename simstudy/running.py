@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from simstudy.claims.show import show_verdicts
 from simstudy.design.study import Study
 from simstudy.engine.backends import open_backend
 from simstudy.engine.execute import execute, find_work, grown_manifest, warm_up
@@ -45,13 +46,10 @@ def run_study(study: Study) -> Run:
             say(f"Nothing to compute: {study.out} already holds these results.")
         if folder.wanted != study.wanted:
             say("The folder also holds results asked for earlier; the summary has them all.")
-        run = _conclude(study.out, study.report)
+        run = _conclude(study.out, study.report, study.jobs)
     say(f"Done in {duration(time.monotonic() - started)}.")
     if study.check:
-        from simstudy.claims.show import show_verdicts
-        from simstudy.claims.verdicts import check_runs
-
-        show_verdicts(check_runs(study.out))
+        show_verdicts(run._verdicts)
     return run
 
 
@@ -100,10 +98,10 @@ def _writing_to(path: Path) -> Iterator[None]:
         raise
 
 
-def _conclude(path: Path, report: bool) -> Run:
+def _conclude(path: Path, report: bool, jobs: int = 1) -> Run:
     run = Run(path)
     if report:
-        say(f"Wrote summary.csv, figures and {run.report()}")
+        say(f"Wrote summary.csv, figures and {run.report(jobs=jobs)}")
     else:
         say(f"Wrote {run._write_summary()}")
     if run.summary()[["n_failed", "n_warned"]].to_numpy().any():

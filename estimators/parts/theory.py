@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, roots_hermitenorm
+from scipy.special import expit, log_expit, roots_hermitenorm, softmax
 
 from estimators.arrays import Array
 from estimators.parts.correction import CAP, Attenuation, attenuate, disattenuate
+from estimators.parts.posterior import log_normal, make_nodes
 
 _THETA, _NORMAL_WEIGHTS = roots_hermitenorm(121)
 
@@ -45,10 +46,53 @@ class RoutedPopulation:
         information = _information(self.weights * _variance(attenuated))
         return np.sqrt(np.diag(jacobian @ np.linalg.pinv(information) @ jacobian.T))
 
+    def asymptotic_variances(self) -> dict[str, Array]:
+        """Variances of (a, d) times N_pilot, from the information blocks of Section 2.3.
 
-def _variance(items: Array) -> Array:
-    """P (1 - P) at each node."""
-    logit = items[..., :1] * _THETA + items[..., 1:]
+        With w = P (1 - P), z = (theta, 1), and r = a^2 w / (operational information), the ratio
+        of the pilot item's information about ability to the operational module's:
+
+        - known abilities give A^-1, where A = E[w z z'];
+        - full information partials the abilities out, which leaves E[w z z' / (1 + r)]^-1;
+        - the modular two steps give A^-1 E[w z z' (1 + r)] A^-1.
+        """
+        w = self.weights * _variance(self.item)
+        r = self.item[0] ** 2 * _variance(self.item) / self.operational_information
+        known = np.linalg.inv(_information(w))
+        return {
+            "known": known.diagonal(),
+            "full": np.linalg.inv(_information(w / (1 + r))).diagonal(),
+            "modular": (known @ _information(w * (1 + r)) @ known).diagonal(),
+        }
+
+    def ml_error(self, abilities: Array) -> Array:
+        """E[ML ability - theta | theta, routed], among those with a finite ML ability.
+
+        The ML ability and the EAP that routes both depend only on the score sum(a * y). With the
+        slopes rounded to 0.005, the score's distribution is an exact convolution.
+        """
+        steps = np.round(np.abs(self.bank[:, 0]) / 0.005).astype(int)
+        a, d = steps * 0.005, self.bank[:, 1] * np.sign(self.bank[:, 0])
+        scores = np.arange(steps.sum() + 1) * 0.005
+        chance = np.zeros((len(abilities), len(scores)))
+        chance[:, 0] = 1
+        for size, p in zip(steps, expit(np.outer(a, abilities) + d[:, None]), strict=True):
+            chance += p[:, None] * (np.roll(chance, size, axis=1) - chance)
+        chance[:, [0, -1]] = 0
+
+        fine = np.linspace(-6, 6, 2401)
+        ml = np.interp(scores, a @ expit(np.outer(a, fine) + d[:, None]), fine)
+        if self.adaptive:
+            nodes = make_nodes()
+            baseline = log_normal(nodes) + log_expit(-np.outer(a, nodes) - d[:, None]).sum(0)
+            eap = softmax(np.outer(scores, nodes) + baseline, axis=1) @ nodes
+            chance *= _variance(self.item, eap)
+        return chance @ ml / chance.sum(1) - abilities
+
+
+def _variance(items: Array, abilities: Array = _THETA) -> Array:
+    """P (1 - P) at each ability."""
+    logit = items[..., :1] * abilities + items[..., 1:]
     return expit(logit) * expit(-logit)
 
 

@@ -4,6 +4,9 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import joblib
+
+from simstudy.claims.show import show_verdicts
 from simstudy.cli.computing import expand
 from simstudy.design.grid import count_conditions
 from simstudy.design.overrides import parse_overrides
@@ -11,7 +14,7 @@ from simstudy.design.study import Shard
 from simstudy.engine.tasks import count, missing
 from simstudy.errors import InputError
 from simstudy.output import write_atomically, write_csv
-from simstudy.run import open_run
+from simstudy.run import check_runs, open_run
 from simstudy.store.access import is_locked, locked
 from simstudy.summarise.selection import at_largest_s, describe_fixed, normalised, varying
 from simstudy.summarise.tables import with_error
@@ -43,13 +46,11 @@ def status(options: Namespace) -> None:
 def report(options: Namespace) -> None:
     run = open_run(options.run)
     with locked(run.path):
-        say(f"Wrote summary.csv, figures and {run.report(supplement=options.supplement)}")
+        page = run.report(supplement=options.supplement, jobs=joblib.cpu_count())
+    say(f"Wrote summary.csv, figures and {page}")
 
 
 def check(options: Namespace) -> None:
-    from simstudy.claims.show import show_verdicts
-    from simstudy.claims.verdicts import check_runs
-
     verdicts = check_runs(*expand(options.run))
     show_verdicts(verdicts)
     if options.out:

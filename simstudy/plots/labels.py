@@ -25,6 +25,12 @@ _NAMES = {
     "cap_rate": "Cap rate",
     "truncation_rate": "Truncation rate",
     "separation_rate": "Separation rate",
+    "se_ratio": "Mean SE / median SE",
+    "share": "Share of variance",
+    "theta": r"True ability $\theta$",
+    "ml_error": r"Mean of $\hat\theta - \theta$",
+    "over_known": "Variance above that with\nknown abilities (%)",
+    "over_full": "Variance above that with\nfull information (%)",
 }
 _LEVELS = {
     "routing": {"mcar": "Random (MCAR)", "adaptive": "Adaptive"},
@@ -32,7 +38,9 @@ _LEVELS = {
     "estimator": {name: look.label for name, look in LOOKS.items()},
     "measure": _NAMES,
 }
+ZERO_IS_MARKED = {"mean_bias", "median_bias", "ml_error", "share", "over_known", "over_full"}
 LOG_MEASURES = {
+    "se_ratio",
     *("mse", "rmse", "empirical_se", "interval_width", "pop_delta_se", "Standard error"),
     *(f"analytic_se_{statistic}" for statistic in ("median", "mean", "q25", "q75")),
 }

@@ -1,6 +1,6 @@
 """A grid of line panels, which is what nearly every figure is."""
 
-import textwrap
+import re
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simstudy.design.factors import FACTORS
-from simstudy.plots.labels import LOG_MEASURES, level_label, name_label
+from simstudy.plots.labels import LOG_MEASURES, ZERO_IS_MARKED, level_label, name_label
 from simstudy.plots.style import PAGE_WIDTH, Look, journal_style, looks, plain
 from simstudy.summarise.selection import show
 
@@ -76,7 +76,7 @@ def panel_grid(
         len(legend), int(width * 15 / (8 + max((len(k.label) for k in legend), default=0)))
     )
     n_across = -(-len(legend) // -(-len(legend) // max(n_across, 1))) if legend else 1
-    title = textwrap.fill(title, int(width * 15))
+    title = _wrapped(title, int(width * 15))
     height = 0.7 + row_height * len(rows) + 0.16 * (len(legend) / n_across + title.count("\n"))
     with journal_style():
         figure = Figure((width, height), layout="constrained")
@@ -93,11 +93,24 @@ def panel_grid(
         if legend:
             handles = [Line2D([], [], **look.keywords()) for look in legend]
             labels = [look.label for look in legend]
-            place = "outside lower center"
+            place: Any = "outside lower center"
             figure.legend(
                 handles, labels, loc=place, ncols=n_across, handlelength=2.6, columnspacing=1.2
             )
     return figure
+
+
+def _wrapped(title: str, width: int) -> str:
+    """Break a title between its levels."""
+    lines, used = [], width
+    for part in title.split(",  "):
+        length = 3 + len(re.sub(r"\\mathrm|[${}_]", "", part))
+        if (used := used + length) > width:
+            lines.append(part)
+            used = length
+        else:
+            lines[-1] += f",  {part}"
+    return ",\n".join(lines)
 
 
 def line_grid(
@@ -109,13 +122,14 @@ def line_grid(
     series: str = "estimator",
     styles: Mapping[str, Look] | None = None,
     bands: Sequence[str] = (),
+    share: bool = True,
     title: str = "",
     row_height: float = 1.3,
 ) -> Figure:
     """Draw ``value`` against ``x``, a line for each series, from a table made by ``by_measure``.
 
     ``low`` and ``high`` are bars or, for the series in ``bands``, a ribbon. A missing cell is a
-    gap. Panels in a row share their scale if they show the same measure and parameter.
+    gap. With ``share``, panels in a row have one scale for each measure and parameter.
     """
     styles = styles or looks(table[series].unique())
     styles = {name: look for name, look in styles.items() if (table[series] == name).any()}
@@ -134,7 +148,7 @@ def line_grid(
         set_scale(axes, measure, cell)
         key = (axes.get_subplotspec().rowspan.start, measure, where.get("parameter"))  # type: ignore[union-attr]
         first = shared.setdefault((*key, axes.get_yscale()), axes)
-        if first is not axes:
+        if share and first is not axes:
             axes.sharey(first)
             axes.autoscale(axis="y")
 
@@ -150,7 +164,7 @@ def set_scale(axes: Axes, measure: str, cell: pd.DataFrame) -> None:
         axes.yaxis.set_minor_locator(ticker.NullLocator())
     else:
         axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
-    targets = [0.0] if "bias" in measure or "error" in measure else []
+    targets = [0.0] if measure in ZERO_IS_MARKED else []
     if measure == "coverage":
         targets = levels(cell, "level") if "level" in cell else [FACTORS["level"].default]
     for target in targets:
@@ -209,7 +223,9 @@ class _Axis:
             else:
                 free_from = place + half + 0.01 * width
         slanted = isinstance(self.levels[0], str) and sum(map(len, labels)) > 0.7 * self.room
-        axes.set_xticks(self.places, labels, **({"rotation": 30, "ha": "right"} if slanted else {}))
+        axes.set_xticks(
+            self.places, labels, rotation=30 * slanted, ha="right" if slanted else "center"
+        )
 
 
 def _draw_line(axes: Axes, x: Any, line: pd.DataFrame, look: Look, band: bool) -> None:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import seaborn as sns
 from matplotlib.figure import Figure
+from PIL import Image
 
 from simstudy.output import write_atomically
 
@@ -38,6 +39,15 @@ LOOKS = {
     "ffmle_mean": Look("FFMLE Mean", "#8C510A", "<", "-."),
     "oem": Look("OEM", "#CC79A7", "D"),
     "true_ability": Look("True ability", "#000000", "x", ":"),
+    "mlc_rr_sandwich": Look("MLC-RR sandwich", "#117733", "h", "-.", hollow=True),
+    "pelc_hetero": Look("PELC heteroscedastic", "#6699CC", "d", "-.", hollow=True),
+    "bank_aware": Look("Bank-aware", "#000000", "*"),
+    "mle_lbci": Look("MLE-LBCI-Method A", "#D55E00", "s", "--", hollow=True),
+    "oem_one_cycle": Look("One-cycle OEM", "#CC79A7", "D", ":", hollow=True),
+    "biserial": Look("Biserial", "#999933", "+", ":"),
+    "joint_mml": Look("Joint MML", "#882255", "X", "--"),
+    "bayes_eiv": Look("Bayesian EIV", "#777777", "P", "-."),
+    "mlc_ec_exact": Look("MLC-EC exact", "#332288", "4", "-."),
 }
 for _name, _look in {
     "pelc": Look("PELC", "#0072B2", "^"),
@@ -66,7 +76,7 @@ _SPARE = [
     ("#661100", "3", "--"),
 ]
 
-_SETTINGS = {
+_SETTINGS: Any = {
     "font.family": "DejaVu Sans",  # comes with Matplotlib, so figures are the same everywhere
     "font.size": 7.5,
     "axes.labelsize": 7.5,
@@ -99,7 +109,7 @@ def journal_style() -> AbstractContextManager[None]:
 
 def looks(names: Iterable[str]) -> dict[str, Look]:
     """Any other name gets a look from its own letters, or the next that is free in this figure."""
-    names, taken = list(names), set()
+    names, taken = list(names), set[int]()
     chosen = {name: LOOKS[name] for name in names if name in LOOKS}
     for name in sorted(set(names) - set(LOOKS)):
         place = zlib.crc32(name.encode()) % len(_SPARE)
@@ -122,6 +132,14 @@ def render(figure: Figure, format: str, dpi: int = 200) -> bytes:
     buffer = io.BytesIO()
     with journal_style():
         figure.savefig(buffer, format=format, dpi=dpi, metadata=dict.fromkeys(stamps[format]))
+    return buffer.getvalue()
+
+
+def compact(png: bytes) -> bytes:
+    """The same image in 256 colours, which line drawings hardly miss, at a third of the size."""
+    buffer = io.BytesIO()
+    image = Image.open(io.BytesIO(png)).convert("RGB")
+    image.quantize(256, Image.Quantize.MAXCOVERAGE).save(buffer, "png", dpi=image.info.get("dpi"))
     return buffer.getvalue()
 
 

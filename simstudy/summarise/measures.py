@@ -27,7 +27,8 @@ class Scored(NamedTuple):
 
     errors: Array  # the truncated estimate less the truth
     standard_errors: Array
-    widths: Array
+    lower: Array  # the interval, less the truth
+    upper: Array
     covered: Array  # 1, 0, or NaN without an interval
     truncated: Array
 
@@ -51,9 +52,8 @@ def score(
         own = ~(np.isnan(own_interval[0]) | np.isnan(own_interval[1]))
         lower, upper = np.where(own, own_interval[0], lower), np.where(own, own_interval[1], upper)
     covered = np.where(np.isnan(lower), np.nan, (lower <= truth) & (truth <= upper))
-    return Scored(
-        kept - truth, standard_errors, upper - lower, covered, abs(estimates) > truncation
-    )
+    truncated = abs(estimates) > truncation
+    return Scored(kept - truth, standard_errors, lower - truth, upper - truth, covered, truncated)
 
 
 @np.errstate(invalid="ignore", divide="ignore")
@@ -91,7 +91,7 @@ def performance(scored: Scored) -> dict[str, Array]:
         "analytic_se_mean": mean(scored.standard_errors),
         "analytic_se_q25": q25,
         "analytic_se_q75": q75,
-        "interval_width": quantiles(scored.widths, 0.5)[0],
+        "interval_width": quantiles(scored.upper - scored.lower, 0.5)[0],
         "truncation_rate": scored.truncated.sum(-1) / n,
     }
 

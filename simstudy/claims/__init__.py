@@ -1,0 +1,1 @@
+"""The paper's numbers and findings, judged against runs."""

@@ -1,0 +1,80 @@
+"""Judging a finding in words, once it is put as bounds on measured quantities."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from simstudy.claims.evidence import CONDITION, Evidence, Measured
+from simstudy.claims.numbers import NOT_RUN
+from simstudy.summarise.selection import show
+
+HOLDS, FAILS = "holds", "fails"
+_FALSE_ALARM = 0.01  # for a whole finding, shared among its comparisons
+
+
+class Bound(NamedTuple):
+    """A quantity that should lie between two limits in every condition of its scope."""
+
+    what: str
+    measured: Measured
+    low: float = -math.inf
+    high: float = math.inf
+
+
+class Finding(NamedTuple):
+    section: str
+    statement: str
+    scope: str
+    bounds: Callable[[Evidence], Iterable[Bound]]
+
+
+def extreme(measured: Measured, lowest: bool) -> Measured:
+    """The lowest or highest condition, which is known only when the whole scope was run."""
+    table = measured.table.sort_values("value", ascending=lowest)
+    return Measured(table[: int(len(table) == measured.n_conditions)], 1)
+
+
+def difference(first: Measured, second: Measured, along: list[str]) -> Measured:
+    """Each condition of ``first`` less the one of ``second`` that differs only ``along`` these."""
+    others = second.table.droplevel(along).reindex(first.table.index.droplevel(along))
+    value = first.table["value"] - others["value"].to_numpy()
+    mcse = np.hypot(first.table["mcse"], others["mcse"].to_numpy())
+    return Measured(pd.DataFrame({"value": value, "mcse": mcse}).dropna(), first.n_conditions)
+
+
+def judge_finding(finding: Finding, evidence: Evidence) -> dict[str, Any]:
+    """It fails if any comparison misses by more Monte Carlo SEs than Bonferroni's rule allows.
+
+    Otherwise it holds if the run covers its whole scope, and is "not run" if not.
+    """
+    bounds = list(finding.bounds(evidence))
+    needed = sum(bound.measured.n_conditions for bound in bounds)
+    row = {"section": finding.section, "finding": finding.statement, "scope": finding.scope}
+    tables = [_misses(bound) for bound in bounds if len(bound.measured.table)]
+    if not tables:
+        return row | {"verdict": NOT_RUN, "comparisons": 0, "needed": needed, "failing": 0}
+    table = pd.concat(tables, ignore_index=True)
+    failing = int((table["z"] > (limit := -ndtri(_FALSE_ALARM / len(table)))).sum())
+    worst = table.loc[table["z"].idxmax()]
+    return row | {
+        "verdict": FAILS if failing else HOLDS if len(table) == needed else NOT_RUN,
+        "comparisons": len(table),
+        "needed": needed,
+        "failing": failing,
+        "worst": worst["what"],
+        "condition": " ".join(f"{name}={show(worst[name])}" for name in CONDITION),
+        **{name: worst[name] for name in ("value", "mcse", "low", "high", "z")},
+        "z_limit": limit,
+    }
+
+
+def _misses(bound: Bound) -> pd.DataFrame:
+    """``z`` is the number of Monte Carlo SEs beyond the nearer limit; within them it is negative."""
+    table = bound.measured.table.reset_index()
+    beyond = np.maximum(bound.low - table["value"], table["value"] - bound.high)
+    z = (beyond / table["mcse"]).fillna(0.0)
+    return table.assign(what=bound.what, low=bound.low, high=bound.high, z=z)

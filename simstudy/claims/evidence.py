@@ -1,0 +1,164 @@
+"""What runs say about the paper's own conditions."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from estimators.arrays import Array
+from estimators.catalogue import PAPER
+from simstudy.design.factors import FACTORS, PAPER_FACTORS
+from simstudy.design.grid import Scenario, Slot
+from simstudy.store.folder import Folder
+from simstudy.summarise.analyses import variance_terms
+from simstudy.summarise.measures import Scored
+from simstudy.summarise.summary import score_results
+
+GRID: dict[str, list[Any]] = {
+    "j_op": [25, 50, 100],
+    "n_op": [250, 1000],
+    "n_pilot": [50, 100, 250, 500, 1000],
+    "routing": ["mcar", "adaptive"],
+    "a_true": [0.8, 1.5],
+    "d_true": [0.0, -1.0],
+}
+CONDITION = list(GRID)
+S = 100
+_RESAMPLES = 100
+_FEWEST_REPLICATIONS = 10  # below this, Monte Carlo error itself cannot be estimated
+
+Scope = Mapping[str, list[Any]]  # levels, for the factors that it narrows
+
+
+class Measured(NamedTuple):
+    """One quantity over the conditions of a scope."""
+
+    table: pd.DataFrame  # ``value`` and ``mcse``, indexed by the conditions that were run
+    n_conditions: int  # in the scope
+
+
+class Evidence:
+    def __init__(self, runs: Sequence[tuple[Folder, pd.DataFrame]]) -> None:
+        self.folders = [folder for folder, _ in runs]
+        # Another seed has other banks. Of two copies of a row, the fuller is kept.
+        tables = [
+            _as_in_the_paper(summary).assign(run=i, seed=folder.manifest.seed)
+            for i, (folder, summary) in enumerate(runs)
+        ]
+        rows = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+        rows = rows[rows["estimator"].isin(PAPER) & (rows["n"] >= _FEWEST_REPLICATIONS)]
+        keys = [*CONDITION, "seed", "bank", "s", "estimator", "parameter"]
+        self.summary = rows.sort_values("n", kind="stable").drop_duplicates(keys, keep="last")
+        self._series = dict(list(self.summary.groupby(["estimator", "parameter"])))
+
+    def rows(self, estimator: str, parameter: str, scope: Scope, s: int = S) -> pd.DataFrame:
+        """Summary rows, one for each condition and bank."""
+        table = self._series.get((estimator, parameter), self.summary[:0])
+        return _within(table[table["s"].fillna(s) == s], scope)
+
+    def measure(self, name: str, estimator: str, parameter: str, scope: Scope) -> Measured:
+        rows = self.rows(estimator, parameter, scope)
+        return over_banks(rows, rows[name], monte_carlo_error(rows, name), scope)
+
+    def paired(
+        self,
+        statistic: Callable[..., Array],
+        estimators: Sequence[str | tuple[str, int]],
+        parameter: str,
+        scope: Scope,
+    ) -> Measured:
+        """A statistic of several estimators' replications, with its error by resampling them together.
+
+        ``statistic`` gets a ``Scored`` for each estimator, and reduces the last axis.
+        """
+        wanted = [(entry, S) if isinstance(entry, str) else entry for entry in estimators]
+        keys = [*CONDITION, "bank", "run"]
+        rows = self.rows(wanted[0][0], parameter, scope, wanted[0][1])[keys]
+        for estimator, s in wanted[1:]:
+            rows = rows.merge(self.rows(estimator, parameter, scope, s)[keys])
+        value, mcse = pd.Series(np.nan, rows.index), pd.Series(np.nan, rows.index)
+        for (run, *levels), group in rows.groupby(["run", *PAPER_FACTORS]):
+            scenario = Scenario.of(dict(zip(PAPER_FACTORS, map(_plain, levels), strict=True)))
+            folder = self.folders[run]
+            slots = [
+                Slot(n, name, s if folder.manifest.estimators[name]["uses_draws"] else 0)
+                for n in group["n_pilot"]
+                for name, s in wanted
+            ]
+            results = folder.read(scenario, slots, lambda name: name.endswith(parameter))
+            scored = score_results(results, scenario, parameter)
+            for i, index in enumerate(group.index):
+                own = range(i * len(wanted), (i + 1) * len(wanted))
+                value[index], mcse[index] = _resampled(statistic, scored, own)
+        return over_banks(rows, value, mcse, scope)
+
+    def variance_share(self, term: str, parameter: str) -> Measured:
+        table = self._variance_terms
+        if len(table):
+            chosen = (table["term"] == term) & (table["parameter"] == parameter) & (table["s"] == S)
+            table = _within(table[chosen], {})
+        return over_banks(table, table["share"], table["share_mcse"], {})
+
+    @cached_property
+    def _variance_terms(self) -> pd.DataFrame:
+        covering = set(self.rows("mlc_rr_firth_uncorrected", "a", {})["run"])
+        tables = [_as_in_the_paper(variance_terms(self.folders[run])) for run in sorted(covering)]
+        tables = [table for table in tables if len(table)]
+        return pd.concat(tables or [pd.DataFrame(columns=[*CONDITION, "share", "share_mcse"])])
+
+
+def over_banks(
+    rows: pd.DataFrame, value: "pd.Series[float]", mcse: "pd.Series[float]", scope: Scope
+) -> Measured:
+    """The mean over banks, with the Monte Carlo error of one bank's run, which the paper's has too."""
+    table = rows[CONDITION].assign(value=value.astype(float), mcse=mcse.astype(float) ** 2)
+    table = table.dropna(subset="value").groupby(CONDITION).mean()
+    n_conditions = math.prod(len(levels) for levels in {**GRID, **scope}.values())
+    return Measured(table.assign(mcse=np.sqrt(table["mcse"])), n_conditions)
+
+
+def monte_carlo_error(rows: pd.DataFrame, name: str) -> "pd.Series[float]":
+    if name == "analytic_se_median":  # the median of a normal with this interquartile range
+        return 0.929 * (rows["analytic_se_q75"] - rows["analytic_se_q25"]) / np.sqrt(rows["n"])
+    if name == "coverage" or name.endswith("_rate"):
+        share = (rows[name] * rows["n"] + 2) / (rows["n"] + 4)  # so that it is never zero
+        return np.sqrt(share * (1 - share) / rows["n"])
+    return rows[f"{name}_mcse"]
+
+
+def _resampled(statistic: Callable[..., Array], scored: Scored, own: range) -> tuple[float, float]:
+    complete = np.flatnonzero(~np.isnan(scored.errors[own]).any(0))
+    picks = np.random.default_rng(0).integers(len(complete), size=(_RESAMPLES, len(complete)))
+    picks = complete[np.vstack([np.arange(len(complete)), picks])]
+    with np.errstate(all="ignore"):
+        values = statistic(*(_Resampled(scored, row, picks) for row in own))
+    return values[0], values[1:].std(ddof=1)
+
+
+class _Resampled:
+    """The fields of one row of a ``Scored``, resampled when they are asked for."""
+
+    def __init__(self, scored: Scored, row: int, picks: Array) -> None:
+        self._scored, self._row, self._picks = scored, row, picks
+
+    def __getattr__(self, name: str) -> Array:
+        return getattr(self._scored, name)[self._row][self._picks]
+
+
+def _as_in_the_paper(table: pd.DataFrame) -> pd.DataFrame:
+    for name in table.columns.intersection(FACTORS).difference([*CONDITION, "bank", "s"]):
+        table = table[table[name] == FACTORS[name].default]
+    return table
+
+
+def _within(table: pd.DataFrame, scope: Scope) -> pd.DataFrame:
+    for name, levels in {**GRID, **scope}.items():
+        table = table[table[name].isin(levels)]
+    return table
+
+
+def _plain(level: Any) -> Any:
+    return level.item() if isinstance(level, np.generic) else level

@@ -1,0 +1,97 @@
+"""The paper's printed numbers, against what one new bank could give."""
+
+from collections.abc import Callable
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit, ndtri, stdtrit
+
+from estimators.arrays import Array
+from simstudy.claims.evidence import CONDITION, Evidence, monte_carlo_error
+
+FEWEST_BANKS = 5
+CONSISTENT, INCONSISTENT, NO_VERDICT, NOT_RUN = (
+    "consistent",
+    "inconsistent",
+    "no verdict",
+    "not run",
+)
+_QUANTILE = 0.995
+
+Scale = tuple[Callable[[Array], Array], Callable[[Array], Array]]  # there and back
+_LINEAR: Scale = (np.asarray, np.asarray)
+_SCALES: dict[str, Scale] = {
+    "coverage": (logit, expit),
+    "mse": (np.log, np.exp),
+    "analytic_se_median": (np.log, np.exp),
+}
+
+
+def read_claims() -> pd.DataFrame:
+    return pd.read_csv(Path(__file__).with_name("claims.csv"), dtype={"section": str, "s": "Int64"})
+
+
+def judge_numbers(evidence: Evidence) -> pd.DataFrame:
+    """The table of claims, then ``ours`` (the mean over banks), ``low``, ``high`` and ``verdict``."""
+    claims, judged = read_claims(), []
+    for claim in claims.to_dict("records"):
+        banks, scale = _by_bank(evidence, claim), _SCALES.get(claim["metric"], _LINEAR)
+        judged.append(_judge(claim["paper"], _rounding(claim), banks, scale))
+    return pd.concat([claims, pd.DataFrame(judged)], axis=1)
+
+
+def judge_differences(evidence: Evidence) -> pd.DataFrame:
+    """Every difference between two estimators that the paper's numbers give for one condition."""
+    rows, shared = [], ["parameter", "metric", *CONDITION]
+    for _, group in read_claims().groupby(shared, sort=False):
+        claims = [(claim, _by_bank(evidence, claim)) for claim in group.to_dict("records")]
+        for (first, ones), (second, others) in combinations(claims, 2):
+            banks = ones.assign(
+                value=ones["value"] - others["value"], mcse=np.hypot(ones["mcse"], others["mcse"])
+            )
+            paper = round(first["paper"] - second["paper"], 9)
+            rounding = _rounding(first) + _rounding(second)
+            names = {"estimator": first["estimator"], "less": second["estimator"]}
+            judged = _judge(paper, rounding, banks.dropna(subset="value"), _LINEAR)
+            rows.append(names | {key: first[key] for key in shared} | {"paper": paper} | judged)
+    return pd.DataFrame(rows)
+
+
+def prediction_interval(values: Array) -> Array:
+    """Where one more value from the same normal distribution falls 99 times in 100."""
+    k = len(values)
+    margin = stdtrit(k - 1, _QUANTILE) * values.std(ddof=1) * np.sqrt(1 + 1 / k)
+    return values.mean() + np.array([-margin, margin])
+
+
+def _judge(paper: float, rounding: float, banks: pd.DataFrame, scale: Scale) -> dict[str, Any]:
+    if banks.empty:
+        return {"ours": np.nan, "low": np.nan, "high": np.nan, "verdict": NOT_RUN, "banks": 0}
+    values = banks["value"].to_numpy(float)
+    ours = values.mean()
+    if len(banks) < FEWEST_BANKS:
+        margin = ndtri(_QUANTILE) * np.sqrt((banks["mcse"] ** 2).sum()) / len(banks)
+        low, high, verdict = ours - margin, ours + margin, NO_VERDICT
+    else:
+        there, back = scale
+        if there is logit:  # a coverage of 0 or 1 counts as half a replication short of it
+            values = values.clip(0.5 / banks["n"].to_numpy(), 1 - 0.5 / banks["n"].to_numpy())
+        low, high = back(prediction_interval(there(values))) + np.array([-rounding, rounding])
+        verdict = CONSISTENT if low <= paper <= high else INCONSISTENT
+    return {"ours": ours, "low": low, "high": high, "verdict": verdict, "banks": len(banks)}
+
+
+def _by_bank(evidence: Evidence, claim: dict[str, Any]) -> pd.DataFrame:
+    scope = {name: [claim[name]] for name in CONDITION}
+    rows = evidence.rows(claim["estimator"], claim["parameter"], scope).set_index(["seed", "bank"])
+    found = rows[["n"]].assign(
+        value=rows[claim["metric"]], mcse=monte_carlo_error(rows, claim["metric"])
+    )
+    return found.dropna(subset="value").sort_index().astype(float)
+
+
+def _rounding(claim: dict[str, Any]) -> float:
+    return 0.5 * 10.0 ** -claim["decimals"]

@@ -1,0 +1,112 @@
+"""The paper's four figures. Keywords fix levels other than the headline ones."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from estimators.catalogue import PAPER
+from simstudy.plots.panels import BARS, by_measure, facets, line_grid
+from simstudy.plots.sheet import NotApplicable, Sheet, hold_fixed, with_estimators
+from simstudy.plots.style import LOOKS, Look
+
+FIVE = ("method_a", "ffmle_individual", "oem", "pelc", "mlc_rr")
+_MOST_OTHERS = 5
+_STANDARD_ERRORS = {
+    "pop_delta_se": Look("PopDeltaSE", "#777777", "", "-."),
+    "analytic_se_median": LOOKS["mlc_rr_firth"]._replace(label="Analytic SE (median and IQR)"),
+    "empirical_se": Look("Empirical SE", "#000000", "s", "--", hollow=True),
+}
+
+
+def headline(summary: pd.DataFrame, **fixed: Any) -> Sheet:
+    return Sheet(
+        by_routing(_five_and_others(summary), **fixed),
+        "Bias, MSE and coverage against the pilot sample size, for each routing and parameter. "
+        f"MSE is on a log scale, and grey lines mark no bias and nominal coverage. {BARS}",
+    )
+
+
+def design_grid(summary: pd.DataFrame, **fixed: Any) -> Sheet:
+    return Sheet(
+        _by_bank_size(_five_and_others(summary), **fixed),
+        "Median bias and MSE (log scale) for each length of the operational test, in rows, and "
+        f"each size of the bank's calibration sample, in columns. {BARS}",
+    )
+
+
+def firth(summary: pd.DataFrame, **fixed: Any) -> Sheet:
+    with_estimators(summary, ["mlc_rr_firth", "pelc_firth"])
+    table = with_estimators(summary, ["mlc_rr", "mlc_rr_firth", "pelc_firth", "oem"])
+    return Sheet(
+        _by_bank_size(table, **fixed),
+        "What Firth's penalty adds: corrected MLC-RR without it (dashed) and with it (solid), "
+        f"beside penalised PELC and OEM. MSE is on a log scale. {BARS}",
+    )
+
+
+def standard_errors(summary: pd.DataFrame, **fixed: Any) -> Sheet:
+    table = with_estimators(summary, ["mlc_rr_firth"])
+    table, title = hold_fixed(table, ["n_pilot", "j_op", "n_op"], **fixed)
+    long = by_measure(table, *_STANDARD_ERRORS).dropna(subset="value")
+    if long.empty:
+        raise NotApplicable("mlc_rr_firth has no estimates")
+    analytic = long["measure"] == "analytic_se_median"
+    long["low"] = np.where(analytic, long["analytic_se_q25"], long["low"])
+    long["high"] = np.where(analytic, long["analytic_se_q75"], long["high"])
+    figure = line_grid(
+        long.assign(series=long["measure"], measure="Standard error"),
+        [row._replace(label=f"{row.label}\nStandard error") for row in facets(table, "j_op")],
+        facets(table, "n_op", "parameter"),
+        series="series",
+        styles=_STANDARD_ERRORS,
+        bands=["analytic_se_median"],
+        title=title,
+        row_height=1.45,
+    )
+    caption = (
+        "Three standard errors of corrected MLC-RR with Firth's penalty, on a log scale: the "
+        "population delta-method benchmark, the median analytic SE with its interquartile band, "
+        f"and the SD of the estimates. {BARS}"
+    )
+    if table["pop_delta_se"].isna().all():
+        caption += " The benchmark is left out: it holds only for the paper's model and routings."
+    return Sheet(figure, caption)
+
+
+FIGURES = {
+    "figure1_headline": ("Figure 1. The headline cell", headline),
+    "figure2_design_grid": ("Figure 2. The design grid", design_grid),
+    "figure3_firth": ("Figure 3. Firth's penalty", firth),
+    "figure4_standard_errors": ("Figure 4. Standard errors", standard_errors),
+}
+
+
+def by_routing(
+    table: pd.DataFrame,
+    measures: Sequence[str] = ("mean_bias", "median_bias", "mse", "coverage"),
+    **fixed: Any,
+) -> Figure:
+    table, title = hold_fixed(table, ["n_pilot", "routing"], **fixed)
+    long = by_measure(table, *measures)
+    columns = facets(long, "routing", "parameter")
+    return line_grid(long, facets(long, "measure"), columns, title=title, row_height=1.4)
+
+
+def _by_bank_size(table: pd.DataFrame, **fixed: Any) -> Figure:
+    table, title = hold_fixed(table, ["n_pilot", "j_op", "n_op"], **fixed)
+    long = by_measure(table, "median_bias", "mse")
+    rows, columns = facets(long, "measure", "j_op"), facets(long, "parameter", "n_op")
+    return line_grid(long, rows, columns, title=title, row_height=1.25)
+
+
+def _five_and_others(summary: pd.DataFrame) -> pd.DataFrame:
+    """The paper's five and the run's own estimators. A few chosen by hand are all shown."""
+    present = list(summary["estimator"].unique())
+    others = [name for name in present if name not in PAPER][:_MOST_OTHERS]
+    chosen = [name for name in present if name in FIVE] + others
+    if len(present) <= len(FIVE) + 2 or not chosen:
+        chosen = present[: len(FIVE) + 2]
+    return with_estimators(summary, chosen or FIVE)

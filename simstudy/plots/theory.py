@@ -1,0 +1,143 @@
+"""Our reconstruction of the supplement's figures that need theory, or single estimates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from simstudy.plots.labels import level_label
+from simstudy.plots.panels import (
+    BARS,
+    Z,
+    by_measure,
+    facets,
+    levels,
+    line_grid,
+    matching,
+    panel_grid,
+)
+from simstudy.plots.sheet import NotApplicable, Sheet, hold_fixed
+from simstudy.plots.style import Look
+from simstudy.store.folder import Folder
+from simstudy.summarise import analyses
+
+_ROUTINGS = {
+    "mcar": Look(level_label("routing", "mcar"), "#000000", "o", "--", hollow=True),
+    "adaptive": Look(level_label("routing", "adaptive"), "#882255", "s"),
+}
+_TERMS = {
+    "local": Look("Local regression", "#000000", "o"),
+    "plug-in": Look("Plug-ins", "#999933", "s", "--", hollow=True),
+    "cross": Look("Cross term", "#882255", "v", "-."),
+}
+_INFORMATION = {
+    "modular": Look("Modular", "#882255", "s"),
+    "full": Look("Full information", "#000000", "o", "--", hollow=True),
+}
+_NO_THEORY = "it needs a scenario with the paper's model and routing"
+
+
+def ml_error(folder: Folder) -> Sheet:
+    found = pd.DataFrame(row | {"population": p} for row, p in analyses.populations(folder))
+    found, title = hold_fixed(_some(found, _NO_THEORY), ["j_op"])
+    abilities, curves = np.linspace(-2.5, 2.5, 11), []
+    for j_op, population in zip(found["j_op"], found["population"], strict=True):
+        for routing in _ROUTINGS:
+            routed = type(population)(population.bank, population.item, routing == "adaptive")
+            curve = {"j_op": j_op, "routing": routing, "theta": abilities}
+            curves.append(pd.DataFrame(curve | {"ml_error": routed.ml_error(abilities)}))
+    table = pd.concat(curves, ignore_index=True)
+    long = by_measure(table, "ml_error")
+    figure = line_grid(
+        long,
+        facets(long, "measure"),
+        facets(long, "j_op"),
+        x="theta",
+        series="routing",
+        styles=_ROUTINGS,
+        title=title.partition(",  ")[2],
+        row_height=1.8,
+    )
+    return Sheet(
+        figure,
+        "The mean error of the ML ability given the true ability, among routed people. It is "
+        "computed, not simulated, and both routings use one generating bank. Adaptive routing "
+        "pulls the ML ability towards the pilot item's difficulty, against FFMLE's assumption "
+        "of a centred error.",
+        table,
+    )
+
+
+def variance_terms(folder: Folder) -> Sheet:
+    found = _some(analyses.variance_terms(folder), "it needs mlc_rr_firth_uncorrected")
+    table, title = hold_fixed(found, ["n_pilot", "j_op", "n_op"])
+    long = by_measure(table, "share")
+    rows, columns = facets(long, "measure", "j_op"), facets(long, "parameter", "n_op")
+    return Sheet(
+        line_grid(long, rows, columns, series="term", styles=_TERMS, title=title, row_height=1.4),
+        "The first-order variance of corrected MLC-RR with Firth's penalty, split into the pooled "
+        "regression's part, the three plug-ins' part, and twice their covariance. The shares sum "
+        f"to one. {BARS}",
+        table,
+    )
+
+
+def information_loss(folder: Folder) -> Sheet:
+    found = _some(analyses.information_loss(folder), _NO_THEORY)
+    table, title = hold_fixed(found, ["j_op", "routing"])
+
+    def excess(estimator: str, base: str) -> pd.DataFrame:
+        value = 100 * (table[estimator] / table[base] - 1)
+        return table.assign(estimator=estimator, measure=f"over_{base}", value=value)
+
+    long = pd.concat(
+        [excess("modular", "known"), excess("full", "known"), excess("modular", "full")]
+    )
+    long = long.assign(low=np.nan, high=np.nan)
+    rows, columns = facets(long, "measure"), facets(long, "routing", "parameter")
+    return Sheet(
+        line_grid(long, rows, columns, x="j_op", styles=_INFORMATION, title=title, row_height=1.7),
+        "What modularization gives up, by quadrature over the information blocks of Section 2.3 "
+        "with the bank known. Not knowing the abilities costs both approaches alike (top). "
+        "Blocking the pilot item's feedback adds little to that (bottom).",
+        table,
+    )
+
+
+def attenuation(folder: Folder) -> Sheet:
+    need = "it needs pelc_uncorrected or mlc_rr_uncorrected, under one of the paper's routings"
+    table = _some(analyses.attenuation(folder), need)
+    table = _some(table[table["routing"].isin(_ROUTINGS)], need)
+    styles = {name: _ROUTINGS[name]._replace(line="none") for name in levels(table, "routing")}
+
+    def draw(axes: Axes, where: dict[str, Any]) -> None:
+        for routing, look in styles.items():
+            cell = matching(table, where | {"routing": routing})
+            errors = Z * cell["observed_mcse"]
+            axes.errorbar(cell["predicted"], cell["observed"], errors, lw=0.6, **look.keywords())
+        middle = matching(table, where)["predicted"].mean()
+        axes.axline((middle, middle), slope=1, color="0.45", lw=0.6, zorder=0)
+
+    rows = [row._replace(label=f"{row.label}\nMean bias") for row in facets(table, "estimator")]
+    figure = panel_grid(
+        rows,
+        facets(table, "parameter"),
+        draw,
+        "Predicted bias",
+        list(styles.values()),
+        row_height=2.3,
+    )
+    return Sheet(
+        figure,
+        "The uncorrected estimators' bias at the largest N_pilot, against the bias that "
+        "Propositions 1 and 2 predict from the mean plug-ins. Each point is a scenario, and the "
+        f"line is agreement. {BARS}",
+        table,
+    )
+
+
+def _some(table: pd.DataFrame, need: str) -> pd.DataFrame:
+    if table.empty:
+        raise NotApplicable(need)
+    return table
