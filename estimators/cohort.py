@@ -31,6 +31,7 @@ class Cohort:
 
     ``calibration`` gives the responses to which the bank was fitted, where they exist. ``others``
     gives those of people who belong to the cohort but answered no pilot item, and need no scores.
+    ``advance`` is told of progress through the draws.
     """
 
     responses: Responses
@@ -41,6 +42,7 @@ class Cohort:
     nodes: Array = field(default_factory=make_nodes)
     calibration: Callable[[], Responses] | None = None
     others: Callable[[], Responses] | None = None
+    advance: Callable[[int], None] | None = None
     _totals: dict[tuple[int, ...], Moments] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -83,7 +85,8 @@ class Cohort:
     @cached_property
     def imputations(self) -> Imputations:
         keys = self.stream.child("plausible values").keys(self.n_draws)
-        imputed = impute(self.responses, self.bank_draws, self.nodes, self.prior_draws, keys)
+        banks, log_priors = self.bank_draws, self.prior_draws
+        imputed = impute(self.responses, banks, self.nodes, log_priors, keys, self.advance)
         return Imputations(*map(read_only, imputed))
 
     @cached_property

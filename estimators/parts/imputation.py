@@ -1,13 +1,17 @@
 """Plausible values: one draw from each person's posterior under each bank draw (Section 2.1)."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_expit
 
 from estimators.arrays import Array
+from estimators.kernels.jit import LANES
 from estimators.kernels.posterior import impute_by_powers, log_all_wrong, posterior_weights
 from estimators.kernels.random import uniforms
-from estimators.parts.posterior import moments, posterior
+from estimators.kernels.sparse import impute_sparse
+from estimators.parts.posterior import moments
 from estimators.parts.responses import Responses
 
 _MAX_EXPONENT = 600  # exp overflows near 709
@@ -22,18 +26,35 @@ class Imputations(NamedTuple):
 
 
 def impute(
-    responses: Responses, banks: Array, nodes: Array, log_priors: Array, keys: Array
+    responses: Responses,
+    banks: Array,
+    nodes: Array,
+    log_priors: Array,
+    keys: Array,
+    advance: Callable[[int], None] | None = None,
 ) -> Imputations:
     """Score everyone under each of ``banks`` (draws, items, 2).
 
     ``log_priors`` is (nodes) or (draws, nodes), and ``keys`` has a random key for each draw.
+    ``advance`` is told how many more draws are done. Sparse responses need no memory beyond the
+    result and one table of items by nodes.
     """
+    advance = advance or (lambda _: None)
     if responses.taken is None:
         scores = banks[:, :, 0].copy() @ responses.correct.T
-        return impute_from_scores(scores, banks, nodes, log_priors, keys)
+        result = impute_from_scores(scores, banks, nodes, log_priors, keys)
+        advance(len(banks))
+        return result
     result = _empty(len(banks), len(responses))
+    bounds, items = responses.taken.indptr.astype(int), responses.taken.indices.astype(np.uint32)
+    log_wrong = np.zeros((banks.shape[1], -(-len(nodes) // LANES) * LANES))
     for s, log_prior in enumerate(np.broadcast_to(log_priors, (len(banks), len(nodes)))):
-        _fill(result, s, posterior(responses, banks[s], nodes, log_prior).weights, nodes, keys)
+        a, d = banks[s].T
+        log_wrong[:, : len(nodes)] = log_expit(-np.outer(a, nodes) - d[:, None])
+        result.means[s], result.variances[s], result.drawn[s] = impute_sparse(
+            responses.correct @ a, bounds, items, log_wrong, log_prior, nodes, keys[s]
+        )
+        advance(1)
     return result
 
 

@@ -9,6 +9,8 @@ from scipy import sparse
 
 from estimators.arrays import Array
 
+_MOST_CELLS = 250_000_000  # in a dense table made from sparse responses: 2 GB
+
 
 @dataclass(frozen=True, eq=False)
 class Responses:
@@ -53,6 +55,9 @@ class Responses:
         """A new dense array of 0, 1 and NaN for no answer."""
         if self.taken is None:
             return np.array(self.correct, float)
+        people, items = self.shape
+        if people * items > _MOST_CELLS:
+            raise MemoryError(f"a table of {people:,} people by {items:,} items is too large")
         return np.where(self.taken.toarray() == 1, self.correct.toarray(), np.nan)
 
     def count(self, axis: int) -> tuple[Array, Array]:
