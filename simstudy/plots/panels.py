@@ -163,7 +163,7 @@ def set_scale(axes: Axes, measure: str, cell: pd.DataFrame) -> None:
         axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_locator(ticker.NullLocator())
     else:
-        axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     targets = [0.0] if measure in ZERO_IS_MARKED else []
     if measure == "coverage":
         targets = levels(cell, "level") if "level" in cell else [FACTORS["level"].default]
@@ -199,7 +199,7 @@ class _Axis:
         self.gap = np.diff(self.places).min() if len(levels) > 1 else 1.0
 
     def positions(self, dodge: float) -> Any:
-        return self.places + 0.3 * self.gap * dodge
+        return self.places + 0.22 * self.gap * dodge
 
     def align(self, line: pd.DataFrame, x: str) -> pd.DataFrame:
         """A row for each level. What does not depend on S is level across it."""

@@ -83,7 +83,7 @@ _SETTINGS: Any = {
     "axes.titlesize": 7.5,
     "legend.fontsize": 7.5,
     "figure.titlesize": 8,
-    "xtick.labelsize": 7,
+    "xtick.labelsize": 6.5,
     "ytick.labelsize": 7,
     "xtick.major.size": 2.5,
     "ytick.major.size": 2.5,
