@@ -1,7 +1,53 @@
 """The commands for real data, their arguments and their help."""
 
-from simstudy.cli.arguments import Commands
+import re
+
+from simstudy.cli.arguments import Commands, Parser
+
+_MORE = """Files may be CSV or other delimited text, .xlsx, Parquet or gzip; docs/files.md lists the
+layouts. NAMES is a list such as q1,q7 or op01..op40, or @FILE with a name on each line."""
 
 
 def add_calibration(commands: Commands) -> None:
-    pass
+    calibrate = commands.add(
+        "calibrate",
+        "calibration:calibrate",
+        "Calibrate real pilot items on the scale of an item bank.",
+        "--bank bank.csv --covariance bank-covariance.csv --responses answers.csv --out pilots.csv",
+        more=_MORE,
+    )
+    add = calibrate.add_argument
+    add("--bank", required=True, metavar="FILE", help="the operational items: item, a, and d or b")
+    _add_responses(calibrate)
+    add("--out", required=True, metavar="FILE.csv", help="an HTML report is written beside it")
+    add("--covariance", metavar="FILE", help="the bank's covariance, SEs or posterior draws")
+    add("--estimators", metavar="LIST", help="such as oem,file.py:f (default: mlc_rr_firth)")
+    add("--scale", type=float, metavar="D", help="of a bank of a and b, such as 1.702 (default: 1)")
+    add("--prior", metavar="MEAN,SD", help="of ability (default: estimated from the responses)")
+    add("--pilot-items", metavar="NAMES", help="default: the items that are not in the bank")
+    add("--draws", type=int, metavar="S", help="of the bank and plausible values (default: 100)")
+    add("--seed", type=int, metavar="N", help="default: 1")
+    add("--bank-layout", choices=["catsim"], help="for a bank that is a bare array")
+    add("--bank-items", metavar="NAMES", help="the names of the bank's rows, in order")
+    add("--covariance-items", metavar="NAMES", help="the items that labels such as a1.5 count")
+
+    fit = commands.add(
+        "fit-bank",
+        "calibration:fit_bank",
+        "Fit a 2PL bank to raw responses, and write the files that calibrate reads.",
+        "--responses last_year.csv --out bank.csv",
+        more=_MORE,
+    )
+    _add_responses(fit)
+    add = fit.add_argument
+    add("--out", required=True, metavar="FILE.csv", help="FILE-covariance.csv is written too")
+    add("--items", metavar="NAMES", help="the items to fit (default: all)")
+
+
+def _add_responses(parser: Parser) -> None:
+    add = parser.add_argument
+    add("--responses", required=True, metavar="FILE", help="answers scored 0/1, wide or long")
+    add("--missing", metavar="CODES", help="codes for no answer besides blanks and NA, such as 8,9")
+    add("--columns", metavar="NAMES", help="the columns of a response file without a header")
+    # Before Python 3.14, argparse takes a value such as -9,-8 for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")

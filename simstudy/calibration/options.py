@@ -1,0 +1,93 @@
+"""Checking the options, before any file is read. Lists may be given as comma-separated text."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from estimators.catalogue import REFERENCES
+from estimators.parts.prior import Prior
+from simstudy.errors import InputError
+from simstudy.files.content import read_content
+from simstudy.files.table import clean
+from simstudy.plugins.entry import Entry, load_estimator
+
+Names = str | Iterable[str] | None
+
+MAX_DRAWS = 10_000
+_LONGEST_RANGE = 100_000
+_RANGE = re.compile(r"(.*?)([0-9]{1,9})\.\.\1([0-9]{1,9})")
+
+
+def as_list(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, dict) else [value]
+
+
+def item_names(option: str, value: Any) -> list[str] | None:
+    """In text, ``op01..op12`` is a range, and ``@names.txt`` a file with a name on each line."""
+    if value is None:
+        return None
+    if not isinstance(value, str):
+        names = [str(name) for name in as_list(value)]
+    elif value.startswith("@"):
+        names = read_content(Path(value[1:]))[0].decode(errors="replace").splitlines()
+    else:
+        names = [name for part in as_list(value) for name in _expand(part)]
+    if not (names := list(filter(None, map(clean, names)))):
+        raise InputError(f"{option} names nothing; list names, as in item1,item2 or item1..item9")
+    return names
+
+
+def list_files(*lists: Names) -> list[str]:
+    """The files from which ``item_names`` would read these lists."""
+    return [text[1:] for text in lists if isinstance(text, str) and text.startswith("@")]
+
+
+def _expand(text: str) -> list[str]:
+    if (match := _RANGE.fullmatch(text)) is None:
+        return [text]
+    stem, first, last = match.groups()
+    if not 0 <= int(last) - int(first) < _LONGEST_RANGE:
+        raise InputError(f"the range {text} must rise, by less than {_LONGEST_RANGE:,}")
+    return [f"{stem}{number:0{len(first)}d}" for number in range(int(first), int(last) + 1)]
+
+
+def load_estimators(value: Any) -> list[Entry]:
+    entries: dict[str, Entry] = {}
+    for entry in map(load_estimator, as_list(value)):
+        if entry.source in REFERENCES:
+            raise InputError(f"{entry.source} needs the true abilities, which real data lack")
+        if entries.setdefault(entry.label, entry).version != entry.version:
+            raise InputError(f"two estimators are called {entry.label}; rename one")
+    if not entries:
+        raise InputError("--estimators names nothing; try mlc_rr_firth")
+    return list(entries.values())
+
+
+def fixed_prior(value: Any) -> Prior | None:
+    if value is None:
+        return None
+    try:
+        mean, sd = map(float, as_list(value))
+    except (TypeError, ValueError):
+        raise InputError(f"--prior must be MEAN,SD, such as 0,1, not {value!r}") from None
+    if not (abs(mean) <= 10 and 0.05 <= sd <= 10):
+        raise InputError(
+            f"--prior needs a mean within +/-10 and an SD from 0.05 to 10, not {mean:g},{sd:g}"
+        )
+    return Prior(mean, sd)
+
+
+def check_numbers(scale: Any, draws: Any, seed: Any) -> None:
+    if not (isinstance(scale, numbers.Real) and 0 < float(scale) < math.inf):
+        raise InputError(f"--scale must be a positive number, such as 1 or 1.702, not {scale!r}")
+    if not (isinstance(draws, numbers.Integral) and 4 <= int(draws) <= MAX_DRAWS):
+        raise InputError(f"--draws must be a whole number from 4 to {MAX_DRAWS:,}, not {draws!r}")
+    if not (isinstance(seed, numbers.Integral) and int(seed) >= 0):
+        raise InputError(f"--seed must be a whole number, 0 or more, not {seed!r}")
