@@ -36,6 +36,7 @@ def tabulate(log_density: Callable[[Array], Array], mean: Array, covariance: Arr
     """``log_density`` takes (points, 2). ``mean`` and ``covariance`` are a guess at its moments."""
     reach = _REACH * np.sqrt(covariance.diagonal())
     low, high, spacing = mean - reach, mean + reach, _SPACING * _conditional_sds(covariance)
+    refinements = 0
     for _ in range(40):
         sizes = np.minimum((high - low) / spacing + 2, _MOST_POINTS).astype(int)
         first, second = map(np.linspace, low, high, sizes)
@@ -43,15 +44,17 @@ def tabulate(log_density: Callable[[Array], Array], mean: Array, covariance: Arr
         density = np.exp(heights - heights.max())
         lattice = Lattice((first, second), density / density.sum())
 
-        # A side on which the density has not died away moves out by half the width.
-        edges = np.array([density[[0, -1]].max(1), density[:, [0, -1]].max(0)])
-        if (edges > _NEGLIGIBLE).any():
-            growth = (edges > _NEGLIGIBLE).T * (high - low) / 2
-            low, high = low - growth[0], high + growth[1]
-        elif (
-            spacing > _conditional_sds(lattice.moments()[1])
-        ).any() and sizes.min() < _MOST_POINTS:
-            spacing = spacing / 2  # the guess was too wide
+        rows, columns = np.nonzero(density > _NEGLIGIBLE)
+        lowest = np.array([first[rows.min()], second[columns.min()]])
+        highest = np.array([first[rows.max()], second[columns.max()]])
+        width, steps = high - low, (high - low) / (sizes - 1)
+        if (lowest == low).any() or (highest == high).any():
+            # A side on which the density has not died away moves out by half the width.
+            low, high = low - (lowest == low) * width / 2, high + (highest == high) * width / 2
+        elif (steps > _conditional_sds(lattice.moments()[1])).any() and refinements < 4:
+            # The guess was too wide: close in, with finer steps.
+            low, high = np.maximum(low, lowest - 2 * steps), np.minimum(high, highest + 2 * steps)
+            spacing, refinements = steps / 2, refinements + 1
         else:
             return lattice
     raise ValueError("the posterior does not die away")
