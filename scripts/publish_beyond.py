@@ -1,0 +1,116 @@
+"""Refresh results/beyond*.csv and figures/beyond*.{pdf,png} from a run of study=beyond.
+
+simstudy run study=beyond report=false
+python scripts/publish_beyond.py runs/beyond
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import simstudy
+from simstudy.errors import InputError
+from simstudy.output import write_atomically, write_csv
+from simstudy.plots import beyond
+from simstudy.plots.style import compact, render, save
+from simstudy.run import Run
+from simstudy.store.manifest import Manifest
+
+ROOT = Path(__file__).resolve().parents[1]
+MEASURES = [
+    *("n", "n_failed", "mean_bias", "median_bias", "median_bias_mcse", "mse", "mse_mcse"),
+    *("empirical_se", "analytic_se_median", "interval_width", "coverage", "coverage_mcse"),
+    "cap_rate",
+]
+
+
+def overview(summary: pd.DataFrame) -> pd.DataFrame:
+    """Each estimator that ran on the whole grid, over the conditions at each range of N_pilot."""
+    table = beyond.beside_rubin(summary)
+    sizes = table.groupby("estimator")["n"].transform("size")
+    table = table[sizes == sizes.max()]
+    table = table.assign(
+        n_pilot=table["n_pilot"].astype(str).where(table["n_pilot"] < 250, "250+"),
+        in_band=table["coverage"].between(0.92, 0.975),
+        absolute_bias=table["median_bias"].abs(),
+    )
+    groups = table.groupby(["n_pilot", "parameter", "estimator"], sort=False)
+    return groups.agg(
+        conditions=("coverage", "size"),
+        coverage=("coverage", "mean"),
+        lowest_coverage=("coverage", "min"),
+        highest_coverage=("coverage", "max"),
+        share_covering_92_to_975=("in_band", "mean"),
+        relative_se=("relative_se", "mean"),
+        relative_mse=("relative_mse", "mean"),
+        absolute_median_bias=("absolute_bias", "mean"),
+        largest_median_bias=("absolute_bias", "max"),
+    ).reset_index()
+
+
+def paired(run: Run) -> pd.DataFrame:
+    """``bank_aware`` less each of two others: means over the scenarios at each N_op and N_pilot.
+
+    Scenarios are independent, so their Monte Carlo variances add.
+    """
+    tables = [
+        beyond.papers_conditions(run.compare("bank_aware", other)).assign(against=other)
+        for other in ("pelc_firth", "mlc_rr_firth")
+    ]
+    keys = ["against", "parameter", "measure", "n_op", "n_pilot"]
+    return (
+        pd.concat(tables)
+        .groupby(keys)
+        .agg(
+            scenarios=("difference", "size"),
+            bank_aware=("first", "mean"),
+            other=("second", "mean"),
+            difference=("difference", "mean"),
+            mcse=("mcse", lambda mcse: np.sqrt((mcse**2).sum()) / len(mcse)),
+        )
+        .reset_index()
+    )
+
+
+def provenance(manifest: Manifest) -> pd.DataFrame:
+    fields = {"seed": manifest.seed, "numbers": manifest.numbers, **manifest.packages}
+    return pd.DataFrame({"field": list(fields), "value": list(fields.values())})
+
+
+def publish(folder: Path, root: Path) -> None:
+    run, manifest = simstudy.open_run(folder), Manifest.read(folder)
+    if manifest.name != "beyond":
+        raise InputError(f"{folder} is a run of study={manifest.name}, not of study=beyond")
+    summary = run.summary()
+    keys = list(summary.loc[:, :"parameter"])  # type: ignore[misc]
+    tables = {
+        "beyond": summary[[*keys, *MEASURES]],
+        "beyond_overview": overview(summary),
+        "beyond_paired": paired(run),
+        "beyond_run": provenance(manifest),
+    }
+    figures = {
+        "beyond": beyond.overview(summary),
+        "beyond_unequal_variances": beyond.unequal_variances(summary),
+        "beyond_comparators": beyond.comparators(summary),
+    }
+    for name in ("results", "figures"):
+        (root / name).mkdir(parents=True, exist_ok=True)
+    for name, table in tables.items():
+        write_csv(root / "results" / f"{name}.csv", table, digits=4)
+    for name, figure in figures.items():
+        save(figure, root / "figures" / f"{name}.pdf")
+        write_atomically(root / "figures" / f"{name}.png", compact(render(figure, "png")))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("run", type=Path, help="the run's folder")
+    parser.add_argument("--to", type=Path, default=ROOT, help="where results/ and figures/ are")
+    arguments = parser.parse_args()
+    try:
+        publish(arguments.run, arguments.to)
+    except InputError as error:
+        parser.exit(2, f"{error}\n")

@@ -1,0 +1,41 @@
+import runpy
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import simstudy
+from estimators.catalogue import COMPARATORS, OURS
+from simstudy.errors import InputError
+
+SCRIPT = Path(__file__).parents[3] / "scripts" / "publish_beyond.py"
+
+
+def test_the_study_has_every_new_estimator_and_ours_on_the_papers_whole_grid():
+    paper, beyond = simstudy.load_study("paper"), simstudy.load_study("beyond")
+    assert {*OURS, *COMPARATORS} <= beyond.recipe.estimators.keys()
+    for scenario, slots in paper.wanted.items():
+        wanted = {(slot.n_pilot, name) for slot in slots for name in OURS}
+        held = beyond.wanted[scenario].items()
+        assert wanted <= {(slot.n_pilot, slot.estimator) for slot, n in held if n == 1000}
+
+
+def test_publishes_a_small_run(tmp_path):
+    overrides = ["design.j_op=[25,50]", "design.n_pilot=250", "design.routing=mcar"]
+    overrides += ["design.a_true=1.5", "design.d_true=-1"]
+    settings = {"replications": 2, "seed": 5, "jobs": 1, "report": False, "out": tmp_path / "run"}
+    run = simstudy.run_study(simstudy.load_study("beyond", *overrides, **settings))
+    assert run.summary()["n_failed"].sum() == 0
+    runpy.run_path(str(SCRIPT))["publish"](run.path, tmp_path)
+
+    assert len(list(tmp_path.glob("figures/beyond*"))) == 6
+    assert pd.read_csv(tmp_path / "results/beyond_run.csv", index_col=0)["value"]["seed"] == "5"
+    overview = pd.read_csv(tmp_path / "results/beyond_overview.csv", index_col=[1, 2])
+    ses = run.summary(parameter="a", op_share=1).groupby("estimator")["analytic_se_median"]
+    ratios = ses.get_group("bank_aware").to_numpy() / ses.get_group("mlc_rr_firth").to_numpy()
+    assert overview["relative_se"]["a", "bank_aware"] == pytest.approx(ratios.mean(), rel=1e-3)
+
+
+def test_refuses_to_publish_another_study(small_run, tmp_path):
+    with pytest.raises(InputError, match="study=beyond"):
+        runpy.run_path(str(SCRIPT))["publish"](small_run.path, tmp_path)

@@ -1,0 +1,50 @@
+"""Small pilot samples, for the tests of our estimators and the comparators."""
+
+import numpy as np
+from scipy.special import expit
+
+from estimators.cohort import Cohort
+from estimators.parts.bank import Bank
+from estimators.parts.calibration import calibrate_bank
+from estimators.parts.posterior import make_nodes
+from estimators.parts.responses import Responses
+from estimators.parts.streams import Stream
+from estimators.sample import PilotSample
+
+PILOT_ITEM = np.array([1.5, -1.0])
+
+
+def answers(rng, abilities, items):
+    chances = expit(np.outer(abilities, items[:, 0]) + items[:, 1])
+    return (rng.random(chances.shape) < chances).astype(float)
+
+
+def fitted_bank(rng, items, n_op):
+    table = answers(rng, rng.normal(size=n_op), items)
+    return calibrate_bank(Responses.from_table(table), make_nodes())
+
+
+def simulate(seed, n, j_op=25, n_op=None, shares=1.0):
+    """The bank (exact without ``n_op``), the operational table and the pilot responses.
+
+    ``shares`` are the chances of taking an operational item, dealt out to the people in turn.
+    """
+    rng = np.random.default_rng(seed)
+    items = np.column_stack([rng.lognormal(0, 0.25, j_op), rng.normal(size=j_op)])
+    bank = fitted_bank(rng, items, n_op) if n_op else Bank(items)
+    table = answers(rng, rng.normal(size=n), np.vstack([items, PILOT_ITEM]))
+    table[:, :-1][rng.random((n, j_op)) > np.resize(shares, n)[:, None]] = np.nan
+    return bank, table[:, :-1], table[:, -1]
+
+
+def sample_of(bank, table, responses, s=20, seed=0, cap=3.0, level=0.95, **cohort):
+    """Those with a response that is not NaN are the sample."""
+    people = np.flatnonzero(~np.isnan(responses))
+    cohort = Cohort(Responses.from_table(table), bank, Stream(seed), **{"n_draws": s, **cohort})
+    return PilotSample(cohort, people, responses[people], Stream(seed), (s,), cap, level)
+
+
+def scaled_difference(covariance, expected):
+    """The largest difference, in units of the expected SDs' products."""
+    sds = np.sqrt(np.diag(expected))
+    return np.abs((covariance - expected) / np.outer(sds, sds)).max()
