@@ -43,10 +43,11 @@ class ItemFit(NamedTuple):
 
 
 def item_fit(posterior: Array, responses: Array, nodes: Array, values: Array | None) -> ItemFit:
-    """Pearson's statistic over groups, less the part that another (a, d) would remove.
+    """A score test for terms in ability squared and cubed in the logit, on grouped answers.
 
-    With standardised residuals r and their derivatives X in (a, d), it is the residual sum of
-    squares of r on X, and chi-square with (groups - 2) degrees of freedom at any consistent
+    Guessing, a ceiling and a peak all bend the curve smoothly, and two degrees of freedom find that
+    sooner than one for each group. The statistic is the part of the groups' standardised residuals
+    that these terms explain and another (a, d) does not, so it is chi-square at any consistent
     ``values``. There is no test without ``values``, or with fewer than three groups.
     """
     curve = np.full(len(nodes), 0.5) if values is None else expit(values[0] * nodes + values[1])
@@ -58,10 +59,11 @@ def item_fit(posterior: Array, responses: Array, nodes: Array, values: Array | N
     if values is None or len(size) < 3:
         return ItemFit(groups)
     sd, excess = np.sqrt(members @ (p * (1 - p))), right - weights @ curve
-    derivatives = (weights * curve * (1 - curve)) @ np.column_stack([nodes, np.ones(len(nodes))])
-    residuals, design = excess / sd, derivatives / sd[:, None]
-    residuals -= design @ np.linalg.lstsq(design, residuals)[0]
-    chi_square, df = residuals @ residuals, len(size) - 2
+    df = min(len(size) - 2, 2)
+    powers = np.vander(nodes, 2 + df, increasing=True)
+    derivatives = (weights * curve * (1 - curve)) @ powers / sd[:, None]
+    beyond_the_line = np.linalg.qr(derivatives).Q[:, 2:]
+    chi_square = (((excess / sd) @ beyond_the_line) ** 2).sum()
     rmsd = np.sqrt((excess**2 / size).sum() / len(responses))
     return ItemFit(groups, chi_square, df, chdtrc(df, chi_square), rmsd)
 

@@ -14,7 +14,7 @@ from estimators.parts.prior import Prior
 from estimators.parts.responses import Responses
 from simstudy.calibration import options
 from simstudy.calibration.outputs import check_outputs, csv_path
-from simstudy.calibration.programme import operational_responses, require_items
+from simstudy.calibration.programme import describe_left_out, operational_responses, require_items
 from simstudy.calibration.scoring import checked_nodes
 from simstudy.calibration.telling import show_notes
 from simstudy.errors import InputError
@@ -65,7 +65,7 @@ def fit_bank(
     names = [answers.names[k] for k in order]
     scored = operational_responses(answers, order)[0]
     if not quiet:
-        left_out = f"{answers.n_people - len(scored):,} people with no answer"
+        left_out = describe_left_out(answers, len(scored), [])
         show_notes([("Responses", answers.description), ("Left out", left_out)], [])
     fitted = _fit(scored, names)
 

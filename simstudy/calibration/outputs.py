@@ -21,10 +21,11 @@ def check_outputs(outputs: Sequence[Path], inputs: Iterable[object]) -> None:
     named = (name for name in inputs if isinstance(name, str | os.PathLike))
     sources = [split_sheet(Path(name).expanduser())[0] for name in named]
     for path in outputs:
-        if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
+        real = path.resolve()  # "new/../bank.csv" comes to exist once its folders are made
+        if real.exists() and any(source.exists() and real.samefile(source) for source in sources):
             raise InputError(f"{path} is an input, and is never overwritten; choose another name")
-        if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+        if real.exists() and not (real.is_file() and os.access(real, os.W_OK)):
             raise InputError(f"{path} is a folder or is read-only; choose another name")
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        folder = next(parent for parent in real.parents if parent.exists())
         if not (folder.is_dir() and os.access(folder, os.W_OK)):
             raise InputError(f"cannot write in {folder}; choose another place")

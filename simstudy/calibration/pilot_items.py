@@ -87,7 +87,7 @@ def calibrate(
     >>> responses = pd.DataFrame(right, columns=[*bank["item"], "new"])
     >>> calibrate(bank, responses, quiet=True)[["item", "n", "a", "d"]].round(1)
       item     n    a    d
-    0  new  2000  1.5 -1.0
+    0  new  2000  1.4 -1.0
     """
     options.check_numbers(scale, draws, seed)
     entries, fixed = options.load_estimators(estimators), options.fixed_prior(prior)
@@ -111,7 +111,7 @@ def calibrate(
         results = _calibrate_all(cohort, programme, entries, quiet)
 
     table = pd.DataFrame([row for result in results for row in result.rows], columns=COLUMNS)
-    table = table.assign(bank_scale=float(scale))
+    table = table.astype({"fit_df": float, "n_left_out": int}).assign(bank_scale=float(scale))
     table.attrs = {"notes": dict(notes), "warnings": programme.warnings}
     if outputs:
         page = render_report(results, cohort, notes, programme.warnings)
@@ -169,7 +169,8 @@ def _calibrate_all(
     if cohort.n_draws:
         with progress(cohort.n_draws, "draws") as advance:
             cohort = replace(cohort, advance=advance)
-            _ = cohort.imputations  # here, and not in the first item's time
+            _ = cohort.imputations
+    _ = cohort.posterior_moments  # now, or the bar would take it for the first item's time
     calibrator, results = Calibrator(cohort, entries), []
     with progress(len(programme.pilots), "items") as advance:
         for item in programme.pilots:

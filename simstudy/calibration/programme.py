@@ -78,7 +78,7 @@ def assemble(
             f"{listed([item.name for item in items])}, with "
             f"{_span(np.array([len(item.people) for item in items]))} answers each",
         ),
-        ("Left out", _left_out(answers, len(responses), items)),
+        ("Left out", describe_left_out(answers, len(responses), items)),
     ]
     warnings = [
         f"{name} is not in the bank, but is much like its unused item {other}; if they are one "
@@ -167,13 +167,14 @@ def _nothing_shared(table: BankTable, answers: Answers, alike: dict[str, str]) -
     )
 
 
-def _left_out(answers: Answers, n_scored: int, items: list[PilotItem]) -> str:
+def describe_left_out(answers: Answers, n_scored: int, items: list[PilotItem]) -> str:
     parts = []
     if people := answers.n_people - n_scored:
         lost = sum(item.left_out for item in items)
-        parts.append(f"{people:,} people with no operational answer ({lost:,} pilot answers)")
+        cost = f", who gave {lost:,} pilot answers" if lost else ""
+        parts.append(f"{people:,} people who answered no bank item{cost}")
     if answers.ignored:
-        parts.append(f"{listed(answers.ignored)}, neither in the bank nor named as pilot items")
+        parts.append(f"{listed(answers.ignored)} (no scores, or not among the items named)")
     return "; ".join(parts) or "nobody"
 
 

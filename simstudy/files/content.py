@@ -20,6 +20,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# What Windows programs write outside Unicode.
+_CODE_PAGES = [*(f"cp125{k}" for k in "201345678"), "cp874", "cp932", "gb18030", "cp949", "cp950"]
 _CURE = "save it as CSV, .xlsx or Parquet"
 
 
@@ -97,8 +99,8 @@ def _guess_encoding(data: bytes) -> str:
     sample = b"".join(itertools.islice(lines, 200))[:100_000]
     if not any(min(run) > 127 for run in zip(sample, sample[1:], sample[2:], strict=False)):
         return "cp1252"
-    best = from_bytes(sample).best()
-    return "cp1252" if best is None or best.encoding.startswith("utf") else best.encoding
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return "cp1252" if best is None else best.encoding
 
 
 def _sheet_as_text(path: Path, data: bytes, sheet: str | None) -> tuple[bytes, str]:
@@ -112,15 +114,16 @@ def _sheet_as_text(path: Path, data: bytes, sheet: str | None) -> tuple[bytes, s
                 if page.title == sheet or (sheet is None and page.sheet_state == "visible"):
                     page.reset_dimensions()  # some programs record them wrongly
                     rows = list(page.iter_rows(values_only=True))
-                    if any(cell is not None for row in rows for cell in row):
+                    filled = (sum(cell is not None for cell in row) for row in rows)
+                    if sum(count > 1 for count in filled) > 1:  # a table, and not notes
                         sheets[page.title] = rows
     except Exception:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError(f"{path} is not a readable Excel workbook; {_CURE}") from None
     if len(sheets) != 1:
-        titles = list(sheets) or book.sheetnames
+        titles = list(sheets) or book.sheetnames or ["Sheet1"]
         raise InputError(
             f"{path} has the sheets {', '.join(map(repr, titles))}; "
-            f"name one that holds data, as in '{path.name}#{titles[-1]}'"
+            f"name one that holds a table, as in '{path.name}#{titles[0]}'"
         )
     [(title, rows)] = sheets.items()
     text, width = io.StringIO(), max(map(len, rows))

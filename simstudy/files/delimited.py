@@ -42,7 +42,7 @@ def parse(
             data = _single_spaced(data)
         head = list(itertools.islice(_rows(data, separator), _HEAD_ROWS))
         if not head:
-            raise InputError(f"{name} is empty")
+            raise InputError(f"{name} is empty; export it again")
         head = head[_count_titles([cells for _, _, cells in head]) :]
         (number, end, first), body = head[0], [cells for _, _, cells in head[1:]]
         if len(first) > MAX_COLUMNS:
@@ -95,11 +95,16 @@ def _count_titles(head: list[Row]) -> int:
     filled = [sum(map(bool, row)) for row in head]
     widest = max(filled)
     for k, row in enumerate(head[:-1]):
-        above_header = filled[k + 1] == widest and not any(map(is_number, head[k + 1]))
+        above_header = filled[k + 1] == widest and _all_names(head[k + 1])
         short = filled[k] <= widest / 2 or (filled[k] < widest and above_header)
         if not short or {"0", "1"} & set(row) or all(is_number(cell) for cell in row if cell):
             return k
     return len(head) - 1
+
+
+def _all_names(row: Row) -> bool:
+    data = (is_number(cell) or cell.lower() in ("true", "false", "na") for cell in row)
+    return not any(data)
 
 
 def _fitted(header: Row, body: list[Row]) -> Row:
@@ -159,4 +164,4 @@ def _read_body(
 
 def is_note(text: str) -> bool:
     """Whether a cell that stands alone in its row is a remark rather than a name."""
-    return text.startswith("#") or len(text.split()) > 2 or ": " in text
+    return text.startswith(("#", "```")) or len(text.split()) > 2 or ": " in text

@@ -107,7 +107,10 @@ def _wide(table: Table, scorer: _Scorer, wanted: set[str] | None, bank: set[str]
             id_ = quoted(texts[people[first]])
             raise table.fault(f"the id {id_} is in row {table.rows[first]} too; keep one", second)
     others = [k for k in range(len(table.columns)) if k not in ids]
-    at = [k for k in others if wanted is None or key(table.header[k]) in wanted]
+    if wanted is None:
+        at = [k for k in others if key(table.header[k]) in bank or not _is_words(table, k, scorer)]
+    else:
+        at = [k for k in others if key(table.header[k]) in wanted]
     names = [table.header[k] for k in at]
     if "" in names:
         raise table.fault(f"column {at[names.index('')] + 1} has no name; name it or delete it")
@@ -129,6 +132,13 @@ def _wide(table: Table, scorer: _Scorer, wanted: set[str] | None, bank: set[str]
     ignored = [table.header[k] for k in sorted(set(others) - set(at))]
     who, items, scores = map(np.concatenate, zip(*entries, strict=True))
     return Answers(table.name, "wide", names, len(table), who, items, scores, ignored)
+
+
+def _is_words(table: Table, k: int, scorer: _Scorer) -> bool:
+    """Names, dates and remarks are no item. Single letters may be one that was never scored."""
+    texts = [text for text in table.labels(k)[1] if scorer.score(text) != _MISSING]
+    wordy = (len(t) > 1 and as_number(t) is None and scorer.score(t) == _STRAY for t in texts)
+    return bool(texts) and all(wordy)
 
 
 def _no_header(table: Table) -> InputError:

@@ -22,14 +22,20 @@ from simstudy.output import from_spreadsheet_text
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"})
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 _NEVER = re.compile("(?!)")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 
 
 def clean(cell: str) -> str:
-    """A cell without the spaces, quotation marks and invisible characters around its text."""
+    """A cell without the spaces, quotation marks and invisible characters around its text.
+
+    A line break or other control character within it becomes a space.
+    """
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE)
+    if not cell.isprintable():
+        cell = re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", cell)
     cell = cell.strip()
     if len(cell) > 1 and cell[0] == cell[-1] == '"' and cell.count('"') == 2:
         cell = cell[1:-1].strip()
@@ -40,7 +46,7 @@ def as_number(text: str) -> float | None:
     """NaN for a blank, and None for what is no number. A comma is a decimal comma."""
     if text.lower() in BLANKS:
         return np.nan
-    text = text.replace("\u2212", "-").removeprefix("'")
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").removeprefix("'")
     return float(text.replace(",", ".")) if _is_plain_number(text) else None
 
 
@@ -110,7 +116,7 @@ class Table:
         if (bad := np.isinf(numbers) if blanks else ~np.isfinite(numbers)).any():
             row = bad.argmax()
             what = quoted(self.header[k]) if self.header else f"column {k + 1}"
-            whose = f" of {names[row]}" if names else ""
+            whose = f" of {names[row]}" if names and names[row] else ""
             raise self.fault(f"{what}{whose} is {quoted(self.texts(k)[row])}, not a number", row)
         return numbers
 
@@ -121,16 +127,18 @@ def read_table(
     is_header: Callable[[list[str]], bool] = lambda _: True,
     uneven: re.Pattern[str] = _NEVER,
 ) -> Table:
-    """The table without titles, notes, and empty rows and columns. ``what`` names a DataFrame."""
+    """Without titles, notes, totals, or empty rows and columns. ``what`` names a DataFrame."""
     if isinstance(source, pd.DataFrame):
         table = _from_frame(f"the {what} DataFrame", source)
     elif isinstance(source, str | os.PathLike):
         table = _from_file(Path(source), is_header, uneven)
     else:
         raise InputError(f"{what} must be a DataFrame or a path, not {type(source).__name__}")
-    table = _without_empty_parts(table)
+    table = _without_notes(_with_row_names_first(_without_empty_columns(table)))
     if not len(table) or not table.columns:
-        raise InputError(f"{table.name} has no rows of data")
+        raise InputError(
+            f"{table.name} has no rows of data below its header; is it the right file?"
+        )
     return table
 
 
@@ -176,17 +184,37 @@ def _blank(column: Any) -> Array:
     return pc.equal(pc.utf8_trim_whitespace(column), "").fill_null(True).to_numpy()
 
 
-def _without_empty_parts(table: Table) -> Table:
-    header = table.header or [""] * len(table.columns)
-    used = [k for k, column in enumerate(table.columns) if header[k] or not _blank(column).all()]
-    columns = [table.columns[k] for k in used]
-    table = replace(table, header=table.header and [header[k] for k in used], columns=columns)
-    if len(columns) < 2 or not len(table):
+def _arranged(table: Table, order: list[int]) -> Table:
+    header = table.header and [table.header[k] for k in order]
+    return replace(table, header=header, columns=[table.columns[k] for k in order])
+
+
+def _without_empty_columns(table: Table) -> Table:
+    named = table.header or [""] * len(table.columns)
+    used = [k for k, column in enumerate(table.columns) if named[k] or not _blank(column).all()]
+    return _arranged(table, used)
+
+
+def _with_row_names_first(table: Table) -> Table:
+    """R's row names have no heading, and may have been moved."""
+    k = table.header.index("") if "" in table.header else 0
+    if k == 0 or len(table.labels(k)[1]) < max(len(table), 4):
         return table
-    bare = np.flatnonzero(_blank(columns[1]))  # rows with nothing after their first cell
-    for column in columns[2:]:
+    return _arranged(table, [k, *range(k), *range(k + 1, len(table.columns))])
+
+
+def _without_notes(table: Table) -> Table:
+    """Without rows that are empty or hold only a remark, or a last row of totals."""
+    if len(table.columns) < 2 or not len(table):
+        return table
+    first, second, *others = table.columns
+    bare = np.flatnonzero(_blank(second))  # rows with nothing after their first cell
+    for column in others:
         bare = bare[_blank(column.take(bare))]
     keep = np.ones(len(table), bool)
-    for row, text in zip(bare, columns[0].take(bare).cast(pa.string()).to_pylist(), strict=True):
+    for row, text in zip(bare, first.take(bare).cast(pa.string()).to_pylist(), strict=True):
         keep[row] = bool(text and text.strip()) and not delimited.is_note(text)
+    last = len(keep) - 1 - int(keep[::-1].argmax())
+    if heading(str(first[last].as_py())) in _TOTALS:
+        keep[last] = False
     return table.take(keep)

@@ -48,7 +48,8 @@ def read_uncertainty(
             "no column is labelled as a parameter; expected a covariance matrix or draws with "
             "labels such as item1.a and item1.d, or a table with se_a and se_d"
         )
-    row_labels = table.texts(0) if at[0] > 0 else []
+    others = sorted(set(range(len(table.columns))) - set(at))
+    row_labels = table.texts(others[0]) if others else []
     is_matrix = any(map(_parse, row_labels))
     if is_matrix and len(at) > 2 * MAX_COVARIANCE_ITEMS:
         raise table.fault(f"the limit is {MAX_COVARIANCE_ITEMS:,} items; give SEs or draws")
