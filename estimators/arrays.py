@@ -9,9 +9,5 @@ Array: TypeAlias = NDArray[Any]
 
 
 def read_only(array: Array) -> Array:
-    """Lock an array of our own, and return a view, which cannot be unlocked again."""
-    if array.flags.writeable:
-        if isinstance(array.base, np.ndarray):
-            array.base.setflags(False)
-        array.setflags(False)
-    return array.view()
+    """A view that cannot be written to, nor unlocked with ``setflags``."""
+    return np.asarray(array.data.toreadonly()) if array.flags.writeable else array.view()

@@ -35,7 +35,7 @@ def set_up(extra: str = "") -> None:
 def run(*arguments: str, cwd: "Path | None" = None) -> int:
     """Run the environment's Python, and return its exit status."""
     if os.name != "nt" and cwd is None:
-        os.execv(PYTHON, [PYTHON, *arguments])  # signals then reach the program itself
+        os.execv(PYTHON, [str(PYTHON), *arguments])  # signals then reach the program itself
     process = subprocess.Popen([PYTHON, *arguments], cwd=cwd)
     while True:
         try:

@@ -81,7 +81,7 @@ def _recipe(
             return {}
         return {label: load({"function": function, "label": label, "kwargs": record["kwargs"]})}
 
-    manifest, estimators, routings = folder.manifest, {}, {}
+    manifest, estimators, routings = folder.manifest, dict[str, Entry](), {}
     for label in dict.fromkeys(slot.estimator for slot in slots if slot.estimator != PLUG_INS):
         estimators |= rebuilt(label, manifest.estimators[label], load_estimator)
     if (label := scenario["routing"]) in manifest.routings:

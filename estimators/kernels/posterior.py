@@ -111,7 +111,7 @@ def impute_by_powers(
                     p *= ratio[i]
                 start[i], left[i], passed[i] = p, rest, count
         for i in range(n):
-            drawn[s, i] = min(np.int32(passed[i]), len(nodes) - 1)
+            drawn[s, i] = np.int32(min(passed[i], len(nodes) - 1))
     return means, variances, drawn
 
 

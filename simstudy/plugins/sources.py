@@ -43,7 +43,7 @@ class Sources:
         waiting = [(main, path)] if path else list(_modules(root, main))
         while waiting:
             name, place = waiting.pop()
-            if name not in files and place is not None:
+            if name not in files:
                 text = "" if place.is_dir() else importlib.util.decode_source(place.read_bytes())
                 is_package = place.is_dir() or (place.name == "__init__.py" and place != path)
                 files[name] = File(str(place), text, is_package)
@@ -74,7 +74,7 @@ def _imports(name: str, file: File) -> Iterator[str]:
             yield from (".".join([*map(str, base), alias.name]) for alias in node.names)
 
 
-def _modules(root: Path, name: str) -> Iterator[tuple[str, Path | None]]:
+def _modules(root: Path, name: str) -> Iterator[tuple[str, Path]]:
     """The files under ``root`` that importing ``name`` would run."""
     parts = name.split(".")
     if parts[0] == "simstudy" or (root / parts[0]).resolve() == _OURS:

@@ -101,7 +101,7 @@ def calibration_responses(setting: Setting, replication: int) -> Responses:
     rng = setting.stream.child("calibration cohort", replication).rng()
     keys = rng.bit_generator.random_raw(len(setting.items))
     n, guessing = setting.scenario["n_op"], setting.scenario["op_guessing"]
-    correct = draw_responses(keys, np.arange(n), rng.standard_normal(n), setting.items, guessing)
+    correct = draw_responses(keys, np.arange(n), rng.standard_normal((n,)), setting.items, guessing)
     return Responses(correct.T.astype(float))
 
 

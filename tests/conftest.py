@@ -1,0 +1,27 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+# Seeded, and without deadlines: a first call may have to compile.
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty current folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture(scope="session")
+def small_run(tmp_path_factory):
+    """Eight scenarios with every estimator of the paper. Tests only read it."""
+    from support import run
+
+    design = {"j_op": [10, 25], "n_op": [250, 1000], "n_pilot": [50, 200], "s": [5, 20]}
+    design["routing"] = ["mcar", "adaptive"]
+    return run(tmp_path_factory.mktemp("small"), design=design, estimators=None, replications=30)

@@ -1,0 +1,74 @@
+import json
+import os
+import subprocess
+import sys
+
+import psutil
+from support import TINY, assert_same_summary, cli, run, start, wait_for
+
+# The first worker to reach its fourth call says who it is, and waits to be killed.
+PLUG_IN = """
+import itertools, os, time
+import simstudy
+from neighbour import SHIFT
+
+calls = itertools.count()
+
+def mine(sample):
+    if next(calls) == 3 and (note := os.environ.get("VICTIM_NOTE")):
+        with open(note, "w") as file:
+            file.write(str(os.getpid()))
+        time.sleep(300)
+    return simstudy.Estimate(sample.rng.normal(size=2) + SHIFT)
+"""
+
+
+def test_a_local_cluster_gives_the_same_summary(here):
+    settings = {"estimators": ["oem", "mlc_ec"], "replications": 12}
+    assert_same_summary(run("dask", backend="dask", jobs=2, **settings), run("local", **settings))
+
+
+def test_a_real_cluster_survives_the_loss_of_a_worker(here, capsys):
+    command = ["run", *TINY, "replications=40", "estimators=[mlc_rr,plug in/mine.py:mine]"]
+    folder, note, contact = here / "plug in", here / "victim", here / "scheduler.json"
+    folder.mkdir()
+    (folder / "mine.py").write_text(PLUG_IN)
+    (folder / "neighbour.py").write_text("SHIFT = 2")
+    assert cli(capsys, *command, "out=local")[0] == 0
+
+    def dask(*arguments, **environment):
+        common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        line = [sys.executable, "-m", "dask", *arguments, *common, "--scheduler-file", contact]
+        processes.append(
+            subprocess.Popen(line, env=os.environ | environment, stderr=subprocess.DEVNULL)
+        )
+
+    processes = []
+    try:
+        dask("scheduler", "--port", "0")
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        processes.append(
+            study := start(*command, "out=dask", "backend=dask", f"scheduler={address}")
+        )
+        wait_for((here / "dask" / "manifest.json").exists)
+        folder.rename(here / "elsewhere")  # the workers have no such file
+        dask("worker", "--no-nanny", "--nthreads", "1", VICTIM_NOTE=str(note))
+        wait_for(lambda: note.exists() and note.read_text())
+        dask("worker", "--no-nanny", "--nthreads", "1")
+        wait_for(lambda: len(list(here.glob("dask/blocks/*/*.parquet"))) >= 2)
+        psutil.Process(int(note.read_text())).kill()
+        _, err = study.communicate(timeout=120)
+        assert study.returncode == 0, err
+    finally:
+        for process in processes:
+            process.kill()
+            process.communicate()
+    assert_same_summary("dask", "local")
+
+
+def test_without_the_extra_the_error_says_how_to_install_it(here, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    status, _, err = cli(capsys, "run", *TINY, "backend=dask")
+    assert (status, "pip install" in err, "simstudy[dask]" in err) == (2, True, True)
+    assert not list(here.iterdir())

@@ -1,0 +1,130 @@
+"""The statistics against mirt, glm and brglm2. tests/data/oracle says how R's numbers were made."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import ORACLE, assert_covariance, assert_estimate, oracle
+
+from estimators.attempt import view_for
+from estimators.catalogue import ESTIMATORS
+from estimators.cohort import Cohort
+from estimators.paper.mlc import plug_ins
+from estimators.parts.bank import Bank
+from estimators.parts.calibration import calibrate_bank
+from estimators.parts.correction import Attenuation, disattenuate
+from estimators.parts.imputation import impute
+from estimators.parts.logistic import fit_logistic
+from estimators.parts.posterior import log_normal, make_nodes, posterior
+from estimators.parts.responses import Responses
+from estimators.parts.streams import Stream
+from estimators.sample import PilotSample
+
+NODES = make_nodes()
+BANKS = ["J25_N1000", "J50_N250", "J20_N800_missing"]
+REGRESSIONS = {case["name"]: case for case in oracle("logistic")["cases"]}
+
+
+def responses_of(name):
+    return Responses.from_table(pd.read_csv(ORACLE / f"{name}_responses.csv").to_numpy(float))
+
+
+@pytest.mark.parametrize("name", BANKS)
+def test_bank_matches_mirt(name):
+    responses, mirt = responses_of(name), oracle(f"{name}_fit")
+    bank = calibrate_bank(responses, NODES)
+    assert abs(bank.parameters - np.column_stack([mirt["a1"], mirt["d"]])).max() <= 1e-7
+    assert_covariance(bank.covariance, mirt["covariance"], 1e-7)
+    height = posterior(responses, bank.parameters, NODES, log_normal(NODES)).log_likelihood
+    assert abs(height - mirt["loglik"]) <= 1e-8
+
+
+@pytest.mark.parametrize("name", BANKS)
+def test_abilities_match_mirt(name):
+    mirt = oracle(f"{name}_fit")
+    cohort = Cohort(responses_of(name), Bank(np.column_stack([mirt["a1"], mirt["d"]])), Stream(1))
+    mean, variance = cohort.posterior_moments
+    np.testing.assert_allclose(mean, mirt["eap_mean"], rtol=0, atol=1e-12)
+    np.testing.assert_allclose(np.sqrt(variance), mirt["eap_sd"], rtol=0, atol=1e-12)
+    np.testing.assert_allclose(cohort.ml.mean, np.array(mirt["ml_theta"], float), rtol=0, atol=5e-5)
+    np.testing.assert_allclose(cohort.ml.variance**0.5, np.array(mirt["ml_se"], float), rtol=1e-3)
+
+
+@pytest.mark.parametrize("case", REGRESSIONS.values(), ids=REGRESSIONS)
+def test_regressions_match_glm_and_brglm2(case):
+    x, y = np.array(case["x"]), np.array(case["y"])
+    plain, firth = fit_logistic(x, y), fit_logistic(x, y, firth=True)
+    assert plain.flags == firth.flags == (set() if case["mle_exists"] else {"separated"})
+    assert_estimate(firth.values, case["firth"]["estimate"], 1e-8)
+    assert_covariance(firth.covariance, case["firth"]["covariance"], 1e-8)
+    assert_estimate(
+        plain.values, case["glm_default"]["estimate"], 1e-7 if case["mle_exists"] else 1e-4
+    )
+    assert_covariance(plain.covariance, case["glm_default"]["covariance"], 1e-3)
+    if case["mle_exists"]:
+        assert_estimate(plain.values, case["glm_tight"]["estimate"], 1e-9)
+        assert_covariance(plain.covariance, case["glm_tight"]["covariance"], 1e-8)
+
+
+@pytest.fixture(scope="module", params=["replication", "replication_cap"])
+def replication(request):
+    """R's sample, with its bank draws and plausible values in place of ours."""
+    case = oracle(request.param)
+    given = case["inputs"]
+    responses = Responses.from_table(np.array(given["operational_responses"]))
+    bank = Bank(np.column_stack([given["bank_estimate"]["a"], given["bank_estimate"]["d"]]))
+    cohort = Cohort(responses, bank, Stream(1), n_draws=10)
+    draws = np.stack([given["bank_draws"]["a"], given["bank_draws"]["d"]], axis=-1)
+    imputed = impute(responses, draws, NODES, log_normal(NODES), Stream(1).keys(10))
+    drawn = np.searchsorted(NODES, np.array(given["plausible_values"]) - 1e-9).astype(np.int16)
+    vars(cohort)["imputations"] = imputed._replace(drawn=drawn)
+    return case, PilotSample(cohort, slice(None), given["pilot_responses"], Stream(1))
+
+
+def estimate(sample, name):
+    return ESTIMATORS[name](view_for(sample, name, ESTIMATORS[name], 10))
+
+
+def test_scores_and_plug_ins(replication):
+    case, sample = replication
+    scores, sample = case["scores"], sample._for("any", (10,))
+    close = {"rtol": 0, "atol": 1e-10}
+    np.testing.assert_allclose(sample.ml_ability, np.array(scores["ml_theta"], float), **close)
+    np.testing.assert_allclose(sample.ml_variance, np.array(scores["ml_variance"], float), **close)
+    np.testing.assert_allclose(sample.total_moments.mean[0], scores["eap_averaged"], **close)
+    variance = np.add(scores["var_within"], scores["var_between"])
+    np.testing.assert_allclose(sample.total_moments.variance[0], variance, **close)
+    found = plug_ins(sample)
+    for name, value in (
+        found._asdict() | Attenuation.of_plausible_values(*found)._asdict()
+    ).items():
+        np.testing.assert_allclose(
+            value, case["plug_ins"][name.replace("mu", "mu_sub", name == "mu")], **close
+        )
+
+
+@pytest.mark.parametrize("name", ["method_a", "ffmle_individual", "ffmle_mean", "oem", "oem_mirt"])
+def test_comparators(replication, name):
+    case, sample = replication
+    found, tolerance = (
+        estimate(sample, name.removesuffix("_mirt")),
+        1e-6 if "mirt" in name else 1e-8,
+    )
+    assert_estimate(found.values, case["results"][name]["estimate"], tolerance)
+    assert_covariance(found.covariance, case["results"][name]["covariance"], tolerance)
+
+
+@pytest.mark.parametrize("name", ["pelc", "mlc_rr", "mlc_mn"])
+@pytest.mark.parametrize("penalty", ["unpenalized", "firth"])
+def test_corrected_estimators(replication, name, penalty):
+    case, sample = replication
+    expected, label = case["results"][penalty][name], name + "_firth" * (penalty == "firth")
+    raw, corrected = estimate(sample, label + "_uncorrected"), estimate(sample, label)
+    for found, wanted in ((raw, expected["uncorrected"]), (corrected, expected["corrected"])):
+        assert_estimate(found.values, wanted["estimate"], 1e-8)
+        assert_covariance(found.covariance, wanted["covariance"], 1e-8)
+    assert not raw.flags
+    assert ("capped" in corrected.flags) == expected["capped"]
+    moments = [case["plug_ins"][key] for key in ("mu_sub", "var_sub", "var_post")]
+    effect = Attenuation.of_plausible_values(*moments)
+    effect = Attenuation.of_posterior_means(moments[2]) if name == "pelc" else effect
+    assert_estimate(disattenuate(raw.values, effect)[1], expected["jacobian"], 1e-7)

@@ -1,0 +1,235 @@
+"""Each kernel against a plain NumPy version."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, stats
+from scipy.special import expit, log_expit, logsumexp, softmax
+from support import random_answers, random_bank
+
+from estimators.kernels import jit
+from estimators.kernels.bank import expectation_step
+from estimators.kernels.marginal import maximise_modular
+from estimators.kernels.pooling import draw_normal, leading_means, leading_moments
+from estimators.kernels.posterior import count_by_node, total_moments
+from estimators.kernels.random import draw_responses, uniforms
+from estimators.parts.imputation import impute
+from estimators.parts.logistic import fit_binomial
+from estimators.parts.posterior import log_normal, make_nodes, ml_abilities, posterior
+from estimators.parts.responses import Responses
+from estimators.parts.streams import Stream
+
+rngs = st.integers(0, 2**32).map(np.random.default_rng)
+node_counts = st.sampled_from([5, 21, 61, 64, 121])
+# 180 items is near the longest test that the powers of one exponential can take.
+test_lengths = st.sampled_from([1, 3, 25, 100, 180, 1100])
+shares_missing = st.sampled_from([0.0, 0.4])
+
+
+def plain_log_joint(table, bank, nodes):
+    logits = np.outer(bank[:, 0], nodes) + bank[:, 1:]
+    prior = stats.norm.logpdf(nodes)
+    log_likelihood = (table == 1) @ log_expit(logits) + (table == 0) @ log_expit(-logits)
+    return log_likelihood + prior - logsumexp(prior)
+
+
+def people(rng, n_items, missing=0.0, n=23):
+    """The first two have a zero and a perfect score."""
+    bank = random_bank(rng, n_items)
+    return bank, random_answers(rng, np.append([-1e3, 1e3], rng.normal(size=n - 2)), bank, missing)
+
+
+@jit.kernel
+def exp_of_each(values):
+    return np.array([jit.exp(value) for value in values])
+
+
+def test_exp():
+    x = np.append(np.linspace(-700, 700, 10_001), np.linspace(-1, 1, 1001))
+    assert (abs(exp_of_each(x) / np.exp(x) - 1) <= 4e-16 * (1 + abs(x))).all()
+    np.testing.assert_allclose(exp_of_each(np.array([-np.inf, 1e9])), np.exp([-700, 700]))
+
+
+def test_uniforms_are_splitmix64():
+    keys = Stream(3).keys(4)
+    z = keys[:, None] + np.arange(1, 51, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
+    np.testing.assert_array_equal(uniforms(keys, 50), (((z ^ (z >> 31)) >> 12) | 1) / 2**52)
+
+
+def test_uniforms_are_uniform_and_unrelated():
+    u = uniforms(Stream(1).keys(300), 300)
+    assert stats.kstest(u.ravel(), "uniform").pvalue > 1e-3
+    for one, other in ((u[1:], u[:-1]), (u[:, 1:], u[:, :-1])):
+        assert stats.pearsonr(one.ravel(), other.ravel()).pvalue > 1e-3
+
+
+@given(rngs, st.sampled_from([0.0, 0.25]))
+def test_draw_responses(rng, guessing):
+    bank, keys, who, theta = (
+        random_bank(rng, 7),
+        Stream(1).keys(7),
+        rng.permutation(90)[:41],
+        rng.normal(size=41),
+    )
+    chance = guessing + (1 - guessing) * expit(np.outer(bank[:, 0], theta) + bank[:, 1:])
+    expected = uniforms(keys, 90)[:, who] < chance
+    np.testing.assert_array_equal(draw_responses(keys, who, theta, bank, guessing), expected)
+
+
+@given(rngs, test_lengths, node_counts, shares_missing)
+def test_posterior(rng, n_items, n_nodes, missing):
+    (bank, table), nodes = people(rng, n_items, missing), make_nodes(n_nodes)
+    found = posterior(Responses.from_table(table), bank, nodes, log_normal(nodes))
+    joint = plain_log_joint(table, bank, nodes)
+    np.testing.assert_allclose(found.weights, softmax(joint, axis=1), rtol=0, atol=1e-10)
+    np.testing.assert_allclose(found.log_likelihood, logsumexp(joint, axis=1).sum(), rtol=1e-11)
+
+
+@given(rngs, test_lengths, node_counts)
+def test_imputation(rng, n_items, n_nodes):
+    (bank, table), nodes, keys = people(rng, n_items), make_nodes(n_nodes), Stream(1).keys(3)
+    banks = bank + rng.normal(0, 0.1, (3, *bank.shape))
+    found = impute(Responses.from_table(table), banks, nodes, log_normal(nodes), keys)
+    weights = np.array([softmax(plain_log_joint(table, one, nodes), axis=1) for one in banks])
+    means = weights @ nodes
+    np.testing.assert_allclose(found.means, means, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(found.variances, weights @ nodes**2 - means**2, rtol=0, atol=1e-9)
+    reached = weights.cumsum(-1) >= uniforms(keys, len(table))[..., None]
+    np.testing.assert_array_equal(found.drawn, reached.argmax(-1))
+
+
+@given(rngs, st.sampled_from([3, 25, 200]), shares_missing, st.floats(-6, 6))
+def test_ml_abilities_from_any_start(rng, n_items, missing, start):
+    bank, table = people(rng, n_items, missing)
+    found, variances = ml_abilities(
+        Responses.from_table(table), bank, make_nodes(), np.full(len(table), start)
+    )
+    for answers, theta, variance in zip(table, found, variances, strict=True):
+        (a, d), y = bank[~np.isnan(answers)].T, answers[~np.isnan(answers)]
+        if len(set(y)) < 2:
+            assert np.isnan([theta, variance]).all()
+            continue
+        root = optimize.brentq(lambda x, a=a, d=d, y=y: a @ (y - expit(a * x + d)), -99, 99)
+        assert theta == pytest.approx(np.clip(root, -6, 6), abs=1e-9)
+        assert 1 / variance == pytest.approx(a**2 @ (expit(a * theta + d) * expit(-a * theta - d)))
+
+
+def plain_fit(x, wrong, right, firth):
+    design = np.column_stack([x, np.ones_like(x)])
+
+    def information(beta):
+        z = design @ beta
+        return (design.T * (wrong + right) * expit(z) * expit(-z)) @ design
+
+    def loss(beta):
+        z = design @ beta
+        penalty = np.linalg.slogdet(information(beta))[1] / 2 if firth else 0
+        return -(right @ log_expit(z) + wrong @ log_expit(-z) + penalty)
+
+    return loss, information
+
+
+@given(rngs, st.integers(8, 70), st.floats(-6, 6), st.floats(-4, 4), st.booleans())
+def test_regressions_reach_their_maximum(rng, n, a, d, grouped):
+    x, trials = rng.normal(0.5, 1, n), rng.integers(0, 9, n) if grouped else np.ones(n, int)
+    trials[:2] = 1
+    right = rng.binomial(trials, expit(a * x + d))
+    wrong, fits = trials - right, fit_binomial(x, trials - right, right, firth=True)
+    low, high = sorted(
+        [x[wrong > 0], x[right > 0]], key=lambda group: group.sum() / max(len(group), 1)
+    )
+    separated = not (len(low) and len(high) and low.max() > high.min())
+    assert fits.flags["separated"][0] == separated
+    assert not fits.flags["not_converged"].any()
+    assert np.isfinite(fits.values).all()
+    for firth in [1] if separated else [0, 1]:
+        loss, information = plain_fit(x, wrong, right, firth)
+        found = fits.values[firth, 0]
+        best = optimize.minimize(loss, found + 0.01, method="Nelder-Mead", tol=1e-10)
+        assert loss(found) <= best.fun + 1e-10
+        np.testing.assert_allclose(
+            fits.covariance[firth, 0], np.linalg.inv(information(found)), 1e-5, 1e-8
+        )
+
+
+@pytest.mark.parametrize("x", [[], [0.3], [0.3] * 7, [0.0] * 7])
+def test_a_predictor_that_does_not_vary_gives_no_estimate(x):
+    y = np.arange(len(x)) % 2
+    assert np.isnan(fit_binomial(np.array(x), 1 - y, y, firth=True).values).all()
+
+
+@given(rngs, st.floats(-2, 2), st.floats(-2, 2))
+def test_modular_likelihood_from_any_start(rng, a0, d0):
+    bank, nodes = np.vstack([random_bank(rng, 20), [1.0, -0.5]]), make_nodes()
+    table = random_answers(rng, rng.normal(size=300), bank)
+    weights, y = softmax(plain_log_joint(table[:, :-1], bank[:-1], nodes), axis=1), table[:, -1]
+
+    def gradient(beta):
+        p = expit(beta[0] * nodes + beta[1])
+        joint = weights * np.where(y[:, None], p, 1 - p)
+        by_node = (joint / joint.sum(1, keepdims=True) * (y[:, None] - p)).sum(0)
+        return np.array([by_node @ nodes, by_node.sum()])
+
+    values, covariance, found = maximise_modular(weights, y, nodes, np.array([a0, d0]))
+    assert found
+    assert abs(gradient(values)).max() < 1e-8
+    np.testing.assert_allclose(
+        np.linalg.inv(covariance), -optimize.approx_fprime(values, gradient), 1e-4, 1e-4
+    )
+
+
+@given(rngs, shares_missing)
+def test_expectation_step(rng, missing):
+    (bank, table), nodes = people(rng, 9, missing, n=200), make_nodes()
+    weights = softmax(plain_log_joint(table, bank, nodes), axis=1)
+    takers, right, means = np.isfinite(table).T @ weights, table == 1, weights @ nodes
+    gradient, information, move = expectation_step(
+        bank, takers, nodes, means, means @ right, 1.0 * right.sum(0)
+    )
+
+    def height(flat):
+        return logsumexp(plain_log_joint(table, flat.reshape(-1, 2), nodes), axis=1).sum()
+
+    np.testing.assert_allclose(
+        gradient.ravel(), optimize.approx_fprime(bank.ravel(), height, 1e-6), atol=1e-3
+    )
+    p, z = expit(np.outer(bank[:, 0], nodes) + bank[:, 1:]), np.array([nodes, np.ones_like(nodes)])
+    np.testing.assert_allclose(information, np.einsum("jq,aq,bq->jab", takers * p * (1 - p), z, z))
+    assert (move * gradient).sum() > 0
+
+
+@given(rngs)
+def test_moments_over_the_first_draws(rng):
+    levels, values = np.array([7, 2, 12]), rng.normal(100, 1, (2, 12, 3))
+    means, covariances = leading_moments(values, levels)
+    total_mean, total_variance = total_moments(values[0], values[1], levels)
+    np.testing.assert_allclose(leading_means(values, levels), means)
+    for i, s in enumerate(levels):
+        np.testing.assert_allclose(means[:, i], values[:, :s].mean(1))
+        np.testing.assert_allclose(covariances[:, i], [np.cov(v[:s].T) for v in values], atol=1e-10)
+        np.testing.assert_allclose(total_mean[i], values[0, :s].mean(0))
+        np.testing.assert_allclose(
+            total_variance[i], values[1, :s].mean(0) + values[0, :s].var(0, ddof=1)
+        )
+
+
+@given(rngs)
+def test_draw_normal(rng):
+    means, roots, noise = (
+        rng.normal(size=(2, 5, 2)),
+        rng.normal(size=(2, 5, 2, 4)),
+        rng.normal(size=(5, 2)),
+    )
+    covariances = roots @ roots.swapaxes(-1, -2)
+    expected = means + (np.linalg.cholesky(covariances) @ noise[..., None])[..., 0]
+    np.testing.assert_allclose(draw_normal(means, covariances, noise), expected)
+
+
+@given(rngs)
+def test_count_by_node(rng):
+    drawn, y = rng.integers(0, 9, (4, 50), np.int16), rng.integers(0, 2, 50).astype(float)
+    expected = [[np.bincount(row[y == answer], minlength=9) for row in drawn] for answer in (0, 1)]
+    np.testing.assert_array_equal(count_by_node(drawn, y, 9), expected)

@@ -1,0 +1,99 @@
+"""What several test files need."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import simstudy
+from simstudy.cli import main
+
+ROOT = Path(__file__).resolve().parents[1]
+ORACLE = ROOT / "tests" / "data" / "oracle"
+COMMAND = [sys.executable, "-m", "simstudy"]
+TINY_DESIGN = {"j_op": 10, "n_op": 300, "n_pilot": 60, "routing": "adaptive", "s": 5}
+TINY = [
+    *("study=headline", "replications=6", "jobs=1", "report=false", "estimators=[oem]"),
+    *(f"design.{name}={level}" for name, level in TINY_DESIGN.items()),
+]
+
+
+def study(out, design=None, **settings):
+    """One small condition, unless told otherwise. ``estimators=None`` means the paper's."""
+    defaults = {"estimators": ["oem"], "replications": 6, "jobs": 1, "report": False}
+    settings = {key: value for key, value in (defaults | settings).items() if value is not None}
+    return simstudy.load_study("headline", out=out, design=TINY_DESIGN | (design or {}), **settings)
+
+
+def run(out, design=None, **settings):
+    return simstudy.run_study(study(out, design, **settings))
+
+
+def cli(capsys, *arguments):
+    """The exit status, standard output and standard error of a command, run in this process."""
+    capsys.readouterr()
+    status = main([str(argument) for argument in arguments])
+    return status, *capsys.readouterr()
+
+
+def start(*arguments, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes, **options)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+
+
+def blocks(folder):
+    return sorted(Path(folder).glob("blocks/*/*.parquet"))
+
+
+def snapshot(folder):
+    files = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in files}
+
+
+def assert_same_summary(one, other):
+    texts = [(Path(getattr(x, "path", x)) / "summary.csv").read_text() for x in (one, other)]
+    assert texts[0] == texts[1]
+    assert texts[0].count("\n") > 1
+
+
+def assert_same_rows(one, other):
+    assert len(one)
+    pd.testing.assert_frame_equal(one, other, check_exact=True, check_like=True)
+
+
+def oracle(name):
+    return json.loads((ORACLE / f"{name}.json").read_text())
+
+
+def assert_estimate(found, expected, tolerance):
+    """Relative to max(1, |value|)."""
+    expected = np.asarray(expected, float)
+    assert (abs(found - expected) / np.maximum(1, abs(expected))).max() <= tolerance
+
+
+def assert_covariance(found, expected, tolerance):
+    """Relative to the standard errors."""
+    scale = np.sqrt(np.diag(expected))
+    assert abs((found - np.asarray(expected)) / np.outer(scale, scale)).max() <= tolerance
+
+
+def random_bank(rng, n_items):
+    return np.column_stack([rng.lognormal(0, 0.3, n_items), rng.normal(size=n_items)])
+
+
+def random_answers(rng, abilities, bank, missing=0.0):
+    logits = np.outer(abilities, bank[:, 0]) + bank[:, 1]
+    table = (rng.logistic(size=logits.shape) < logits).astype(float)
+    table[rng.random(table.shape) < missing] = np.nan
+    return table
