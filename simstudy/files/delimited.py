@@ -16,7 +16,7 @@ import pyarrow.csv
 from estimators.arrays import Array
 from simstudy.errors import InputError
 
-MAX_COLUMNS = 100_000
+MAX_COLUMNS, MAX_CELLS = 100_000, 1_000_000_000
 # Of separators that fit equally well the first wins, since commas may be decimal commas.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _HEAD_ROWS = 50
@@ -45,8 +45,9 @@ def parse(
             raise InputError(f"{name} is empty; export it again")
         head = head[_count_titles([cells for _, _, cells in head]) :]
         (number, end, first), body = head[0], [cells for _, _, cells in head[1:]]
-        if len(first) > MAX_COLUMNS:
-            raise InputError(f"{name} has more than {MAX_COLUMNS:,} columns; use the long layout")
+        if len(first) > MAX_COLUMNS or len(first) * data.count(b"\n") > MAX_CELLS:
+            limits = f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells"
+            raise InputError(f"{name} passes the limits of {limits}; use the long layout")
         if uneven.match("\t".join(first)):
             return _padded([row for row in _rows(data, separator) if row[0] >= number], separator)
     except csv.Error:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet
 
 from estimators.arrays import Array
 from simstudy.errors import InputError
@@ -148,8 +149,10 @@ def _from_file(
     data, stored = read_content(path.expanduser())
     if data.startswith(PARQUET):
         try:
-            frame = pd.read_parquet(pa.BufferReader(data), dtype_backend="pyarrow")
-        except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
+            stored_table = pyarrow.parquet.read_table(pa.BufferReader(data))
+            stored_table.validate(full=True)
+            frame = stored_table.to_pandas(types_mapper=pd.ArrowDtype)
+        except Exception:  # damage to pandas' own metadata can raise anything
             raise InputError(f"{path} is a damaged Parquet file; copy it again") from None
         return replace(_from_frame(str(path), frame), stored=tuple(stored))
     header, columns, rows, separator = delimited.parse(str(path), data, is_header, uneven)

@@ -31,6 +31,7 @@ class _Labels(NamedTuple):
     numbered: bool
 
 
+@np.errstate(all="ignore")  # absurd numbers overflow, and are then refused
 def read_uncertainty(
     source: "Source | None", bank: BankTable, order: Sequence[str] | None = None
 ) -> Uncertain:
@@ -111,8 +112,7 @@ def _refuse_a_doubtful_order(table: Table, bank: BankTable) -> None:
     """Numbers count the items as they were fitted, and a bank may have been sorted since."""
     names = bank.names or []
     a, d = bank.parameters.T
-    with np.errstate(all="ignore"):
-        steps = np.diff([a, d, d / a])
+    steps = np.diff([a, d, d / a])
     by_value = len(names) > 5 and ((steps >= 0).all(1) | (steps <= 0).all(1)).any()
     if names != sorted(names, key=natural) and (by_value or bank.layout == "plain"):
         raise table.fault(
@@ -133,7 +133,7 @@ def _covariance(
         )
     if (variances == 1).all():
         raise table.fault("its diagonal is all 1, as in a correlation matrix; give the covariance")
-    gaps = np.abs(values - values.T) / np.sqrt(np.outer(variances, variances))
+    gaps = np.abs(values - values.T) / np.outer(np.sqrt(variances), np.sqrt(variances))
     if gaps.max() > 0.01:
         i, j = np.unravel_index(gaps.argmax(), gaps.shape)
         raise table.fault(
@@ -182,11 +182,10 @@ def _draws(table: Table, values: Array, labels: _Labels, bank: BankTable) -> Unc
     draws = values[:, labels.places]
     if len(draws) < 2:
         raise table.fault("one row is no sample of draws; give them all")
-    with np.errstate(all="ignore"):
-        if labels.difficulty:
-            draws[..., 0] *= bank.scale
-            draws[..., 1] *= -draws[..., 0]
-        means, sds = draws.mean(0), draws.std(0, ddof=1)
+    if labels.difficulty:
+        draws[..., 0] *= bank.scale
+        draws[..., 1] *= -draws[..., 0]
+    means, sds = draws.mean(0), draws.std(0, ddof=1)
     # A posterior's mean is within an SD of its mode or median, and the draws' mean is near that.
     near = np.abs(means - bank.parameters) <= sds * (1 + 4 / np.sqrt(len(draws))) + 0.01
     if (odd := ~(near & (sds < 100))).any():

@@ -2,10 +2,11 @@
 
 import gzip
 
+import pandas as pd
 import pytest
 
 from simstudy.errors import InputError
-from simstudy.files import content, responses
+from simstudy.files import content, delimited, responses
 from simstudy.files.bank import read_bank
 from simstudy.files.names import near_matches
 from simstudy.files.responses import read_responses
@@ -55,6 +56,12 @@ def test_banks(file, text, message):
         read_bank(file(text))
 
 
+def test_a_parquet_file_with_damaged_text(file):
+    data = pd.DataFrame({"item": ["abcd"], "a": 1.0, "d": 0.0}).to_parquet(compression=None)
+    with pytest.raises(InputError, match="damaged Parquet"):
+        read_bank(file(data.replace(b"abcd", b"ab\x80d")))
+
+
 def test_a_scale_constant_does_not_apply_to_intercepts(file):
     with pytest.raises(InputError, match="drop --scale"):
         read_bank(file(BANK), scale=1.702)
@@ -101,6 +108,7 @@ LABELS = ["x.a", "x.d", "y.a", "y.d"]
     ("text", "message"),
     [
         (matrix(LABELS, corner=0.2), "not positive definite, from y.d"),
+        (matrix(LABELS, corner=1e308, opposite=0), "not symmetric"),
         (matrix(LABELS, diagonal=0), "the variance of x.a is 0"),
         (matrix(LABELS, diagonal=1), "correlation matrix"),
         (matrix(LABELS, corner=0.05, opposite=0), "not symmetric: x.a with y.d"),
@@ -112,6 +120,7 @@ LABELS = ["x.a", "x.d", "y.a", "y.d"]
         ("p,q\n1,2\n", "no column is labelled as a parameter"),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_uncertainty(file, text, message):
     with pytest.raises(InputError, match=message):
         read_uncertainty(file(text), read_bank(file(BANK, "bank.csv")))
@@ -120,6 +129,9 @@ def test_uncertainty(file, text, message):
 def test_limits(file, monkeypatch):
     monkeypatch.setattr(responses, "MAX_PEOPLE", 1)
     with pytest.raises(InputError, match="more than 1 people"):
+        read_responses(file("x,y\n0,1\n1,1\n"))
+    monkeypatch.setattr(delimited, "MAX_CELLS", 5)
+    with pytest.raises(InputError, match="use the long layout"):
         read_responses(file("x,y\n0,1\n1,1\n"))
     monkeypatch.setattr(content, "MAX_BYTES", 1000)
     with pytest.raises(InputError, match="which is the limit"):
