@@ -10,9 +10,9 @@ from simstudy.calibration.item import FLAGS
 from simstudy.calibration.scoring import bank_share
 from simstudy.files.names import listed
 from simstudy.plugins.entry import Entry
-from simstudy.terminal import say, show_table, warn
+from simstudy.terminal import say, warn
 
-_MOST_ROWS, _MOST_WARNINGS = 30, 10
+_MOST_ROWS, _MOST_WARNINGS, _WIDEST = 30, 10, 30
 _NEED_ML_ABILITIES = ("method_a", "ffmle_individual", "ffmle_mean", "mle_lbci")
 
 
@@ -52,7 +52,7 @@ def describe_extremes(entries: list[Entry], cohort: Cohort) -> list[tuple[str, s
 
 def show_notes(notes: list[tuple[str, str]], warnings: list[str]) -> None:
     wrapper = textwrap.TextWrapper(
-        100, subsequent_indent=" " * 15, break_long_words=False, break_on_hyphens=False
+        80, subsequent_indent=" " * 15, break_long_words=False, break_on_hyphens=False
     )
     for label, text in notes:
         say(wrapper.fill(f"{label + ':':<15}{text}"))
@@ -65,10 +65,10 @@ def show_notes(notes: list[tuple[str, str]], warnings: list[str]) -> None:
 def show_results(table: pd.DataFrame) -> None:
     flagged = table[table["flags"] != ""]
     shown = table if len(table) <= _MOST_ROWS else flagged.head(_MOST_ROWS)
-    say("\nResults are for logit P = a * theta + d, with b = -d / a, whatever the bank's D.")
+    say("\nResults are for logit P = a * theta + d and b = -d / a, whatever the bank's D.")
     if len(shown):
         columns = ["item", "estimator", "n", "a", "se_a", "d", "se_d", "b", "se_b", "flags"]
-        show_table(columns, shown[columns].map(_cell).to_numpy())
+        _show_unfolded([columns, *shown[columns].map(_cell).to_numpy().tolist()])
     say(f"\nFlagged: {flagged['item'].nunique():,} of {table['item'].nunique():,} pilot item(s)")
     pairs = zip(flagged["item"], flagged["flags"], strict=True)
     raised = dict.fromkeys((item, flag) for item, flags in pairs for flag in flags.split(";"))
@@ -79,7 +79,14 @@ def show_results(table: pd.DataFrame) -> None:
         say(f"  {count:,} x {estimator}: {message}")
 
 
+def _show_unfolded(rows: list[list[str]]) -> None:
+    """One item's many flags should not squeeze every row's numbers, as a fitted table would."""
+    widths = [min(max(map(len, column)), _WIDEST) for column in zip(*rows, strict=True)]
+    for row in rows:
+        say("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
 def _cell(value: object) -> str:
     if isinstance(value, float):
-        return "" if pd.isna(value) else f"{value:.3f}" if abs(value) < 1e4 else f"{value:.2g}"
+        return "" if pd.isna(value) else f"{value:.2f}" if abs(value) < 1e4 else f"{value:.2g}"
     return str(value) if str(value).isprintable() else repr(value)
