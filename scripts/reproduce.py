@@ -10,4 +10,4 @@ import environment
 
 if __name__ == "__main__":
     environment.set_up()
-    sys.exit(environment.run("-m", "simstudy", "run", "study=paper", *sys.argv[1:]))
+    sys.exit(environment.run("-P", "-m", "simstudy", "run", "study=paper", *sys.argv[1:]))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 if __name__ == "__main__":
     # "-m" puts the current folder first, where a user's estimators.py would hide our package.
-    if Path(sys.path[0]) == Path.cwd():
+    if not sys.flags.safe_path and Path(sys.path[0]) == Path.cwd():
         sys.path.append(sys.path.pop(0))
 
     from simstudy.cli import main

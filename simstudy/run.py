@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from simstudy.claims.verdicts import Verdicts, judge
+from simstudy.design.factors import as_list
 from simstudy.design.grid import count_conditions
-from simstudy.design.load import as_list
 from simstudy.errors import InputError
 from simstudy.output import write_csv
 from simstudy.plugins.entry import current_version

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from simstudy.claims.show import show_verdicts
 from simstudy.design.study import Study
-from simstudy.engine.backends import open_backend
+from simstudy.engine.backends import open_backend, safe_path
 from simstudy.engine.execute import execute, find_work, grown_manifest, warm_up
 from simstudy.engine.limits import check_memory
 from simstudy.engine.merge import copy_blocks, merged_manifest
@@ -35,6 +35,7 @@ def run_study(study: Study) -> Run:
     check_memory(study)
     grown_manifest(study)  # so that a refusal comes before the folder is touched
     with ExitStack() as stack:
+        stack.enter_context(safe_path())
         backend = stack.enter_context(open_backend(study))
         stack.enter_context(_writing_to(study.out))
         folder = Folder(study.out, grown_manifest(study))

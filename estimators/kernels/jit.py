@@ -52,7 +52,7 @@ def inline(function: Function) -> Function:
 
 def _as_input(array: Array) -> Array:
     view = np.ascontiguousarray(array).view()
-    view.setflags(False)
+    view.setflags(write=False)
     return view
 
 

@@ -73,7 +73,7 @@ def judge_finding(finding: Finding, evidence: Evidence) -> dict[str, Any]:
 
 
 def _misses(bound: Bound) -> pd.DataFrame:
-    """``z`` is the number of Monte Carlo SEs beyond the nearer limit; within them it is negative."""
+    """``z`` counts Monte Carlo SEs beyond the nearer limit, and is negative within them."""
     table = bound.measured.table.reset_index()
     beyond = np.maximum(bound.low - table["value"], table["value"] - bound.high)
     z = (beyond / table["mcse"]).fillna(0.0)

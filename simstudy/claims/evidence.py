@@ -70,7 +70,7 @@ class Evidence:
         parameter: str,
         scope: Scope,
     ) -> Measured:
-        """A statistic of several estimators' replications, with its error by resampling them together.
+        """A statistic of several estimators, with its error by resampling replications.
 
         ``statistic`` gets a ``Scored`` for each estimator, and reduces the last axis.
         """
@@ -113,7 +113,7 @@ class Evidence:
 def over_banks(
     rows: pd.DataFrame, value: "pd.Series[float]", mcse: "pd.Series[float]", scope: Scope
 ) -> Measured:
-    """The mean over banks, with the Monte Carlo error of one bank's run, which the paper's has too."""
+    """The mean over banks, with the Monte Carlo error of one bank's run, as the paper has."""
     table = rows[CONDITION].assign(value=value.astype(float), mcse=mcse.astype(float) ** 2)
     table = table.dropna(subset="value").groupby(CONDITION).mean()
     n_conditions = math.prod(len(levels) for levels in {**GRID, **scope}.values())

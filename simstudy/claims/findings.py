@@ -79,7 +79,8 @@ def _(e: Evidence) -> Bounds:
 
 @finding("3.4.1", "headline, both routings")
 def _(e: Evidence) -> Bounds:
-    """The central result: the three cover at 0.95 or a little more [0.99], MLC-RR at 0.96 to 0.99."""
+    """The central result: OEM and PELC cover at 0.95 or a little more [up to 0.99], and MLC-RR at
+    0.96 to 0.99."""
     for estimator, p in product(THE_THREE, "ad"):
         low = 0.955 if estimator == "mlc_rr" else 0.945
         yield Bound(*summarised(e, "coverage", estimator, p, HEADLINE), low, 0.995)

@@ -35,7 +35,7 @@ def read_claims() -> pd.DataFrame:
 
 
 def judge_numbers(evidence: Evidence) -> pd.DataFrame:
-    """The table of claims, then ``ours`` (the mean over banks), ``low``, ``high`` and ``verdict``."""
+    """The claims, then ``ours`` (the mean over banks), ``low``, ``high`` and ``verdict``."""
     claims, judged = read_claims(), []
     for claim in claims.to_dict("records"):
         banks, scale = _by_bank(evidence, claim), _SCALES.get(claim["metric"], _LINEAR)

@@ -48,8 +48,8 @@ def show_verdicts(verdicts: Verdicts) -> None:
     say("\n" + "\n".join(tables))
     if (verdicts.numbers["verdict"] == NO_VERDICT).any():
         say(
-            f"With fewer than {FEWEST_BANKS} banks, check cannot give a verdict on a number, and its "
-            "interval is Monte Carlo error alone.\n'simstudy run study=claims' has ten banks."
+            f"With fewer than {FEWEST_BANKS} banks, check cannot give a verdict on a number, "
+            "and its interval is Monte Carlo error alone. study=claims has ten banks."
         )
     else:
         say("An interval is the 99% prediction interval for one new bank, widened by the rounding.")

@@ -11,6 +11,7 @@ from simstudy.cli.computing import expand
 from simstudy.design.grid import count_conditions
 from simstudy.design.overrides import parse_overrides
 from simstudy.design.study import Shard
+from simstudy.engine.backends import safe_path
 from simstudy.engine.tasks import count, missing
 from simstudy.errors import InputError
 from simstudy.output import write_atomically, write_csv
@@ -45,7 +46,7 @@ def status(options: Namespace) -> None:
 
 def report(options: Namespace) -> None:
     run = open_run(options.run)
-    with locked(run.path):
+    with locked(run.path), safe_path():
         page = run.report(supplement=options.supplement, jobs=joblib.cpu_count())
     say(f"Wrote summary.csv, figures and {page}")
 

@@ -1,7 +1,7 @@
 """The factors that a design can vary, and the levels that each accepts."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
@@ -42,6 +42,12 @@ def truth(value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"must be true or false, not {value!r}")
     return value
+
+
+def as_list(value: Any) -> list[Any]:
+    """One level or many, as a list."""
+    many = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+    return list(value) if many else [value]
 
 
 def checked(key: str, check: Check, value: Any) -> Level:

@@ -24,6 +24,10 @@ class Recipe:
     routings: Mapping[str, Entry]  # the user's own rules
     banks: Mapping[str, BankFile]
 
+    @property
+    def entries(self) -> list[Entry]:
+        return [*self.estimators.values(), *self.routings.values()]
+
 
 class Shard(NamedTuple):
     number: int = 1

@@ -27,6 +27,18 @@ class Backend(NamedTuple):
 
 
 @contextmanager
+def safe_path() -> Iterator[None]:
+    """New workers must not take a user's random.py in the current folder for the library's."""
+    if added := "PYTHONSAFEPATH" not in os.environ:
+        os.environ["PYTHONSAFEPATH"] = "1"
+    try:
+        yield
+    finally:
+        if added:
+            del os.environ["PYTHONSAFEPATH"]
+
+
+@contextmanager
 def open_backend(study: Study) -> Iterator[Backend]:
     if study.backend == "dask":
         with _dask_client(study) as client:

@@ -17,10 +17,13 @@ from threadpoolctl import ThreadpoolController
 from estimators.attempt import describe
 from simstudy.design.study import Recipe
 from simstudy.engine.tasks import Task
-from simstudy.errors import InputError
+from simstudy.errors import InputError, Stopped
 from simstudy.plugins.fingerprint import is_installed
 from simstudy.simulate.analyse import analyse
 from simstudy.store.block import Encoded, encode
+from simstudy.store.manifest import NUMBERS
+
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Job:
     recipe: Recipe
     versions: Mapping[str, str]
     seconds: float = 3  # the most work that a kill can lose, give or take a replication
+    numbers: int = NUMBERS
 
     def __call__(self, task: Task) -> tuple[Task, Encoded]:
         # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each
@@ -41,7 +45,7 @@ class Job:
 
     def packed(self) -> bytes:
         """With the user's functions by value, since a worker may be unable to import them."""
-        entries = [*self.recipe.estimators.values(), *self.recipe.routings.values()]
+        entries = self.recipe.entries
         functions = [getattr(e.code, "func", e.code) for e in entries if callable(e.code)]
         modules = {m for m in map(inspect.getmodule, functions) if m and not is_installed(m)}
         for module in modules:
@@ -57,12 +61,22 @@ class Job:
 
 
 def run_packed(job: bytes, task: Task) -> tuple[Task, Encoded]:
-    return _unpack(job)(task)
+    # A Dask worker may have several threads, and warnings are recorded for the whole process.
+    with _ONE_AT_A_TIME:
+        return _unpack(job)(task)
 
 
 @functools.lru_cache(maxsize=1)
 def _unpack(job: bytes) -> Job:
-    return cloudpickle.loads(job)
+    try:
+        unpacked = cloudpickle.loads(job)
+        for entry in unpacked.recipe.entries:
+            entry.load()
+    except Exception as error:
+        raise Stopped(f"a worker cannot load a plug-in ({describe(error)})") from None
+    if unpacked.numbers != NUMBERS:
+        raise Stopped("a worker has another release of simstudy; install this one there")
+    return unpacked
 
 
 @functools.cache

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 
 from simstudy.design.factors import FACTORS
 from simstudy.plots.labels import LOG_MEASURES, ZERO_IS_MARKED, level_label, name_label
-from simstudy.plots.style import PAGE_WIDTH, Look, journal_style, looks, plain
+from simstudy.plots.style import PAGE_WIDTH, Look, journal_style, looks
 from simstudy.summarise.selection import show
 
 Z = 1.96
@@ -133,7 +133,7 @@ def line_grid(
     """
     styles = styles or looks(table[series].unique())
     styles = {name: look for name, look in styles.items() if (table[series] == name).any()}
-    axis, shared = _Axis(levels(table, x), crowded=len(columns) > 2), {}  # type: ignore[var-annotated]
+    axis, shared = _Axis(x, levels(table, x), len(columns)), {}  # type: ignore[var-annotated]
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
         cell = matching(table, where)
@@ -141,7 +141,7 @@ def line_grid(
         for position, (name, look) in enumerate(styles.items()):
             if len(line := cell[cell[series] == name]):
                 dodge = 0 if bands else (position - (len(styles) - 1) / 2) / max(len(styles), 4)
-                _draw_line(axes, axis.positions(dodge), axis.align(line, x), look, name in bands)
+                _draw_line(axes, axis.positions(dodge), axis.align(line), look, name in bands)
         if cell["value"].isna().all():
             axes.text(0.5, 0.5, "no results", transform=axes.transAxes, ha="center", color="0.4")
         axis.apply(axes)
@@ -188,8 +188,9 @@ class _LogTicks(ticker.Locator):
 class _Axis:
     """Sizes on a log scale, other numbers on a linear one, and names evenly spaced."""
 
-    def __init__(self, levels: list[Any], crowded: bool) -> None:
-        self.levels, self.room = levels, 22 if crowded else 44
+    def __init__(self, name: str, levels: list[Any], n_columns: int) -> None:
+        self.name, self.levels = name, levels
+        self.room = 88 / min(n_columns, 4)  # characters across a panel
         if not all(type(level) in (int, float) for level in levels):
             self.places = np.arange(len(levels), dtype=float)
         elif levels[0] > 0 and levels[-1] >= 8 * levels[0]:
@@ -201,31 +202,34 @@ class _Axis:
     def positions(self, dodge: float) -> Any:
         return self.places + 0.22 * self.gap * dodge
 
-    def align(self, line: pd.DataFrame, x: str) -> pd.DataFrame:
+    def align(self, line: pd.DataFrame) -> pd.DataFrame:
         """A row for each level. What does not depend on S is level across it."""
         values = line[["value", "low", "high"]].astype(float)
-        if line[x].isna().all():
+        if line[self.name].isna().all():
             return values.iloc[[0] * len(self.levels)]
-        return values.set_axis(line[x].tolist()).reindex(self.levels)
+        return values.set_axis(line[self.name].tolist()).reindex(self.levels)
 
     def apply(self, axes: Axes) -> None:
         margin = max(0.07 * np.ptp(self.places), 0.2 * self.gap)
         axes.set_xlim(self.places[0] - margin, self.places[-1] + margin)
-        labels, width = (
-            [plain(show(level)) for level in self.levels],
-            np.ptp(self.places) + 2 * margin,
+        if isinstance(self.levels[0], str):
+            labels = [level_label(self.name, level).split(" = ")[-1] for level in self.levels]
+            slanted = sum(map(len, labels)) > 0.7 * self.room
+            axes.set_xticks(
+                self.places, labels, rotation=30 * slanted, ha="right" if slanted else "center"
+            )
+            return
+        labels = [show(level).replace("-", "−") for level in self.levels]
+        half = (
+            np.array([len(x) + 0.2 for x in labels])
+            * (np.ptp(self.places) + 2 * margin)
+            / self.room
+            / 2
         )
-        free_from = -np.inf
-        for i, place in enumerate(self.places):  # leave out labels that would touch
-            half = len(labels[i]) / 2 * width / self.room
-            if place - half < free_from and not isinstance(self.levels[i], str):
-                labels[i] = ""
-            else:
-                free_from = place + half + 0.01 * width
-        slanted = isinstance(self.levels[0], str) and sum(map(len, labels)) > 0.7 * self.room
-        axes.set_xticks(
-            self.places, labels, rotation=30 * slanted, ha="right" if slanted else "center"
-        )
+        stride = 1  # label every level, or every second, and so on, until no two labels touch
+        while ((self.places + half)[:-stride:stride] > (self.places - half)[stride::stride]).any():
+            stride += 1
+        axes.set_xticks(self.places, [x * (i % stride == 0) for i, x in enumerate(labels)])
 
 
 def _draw_line(axes: Axes, x: Any, line: pd.DataFrame, look: Look, band: bool) -> None:

@@ -41,7 +41,7 @@ _NO_THEORY = "it needs a scenario with the paper's model and routing"
 def ml_error(folder: Folder) -> Sheet:
     found = pd.DataFrame(row | {"population": p} for row, p in analyses.populations(folder))
     found, title = hold_fixed(_some(found, _NO_THEORY), ["j_op"])
-    abilities, curves = np.linspace(-2.5, 2.5, 11), []
+    abilities, curves = np.linspace(-2, 2, 9), []
     for j_op, population in zip(found["j_op"], found["population"], strict=True):
         for routing in _ROUTINGS:
             routed = type(population)(population.bank, population.item, routing == "adaptive")
@@ -106,14 +106,16 @@ def information_loss(folder: Folder) -> Sheet:
 
 
 def attenuation(folder: Folder) -> Sheet:
-    need = "it needs pelc_uncorrected or mlc_rr_uncorrected, under one of the paper's routings"
-    table = _some(analyses.attenuation(folder), need)
-    table = _some(table[table["routing"].isin(_ROUTINGS)], need)
-    styles = {name: _ROUTINGS[name]._replace(line="none") for name in levels(table, "routing")}
+    table = _some(analyses.attenuation(folder), "it needs pelc_uncorrected or mlc_rr_uncorrected")
+    sizes = levels(table, "n_op")
+    styles = {
+        n_op: look._replace(label=level_label("n_op", n_op), line="none")
+        for n_op, look in zip((sizes[0], sizes[-1]), _ROUTINGS.values(), strict=True)
+    }
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
-        for routing, look in styles.items():
-            cell = matching(table, where | {"routing": routing})
+        for n_op, look in styles.items():
+            cell = matching(table, where | {"n_op": n_op})
             errors = Z * cell["observed_mcse"]
             axes.errorbar(cell["predicted"], cell["observed"], errors, lw=0.6, **look.keywords())
         middle = matching(table, where)["predicted"].mean()
@@ -132,7 +134,8 @@ def attenuation(folder: Folder) -> Sheet:
         figure,
         "The uncorrected estimators' bias at the largest N_pilot, against the bias that "
         "Propositions 1 and 2 predict from the mean plug-ins. Each point is a scenario, and the "
-        f"line is agreement. {BARS}",
+        "line is agreement. The propositions leave out the bias that comes from estimating the "
+        f"bank, which shrinks with N_op. {BARS}",
         table,
     )
 

@@ -115,8 +115,10 @@ class Manifest:
         """Everything that either was asked for. They must have no conflict."""
         estimators = self.estimators | new.estimators
         for label in self.estimators.keys() & new.estimators.keys():
+            # A new version outdates the stored rows by itself. A count does so for the same one.
             redone = max(self.estimators[label]["redone"], new.estimators[label]["redone"])
-            estimators[label] = {**estimators[label], "redone": redone + (label in redo)}
+            redone += label in redo and label not in self.changed_estimators(new)
+            estimators[label] = {**estimators[label], "redone": redone}
         # A redone estimator may have begun or ceased to use draws.
         draws = {label: record["uses_draws"] for label, record in estimators.items()}
         grids = [
@@ -131,7 +133,6 @@ class Manifest:
             banks=self.banks | new.banks,
             commands=_union(self.commands, new.commands),
             shards=_union(self.shards, new.shards),
-            supplement=self.supplement or new.supplement,
         )
 
 

@@ -5,9 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.design.factors import FACTORS
+from simstudy.design.factors import FACTORS, as_list
 from simstudy.design.grid import Scenario, Slot
-from simstudy.design.load import as_list
 from simstudy.errors import InputError, unknown
 from simstudy.store.folder import Folder
 from simstudy.summarise.summary import in_order

@@ -9,7 +9,20 @@ from support import TINY, assert_same_rows, cli, run
 from estimators.parts.logistic import fit_logistic
 from simstudy.cli import main
 
-COMMANDS = "run plan solve merge status report check compare table plot replay calibrate".split()
+COMMANDS = [
+    "run",
+    "plan",
+    "solve",
+    "merge",
+    "status",
+    "report",
+    "check",
+    "compare",
+    "table",
+    "plot",
+    "replay",
+    "calibrate",
+]
 
 
 @pytest.mark.parametrize("command", ["", *COMMANDS])

@@ -1,4 +1,4 @@
-"""A condition's numbers depend on the seed, the scenario and the replication, and on nothing else."""
+"""A condition's numbers depend on the seed, the scenario and the replication alone."""
 
 import pytest
 from support import assert_same_rows, assert_same_summary, blocks, run, snapshot, study

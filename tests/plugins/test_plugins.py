@@ -32,7 +32,7 @@ class Unused:
 
 def mean(sample, scale=1):
     from tools.deep import ZERO
-    return simstudy.Estimate([scale * helpers.SLOPE, sample.responses.mean() + ZERO], [[1, 0], [0, 1]])
+    return simstudy.Estimate([scale * helpers.SLOPE, sample.responses.mean() + ZERO])
 """
 
 
@@ -53,6 +53,17 @@ def test_a_file_called_estimators_works_on_the_command_line(here):
     entry = "estimators=[estimators.py:mean,{function:my code/mine.py:mean,label:other}]"
     subprocess.run([*COMMAND, "run", *TINY, entry, "jobs=2", "out=r"], check=True)
     assert open_run("r").summary()["n"].tolist() == [6] * 4
+
+
+def test_a_file_named_like_a_library_module_works_in_workers(here):
+    (here / "random.py").write_text(
+        "import random, simstudy\ndef f(s): return simstudy.Estimate([random.uniform(2, 2), 0])"
+    )
+    command = [sys.executable, "-P", *COMMAND[1:]]  # as the installed command starts
+    subprocess.run(
+        [*command, "run", *TINY, "estimators=random.py:f", "jobs=2", "out=r"], check=True
+    )
+    assert slopes(open_run("r")) == {"f": 2}
 
 
 def test_in_python_a_file_that_hides_our_package_gets_a_clear_error(here):
@@ -109,6 +120,15 @@ def test_a_changed_source_is_refused_until_it_is_redone(here, capsys):
     assert slopes(open_run("r"))["mean"] == 2
     cli(capsys, *command, "out=fresh")
     assert_same_summary("r", "fresh")
+
+
+def test_an_unchanged_estimator_can_be_redone_for_a_changed_data_file(here):
+    def reads(sample):
+        return Estimate([float((here / "slope").read_text()), 0])
+
+    for slope, settings, expected in (("1", {}, 1), ("2", {}, 1), ("2", {"redo": "reads"}, 2)):
+        (here / "slope").write_text(slope)
+        assert slopes(run("r", estimators=[reads], **settings)) == {"reads": expected}
 
 
 def test_a_partial_redo_mixes_no_old_rows_in(here):
@@ -201,7 +221,7 @@ def test_a_routing_rule_of_ones_own(here):
         found.estimates(routing="ablest")[["a", "d"]][1:2].reset_index(drop=True),
     )
     (here / "rules.py").write_text("def able(candidates, cut=0): return -candidates.eap")
-    with pytest.raises(InputError, match="design.routing able has changed"):
+    with pytest.raises(InputError, match="routing able has changed"):
         run("r", {"routing": rules[0]})
     assert "not negative" in run("bad", {"routing": rules[0]}).problems()["message"].item()
 
@@ -234,7 +254,7 @@ def test_a_notebook_functions_fingerprint_follows_what_it_uses():
     def version(constant=1, helper="x + 1", padding=""):
         cell = {"__name__": "a_notebook"}
         exec(
-            f"{padding}K = {constant}\ndef g(x): return {helper}\ndef f(s): return [g(K) for _ in s]",
+            f"{padding}K = {constant}\ng = lambda x: {helper}\ndef f(s): return [g(K) for _ in s]",
             cell,
         )
         return fingerprint(cell["f"])

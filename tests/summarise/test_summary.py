@@ -59,9 +59,29 @@ def test_monte_carlo_errors_match_the_spread_over_repeated_studies():
 
 def test_the_file_has_the_promised_columns(small_run):
     summary = pd.read_csv(small_run.path / "summary.csv")
-    promised = """j_op n_op n_pilot routing a_true d_true bank s estimator parameter n n_failed
-        n_interval analytic_se_median analytic_se_mean analytic_se_q25 analytic_se_q75
-        interval_width pop_delta_se cap_rate truncation_rate""".split()
+    promised = [
+        "j_op",
+        "n_op",
+        "n_pilot",
+        "routing",
+        "a_true",
+        "d_true",
+        "bank",
+        "s",
+        "estimator",
+        "parameter",
+        "n",
+        "n_failed",
+        "n_interval",
+        "analytic_se_median",
+        "analytic_se_mean",
+        "analytic_se_q25",
+        "analytic_se_q75",
+        "interval_width",
+        "pop_delta_se",
+        "cap_rate",
+        "truncation_rate",
+    ]
     twins = ["mean_bias", "median_bias", "mse", "rmse", "empirical_se", "coverage"]
     assert {*promised, *twins, *(f"{name}_mcse" for name in twins)} <= set(summary)
     assert len(summary) == 8 * 2 * (4 + 16 * 2) * 2
