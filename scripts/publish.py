@@ -1,0 +1,55 @@
+"""Refresh results/ and figures/ from study=paper and study=claims, running what is missing.
+
+.venv/bin/python scripts/publish.py [--runs FOLDER]
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+import simstudy
+from simstudy.output import write_csv
+from simstudy.plots.style import compact
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=Path, default=Path("runs"), help="holds paper/ and claims/")
+    runs = parser.parse_args().runs
+
+    paper = simstudy.run_study(simstudy.load_study("paper", out=runs / "paper"))
+    simstudy.merge_runs(runs / "claims", [paper.path], report=False)  # saves computing it twice
+    study = simstudy.load_study("claims", out=runs / "claims", report=False, check=False)
+    claims = simstudy.run_study(study)
+    for run, name in ((paper, "paper"), (claims, "claims")):
+        if run._folder.wanted != simstudy.load_study(name).wanted:
+            raise SystemExit(f"{run.path} holds more than study={name}; use another --runs")
+
+    results = ROOT / "results"
+    write_csv(results / "summary.csv", paper.summary(s=100), digits=6)
+    simstudy.check_runs(claims.path).write(results)
+    manifest = paper._folder.manifest
+    origin = {
+        "commands": ["simstudy run study=paper", "simstudy run study=claims"],
+        "seed": manifest.seed,
+        "numbers": manifest.numbers,
+        "packages": manifest.packages,
+    }
+    refresh(results / "origin.json", (json.dumps(origin, indent=1) + "\n").encode())
+    for path in sorted((paper.path / "figures").rglob("*.*")):
+        content = compact(path.read_bytes()) if path.suffix == ".png" else path.read_bytes()
+        folder = results if path.suffix == ".csv" else ROOT / "figures"
+        refresh(folder / path.relative_to(paper.path / "figures"), content)
+
+
+def refresh(path: Path, content: bytes) -> None:
+    if not path.exists() or path.read_bytes() != content:
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content)
+        print("Changed", path.relative_to(ROOT))
+
+
+if __name__ == "__main__":
+    main()
