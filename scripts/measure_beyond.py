@@ -1,10 +1,11 @@
-"""Measure what a run of study=beyond does not, for docs/beyond.md. It takes about two minutes.
+"""Measure what a run of study=beyond does not, for docs/beyond.md. It takes under a minute.
 
 results/beyond_bootstrap.csv checks bank_aware against a parametric bootstrap that fits the bank
 again, and results/beyond_cost.csv has the time that each estimator takes.
 """
 
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from estimators.attempt import view_for
 from estimators.catalogue import COMPARATORS, ESTIMATORS, OURS
 from estimators.ours.bank_aware import bank_aware
 from estimators.ours.pelc_hetero import fit_heteroscedastic
+from estimators.parts.bank import Bank
 from estimators.parts.calibration import calibrate_bank
 from estimators.parts.posterior import moments, posterior
 from simstudy.output import write_csv
@@ -53,7 +55,12 @@ def bootstrap(j_op: int, number: int) -> dict[str, Any]:
     again, mirrored = (
         fit_at(banks).values - centre.values for banks in (refits, 2 * world.items - refits)
     )
-    bank_sds = np.sqrt(result.standard_errors**2 - centre.standard_errors**2)
+    ses = np.sqrt(sample.bank.covariance.diagonal()).reshape(-1, 2)  # type: ignore[union-attr]
+    data.cohort = replace(data.cohort, bank=Bank(world.items, standard_errors=ses))
+    from_ses = bank_aware(view_for(data.sample(N_PILOT), "bank_aware", bank_aware, S))
+    bank_sds, sds_from_ses = (
+        np.sqrt(one.standard_errors**2 - centre.standard_errors**2) for one in (result, from_ses)
+    )
     return {
         "j_op": j_op,
         "slope_bias_removed": result.extras["curvature_a"],
@@ -63,6 +70,7 @@ def bootstrap(j_op: int, number: int) -> dict[str, Any]:
         "bootstrap_sd_a": again[:, 0].std(ddof=1),
         "bank_sd_d": bank_sds[1],
         "bootstrap_sd_d": again[:, 1].std(ddof=1),
+        "bank_sd_d_from_ses_alone": sds_from_ses[1],
     }
 
 
