@@ -106,5 +106,5 @@ def _conclude(path: Path, report: bool, jobs: int = 1) -> Run:
     else:
         say(f"Wrote {run._write_summary()}")
     if run.summary()[["n_failed", "n_warned"]].to_numpy().any():
-        show_problems(run.problems())
+        show_problems(path, run.problems())
     return run

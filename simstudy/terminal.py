@@ -1,10 +1,12 @@
 """Talking to the user: messages, tables and progress. Nothing printed here is read as markup."""
 
+import shlex
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich import box, progress
@@ -51,16 +53,19 @@ def show_frame(table: "pd.DataFrame") -> None:
     show_table(list(table), ([text(cell) for cell in row] for row in cells))
 
 
-def show_problems(problems: "pd.DataFrame", most: int = 10) -> None:
+def show_problems(run: Path, problems: "pd.DataFrame", most: int = 10) -> None:
     """The commonest errors and warnings, and how to replay one of each."""
     for kind in ("error", "warning"):
         found = problems[problems["kind"] == kind]
         if len(found):
             say(f"{found['count'].sum():,} {kind}(s):")
-        for _, estimator, message, count, example in found.head(most).itertuples(False):
-            say(f"  {count:,} x {estimator}: {message}\n      simstudy replay RUN {example}")
-        if len(found) > most:
-            say(f"  and {len(found) - most:,} other kinds, which Run.problems() lists")
+        by_message = list(found.groupby("message", sort=False))
+        for message, rows in by_message[:most]:
+            who = ", ".join(rows["estimator"]) if len(rows) <= 3 else f"{len(rows)} estimators"
+            say(f"  {rows['count'].sum():,} x {who}: {message}")
+            say(f"      simstudy replay {shlex.quote(str(run))} {rows['example'].iloc[0]}")
+        if len(by_message) > most:
+            say(f"  and {len(by_message) - most:,} other messages, which Run.problems() lists")
 
 
 @contextmanager
@@ -81,7 +86,8 @@ def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], None]]:
             yield lambda amount: bar.advance(task, amount)
         return
 
-    started, printed, done = time.monotonic(), -float("inf"), 0
+    started = printed = time.monotonic()
+    done = 0
 
     def advance(amount: int) -> None:
         nonlocal printed, done

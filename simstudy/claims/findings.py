@@ -167,7 +167,7 @@ def _(e: Evidence) -> Bounds:
 
 @finding("3.4.4", "adaptive, J_op = 25, N_op = 250, N_pilot from 250")
 def _(e: Evidence) -> Bounds:
-    """In larger samples, the penalty changes that MSE by 5% at most."""
+    """From N_pilot = 250 on, Firth's penalty changes MLC-RR's slope MSE by 5% at most."""
     yield Bound(*firth_saving(e, 250, 500, 1000), -0.055, 0.055)
 
 
@@ -185,8 +185,8 @@ def _(e: Evidence) -> Bounds:
 
 @finding("3.4.5", "six cells")
 def _(e: Evidence) -> Bounds:
-    """Its empirical SE is near PopDeltaSE [15%] at N_pilot = 50, and below it at 1,000, most of all
-    on the shortest test."""
+    """The empirical SE of penalised MLC-RR is near PopDeltaSE [15%] at N_pilot = 50, and below it
+    at 1,000, most of all on the shortest test."""
 
     def ratio(p: str, n_pilot: int, **levels: list[int]) -> Measured:
         rows = e.rows("mlc_rr_firth", p, scope := SIX_CELLS | {"n_pilot": [n_pilot]} | levels)
@@ -260,8 +260,8 @@ def _(e: Evidence) -> Bounds:
 
 @finding("4.3", "whole grid")
 def _(e: Evidence) -> Bounds:
-    """In the corrected estimator's variance, the cross term is negative and outweighs the plug-in
-    term."""
+    """In the variance of the corrected estimator [penalised MLC-RR, both parameters], the cross
+    term is negative and outweighs the plug-in term."""
     for p in "ad":
         yield Bound(f"the cross term's share on {p}", e.variance_share("cross", p), high=0)
         yield Bound(

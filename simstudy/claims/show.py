@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from simstudy.claims.bounds import FAILS, HOLDS
 from simstudy.claims.evidence import CONDITION
 from simstudy.claims.numbers import FEWEST_BANKS, NO_VERDICT, NOT_RUN
 from simstudy.claims.verdicts import Verdicts
@@ -19,9 +20,8 @@ def printable(verdicts: Verdicts, run_only: bool = False) -> dict[str, pd.DataFr
     """Each table as text, under a heading that counts its verdicts."""
     tables = {}
     for name, table in verdicts._asdict().items():
-        counts = ", ".join(
-            f"{n} {verdict}" for verdict, n in table["verdict"].value_counts().items()
-        )
+        tally = table["verdict"].replace({HOLDS: "hold", FAILS: "fail"}).value_counts()
+        counts = ", ".join(f"{n} {verdict}" for verdict, n in tally.items())
         kept = table[table["verdict"] != NOT_RUN] if run_only else table
         describe = _finding if name == "findings" else _number
         if len(kept):

@@ -36,7 +36,7 @@ def status(options: Namespace) -> None:
     for path in folder.damaged:
         warn(f"block {path.relative_to(run.path)} is damaged; resume the run to replace it")
     problems = run.problems()
-    show_problems(problems)
+    show_problems(options.run, problems)
     if (problems["kind"] == "flag").all():
         say("No errors and no warnings.")
     flags = problems[problems["kind"] == "flag"].groupby("message")["count"].sum()

@@ -96,10 +96,13 @@ def _read(path: Path) -> dict[str, Any]:
     except (OSError, yaml.YAMLError, OmegaConfBaseException) as error:
         problem = " ".join(str(error).split())
         raise InputError(f"{path.name} cannot be read as YAML in UTF-8: {problem}") from None
-    if not isinstance(content, dict):
+    if not content or not isinstance(content, dict):
         raise InputError(
             f"{path.name} must hold lines of 'key: value', such as 'replications: 200'"
         )
+    for key, value in content.items():
+        if value is None:
+            raise InputError(f"{path.name}: {key!s} has no value; give one, or remove the line")
     return {str(key): value for key, value in content.items()}
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,6 +15,9 @@ Check: TypeAlias = Callable[[Any], Level]
 
 def number(low: float, high: float, *, whole: bool = False) -> Check:
     def check(value: Any) -> Level:
+        if isinstance(value, str):  # as from a quoted YAML value
+            with suppress(ValueError):
+                value = int(value) if value.isdigit() else float(value)
         kind = "a whole number" if whole else "a number"
         valid = (
             isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) <= high

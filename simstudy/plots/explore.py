@@ -56,9 +56,8 @@ def explore(
     height = 2.6 if len(rows) == 1 else 1.6
 
     if kind == "lines":
-        series = measure if x == "estimator" else table["estimator"]
-        long = by_measure(table.assign(series=series), measure)
-        return line_grid(long, rows, columns, x=x, series="series", title=title, row_height=height)
+        long = by_measure(table, measure)
+        return line_grid(long, rows, columns, x=x, title=title, row_height=height)
     if kind == "nested":
         loops = [name for name in varying(table) if name in FACTORS and name not in placed]
         return nested_loops(table, measure, loops, rows, columns, title)

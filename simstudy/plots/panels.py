@@ -140,7 +140,11 @@ def line_grid(
         measure = where.get("measure", table["measure"].iloc[0])
         for position, (name, look) in enumerate(styles.items()):
             if len(line := cell[cell[series] == name]):
-                dodge = 0 if bands else (position - (len(styles) - 1) / 2) / max(len(styles), 4)
+                dodge = (
+                    0
+                    if bands or x == series
+                    else (position - (len(styles) - 1) / 2) / max(len(styles), 4)
+                )
                 _draw_line(axes, axis.positions(dodge), axis.align(line), look, name in bands)
         if cell["value"].isna().all():
             axes.text(0.5, 0.5, "no results", transform=axes.transAxes, ha="center", color="0.4")

@@ -49,7 +49,8 @@ def _draw_zip(axes: Axes, lower: Any, upper: Any, covered: Any) -> None:
         100 * (ranks + 0.5) / len(ranks), lower, upper, colours, lw=max(0.3, 110 / len(ranks))
     )
     axes.axvline(0, color="black", lw=0.6)
-    axes.text(0.03, 0.03, f"{covered.mean():.1%} cover", transform=axes.transAxes, size=7)
+    place: Any = {"transform": axes.transAxes, "bbox": {"color": "white", "pad": 1}}
+    axes.text(0.03, 0.04, f"{covered.mean():.1%} cover", size=7, **place)
     # A separated fit's interval would flatten the rest.
     if reach := 1.3 * np.quantile(np.maximum(-lower, upper).clip(max=1e6), 0.95):
         axes.set_xlim(-reach, reach)
@@ -63,11 +64,11 @@ def distributions(
     title: str,
     height: float,
 ) -> Figure:
-    styles = {k: look._replace(marker="") for k, look in looks(table["estimator"].unique()).items()}
+    styles = looks(table["estimator"].unique())
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
         for estimator, _, scored in _single_estimates(folder, matching(table, where)):
-            line = {"color": styles[estimator].colour, "ls": styles[estimator].line}
+            line = styles[estimator].keywords() | {"markevery": 0.12}
             sns.kdeplot(x=scored.errors[0], ax=axes, cut=0, warn_singular=False, **line)
         axes.axvline(0, color="0.45", lw=0.6, zorder=0)
 

@@ -16,7 +16,7 @@ from simstudy.plots.style import compact
 from simstudy.report.page import png_address, render_page
 from simstudy.report.sheets import Drawn
 from simstudy.store.folder import Folder
-from simstudy.summarise.selection import KEYS, at_largest_s, show
+from simstudy.summarise.selection import at_largest_s, show, varying
 
 NAME = "report.html"
 _MOST_SUMMARY_ROWS = 60_000
@@ -90,7 +90,7 @@ def _cells(table: pd.DataFrame) -> dict[str, Any]:
 def _for_the_script(summary: pd.DataFrame) -> dict[str, Any]:
     """Column by column. A key is its distinct levels and a number for each row, which is short."""
     keys, measures = [], []
-    for name in (key for key in summary if key in KEYS):
+    for name in dict.fromkeys([*varying(summary), "estimator", "parameter"]):
         codes, found = pd.factorize(summary[name], sort=True, use_na_sentinel=False)
         keys.append({"name": name, "levels": [show(x) for x in found], "codes": codes.tolist()})
     for name in _SHOWN:

@@ -57,7 +57,7 @@ def test_a_folder_name_stays_text(here):
 
 def test_spellings_of_a_level_are_one_level():
     wanted = load_study(
-        "headline", "design.d_true=[-1,-1.0]", "design.j_op=[25,25.0]", "design.cap=3"
+        "headline", "design.d_true=[-1,-1.0]", "design.j_op=[25,25.0,'25']", "design.cap=3"
     ).wanted
     assert wanted == load_study("headline").wanted
 
@@ -84,6 +84,8 @@ def test_a_study_file_builds_on_ours(here, base, encoding):
     [
         ("design:\n\tj_op: 3", "cannot be read as YAML"),
         ("- 1", "key: value"),
+        ("", "key: value"),
+        ("name:", "name has no value"),
         ("replication: 5", "mine.yaml: unknown key 'replication'; did you mean 'replications'"),
         ("defaults: [mine.yaml]", "builds on itself"),
         ("seed: 1\nseed: 2", "duplicate key"),

@@ -98,7 +98,7 @@ def test_any_factor_can_be_the_axis(small_run, x):
         "estimator": ["oem", "pelc"]
     }
     (axes,) = small_run.plot("mse", x=x, **where).axes
-    drawn = {value for line in axes.lines for value in line.get_ydata()}
+    drawn = {value for line in axes.lines for value in line.get_ydata() if np.isfinite(value)}
     assert drawn == set(small_run.summary(**where)["mse"])
 
 
