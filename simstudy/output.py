@@ -1,6 +1,8 @@
 """Writing files so that nothing is left half-written, and users' text stays text."""
 
 import os
+import shlex
+import subprocess
 import uuid
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -34,6 +36,11 @@ def as_spreadsheet_text(cell: object) -> object:
 def from_spreadsheet_text(cell: str) -> str:
     """Undo ``as_spreadsheet_text``."""
     return cell[1:] if cell[:1] == "'" and cell.lstrip("'").startswith(FORMULA_STARTS) else cell
+
+
+def as_command(words: list[str]) -> str:
+    """Quoted for this system's shell."""
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def write_csv(path: Path, table: "pd.DataFrame", digits: int = 9) -> None:

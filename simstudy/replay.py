@@ -1,7 +1,7 @@
 """One replication again, with nothing caught, and its data as files."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from simstudy.design.grid import PLUG_INS, Scenario, Slot, factor_columns
 from simstudy.design.study import Recipe
 from simstudy.errors import InputError
 from simstudy.output import write_csv
+from simstudy.plugins.changes import find_again
 from simstudy.plugins.entry import Entry, load_estimator, load_routing
 from simstudy.simulate.analyse import gather, plan_calls
 from simstudy.simulate.generate import Replication, Setting
@@ -33,7 +34,7 @@ def replay(
     folder: Folder,
     number: int,
     where: Where,
-    functions: Sequence[Callable[..., Any]],
+    functions: Mapping[str, Callable[..., Any]],
     export: str | os.PathLike[str] | None,
 ) -> pd.DataFrame:
     scenario, slots = _one_condition(folder, where)
@@ -44,7 +45,7 @@ def replay(
     recipe = _recipe(folder, scenario, slots, functions)
     slots = [slot for slot in slots if slot.estimator in recipe.estimators]
     if not slots:
-        raise InputError("pass the run's functions to Run.replay, as in functions=[my_estimator]")
+        raise InputError("nothing is left to replay; give Run.replay functions={label: function}")
 
     setting, n_pilot = Setting(recipe, scenario), slots[0].n_pilot
     results = Results(slots, range(number, number + 1))
@@ -65,20 +66,27 @@ def _one_condition(folder: Folder, where: Where) -> tuple[Scenario, list[Slot]]:
     levels["n_pilot"] = {slot.n_pilot for slots in chosen.values() for slot in slots}
     if open_ := [f"{name}={min(found)}" for name, found in levels.items() if len(found) > 1]:
         raise InputError(f"replay needs one condition; add levels, such as: {' '.join(open_)}")
+    if not chosen:
+        raise InputError("no condition has those levels")
     return next(iter(chosen.items()))
 
 
 def _recipe(
-    folder: Folder, scenario: Scenario, slots: list[Slot], functions: Sequence[Callable[..., Any]]
+    folder: Folder,
+    scenario: Scenario,
+    slots: list[Slot],
+    functions: Mapping[str, Callable[..., Any]],
 ) -> Recipe:
     """The run's estimators and routing rule, from their source as it is now."""
-    given = {f"<{function.__name__}>": function for function in functions}
 
     def rebuilt(label: str, record: Record, load: Callable[[Any], Entry]) -> dict[str, Entry]:
-        function = given.get(record["source"], record["source"])
-        if str(function).startswith("<") and not callable(function):
-            warn(f"{label} was given as a function object, which the run could not record")
+        where, _, name = record["source"].rpartition(":")
+        if where in record.get("files", {}):
+            where = find_again(where, record, folder.path)
+        if label not in functions and (name.startswith("<") or record["kwargs"] is None):
+            warn(f"{label} is left out: the run could not record its function or its kwargs")
             return {}
+        function = functions.get(label, f"{where}:{name}" if where else name)
         return {label: load({"function": function, "label": label, "kwargs": record["kwargs"]})}
 
     manifest, estimators, routings = folder.manifest, dict[str, Entry](), {}
@@ -87,7 +95,9 @@ def _recipe(
     if (label := scenario["routing"]) in manifest.routings:
         routings = rebuilt(label, manifest.routings[label], load_routing)
         if not routings:
-            raise InputError(f"pass the routing rule to Run.replay, as in functions=[{label}]")
+            raise InputError(
+                f"give Run.replay the routing rule, as in functions={{{label!r}: rule}}"
+            )
     return replace(manifest.bare_recipe(), estimators=estimators, routings=routings)
 
 

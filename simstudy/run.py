@@ -1,7 +1,7 @@
 """A finished or unfinished run, opened for questions."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,8 +12,8 @@ from simstudy.claims.verdicts import Verdicts, judge
 from simstudy.design.factors import as_list
 from simstudy.design.grid import count_conditions
 from simstudy.errors import InputError
-from simstudy.output import write_csv
-from simstudy.plugins.entry import current_version
+from simstudy.output import write_atomically, write_csv
+from simstudy.plugins.changes import file_digest
 from simstudy.store import manifest
 from simstudy.store.folder import Folder
 from simstudy.summarise import rows, summary, tables
@@ -23,6 +23,8 @@ from simstudy.terminal import say, warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_CHECKSUM = ".summary-checksum"
 
 
 class Run:
@@ -35,11 +37,9 @@ class Run:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._folder = Folder(path)
-        self._outdated = [
-            label
-            for label, record in self._folder.manifest.estimators.items()
-            if current_version(record["source"], record["kwargs"]) not in (None, record["version"])
-        ]
+        self._outdated, self._outdated_rules = self._folder.manifest.outdated(path)
+        for label in self._outdated_rules:
+            warn(f"the source of the routing rule {label} changed after its rows were stored")
         for label in self._outdated:
             warn(f"the source of {label} changed after its rows were stored; run with redo={label}")
 
@@ -108,17 +108,17 @@ class Run:
         replication: int,
         *,
         export: str | os.PathLike[str] | None = None,
-        functions: Sequence[Callable[..., Any]] = (),
+        functions: Mapping[str, Callable[..., Any]] | None = None,
         **where: Any,
     ) -> pd.DataFrame:
         """Compute one replication of one condition again, here, and let exceptions through.
 
-        ``export`` is a new folder for its data as CSV files. ``functions`` are the estimators and
-        routing rules that the run was given as objects, which it could not record.
+        ``export`` is a new folder for its data as CSV files. ``functions`` gives, by label, the
+        estimators and routing rules that the run got as objects, and could not record.
         """
         from simstudy.replay import replay
 
-        return replay(self._folder, replication, where, functions, export)
+        return replay(self._folder, replication, where, functions or {}, export)
 
     def report(self, *, supplement: bool = False, jobs: int = 1) -> Path:
         """Write the summary, the figures and ``report.html`` again, and return the last's path."""
@@ -148,7 +148,11 @@ class Run:
         store = [self.path / manifest.NAME, *self.path.glob("blocks/*")]
         if file.exists() and all(p.stat().st_mtime_ns < file.stat().st_mtime_ns for p in store):
             try:
-                return self._marked(summary.read_summary(file))
+                table = self._marked(summary.read_summary(file))
+                checksum = self.path / _CHECKSUM
+                if checksum.exists() and checksum.read_text() != file_digest(file):
+                    warn(f"{file} was edited, and is used as it is; 'simstudy report' restores it")
+                return table
             except InputError:
                 pass  # edited or saved by a spreadsheet; the store still has everything
         return self._summarise()
@@ -161,12 +165,15 @@ class Run:
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
         table = table.drop(columns="source_changed", errors="ignore")
-        changed = table["estimator"].isin(self._outdated)
+        changed = table["estimator"].isin(self._outdated) | table["routing"].isin(
+            self._outdated_rules
+        )
         return table.assign(source_changed=changed) if changed.any() else table
 
     def _write_summary(self) -> Path:
         vars(self)["_summary"] = self._summarise()
         write_csv(self.path / summary.NAME, self._summary)
+        write_atomically(self.path / _CHECKSUM, file_digest(self.path / summary.NAME))
         return self.path / summary.NAME
 
 

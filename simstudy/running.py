@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from simstudy.claims.show import show_verdicts
@@ -17,6 +18,7 @@ from simstudy.errors import InputError, Stopped
 from simstudy.run import Run
 from simstudy.store.access import FULL_DISK, locked
 from simstudy.store.folder import Folder
+from simstudy.summarise import summary
 from simstudy.terminal import duration, say, show_problems, warn
 
 RESUME = "Finished blocks are kept: run the same command again to resume."
@@ -31,7 +33,7 @@ def run_study(study: Study) -> Run:
         If the folder holds something else, or results that must not be mixed with these, or
         another run is writing to it. The folder is then left as it was.
     """
-    started = time.monotonic()
+    started, study = time.monotonic(), study._refreshed()
     check_memory(study)
     grown_manifest(study)  # so that a refusal comes before the folder is touched
     with ExitStack() as stack:
@@ -39,14 +41,21 @@ def run_study(study: Study) -> Run:
         backend = stack.enter_context(open_backend(study))
         stack.enter_context(_writing_to(study.out))
         folder = Folder(study.out, grown_manifest(study))
+        if study.redo:  # it shows the old rows, and would outlast an interruption
+            (study.out / summary.NAME).unlink(missing_ok=True)
         folder.manifest.write(study.out)
         if tasks := find_work(study, folder):
             warm_up()
             execute(study, folder, tasks, backend)
         else:
             say(f"Nothing to compute: {study.out} already holds these results.")
+        if study.redo:
+            unfinished = [label for label in folder.manifest.redoing if label not in study.redo]
+            replace(folder.manifest, redoing=unfinished).write(study.out)
         if folder.wanted != study.wanted:
-            say("The folder also holds results asked for earlier; the summary has them all.")
+            say("The folder was asked for more than this. The summary has all that is stored.")
+            if n := count(missing(folder, folder.wanted, study.shard)):
+                warn(f"{n:,} replications of that are missing; 'simstudy status' has the commands")
         run = _conclude(study.out, study.report, study.jobs)
     say(f"Done in {duration(time.monotonic() - started)}.")
     if study.check:
@@ -70,6 +79,11 @@ def merge_runs(
     with _writing_to(target):
         folder = Folder(target, merged_manifest(target, sources))
         folder.manifest.write(target)
+        for source in sources:
+            for label in (k for k, v in source.versions.items() if v != folder.versions[k]):
+                warn(
+                    f"{label} was redone in another run, so its rows in {source.path} are left out"
+                )
         for damaged in copy_blocks(sources, folder):
             warn(f"block {damaged} is damaged, and was left out")
         if gaps := missing(folder, folder.wanted):

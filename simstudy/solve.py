@@ -42,11 +42,12 @@ def solve_n_pilot(
 
     Returns a row for each scenario. ``n_pilot`` is the answer, or missing if no size in range
     meets the target. ``low`` and ``high`` bound its 95% interval: the first sizes that meet the
-    target with Monte Carlo error counted for it and against it.
+    target with Monte Carlo error counted for it and against it. A size at which half of the
+    estimates fail does not meet it.
     """
     checked("parameter", choice(*PARAMETERS), parameter)
     checked("measure", choice(*WITH_MCSE), measure)
-    checked("target", number(0, 10**6), target)
+    checked("target", number(0, 1 if measure == "coverage" else 10**6), target)
     settings |= {"estimators": [estimator], "report": False, "check": False, "design.n_pilot": 2}
     base = load_study(study, *overrides, **settings)
     if "out" not in settings and not any(text.startswith("out=") for text in overrides):
@@ -74,6 +75,7 @@ def solve_n_pilot(
         low, answer, high = _crossings(curve, measure, target)
         found = {"n_pilot": answer, "low": low, "high": high}
         tried = {"smallest_tried": min(sizes[scenario]), "largest_tried": max(sizes[scenario])}
+        tried["failure_rate"] = curve["n_failed"].sum() / (curve["n"] + curve["n_failed"]).sum()
         rows.append({name: scenario[name] for name in factors} | found | tried)
     return pd.DataFrame(rows).astype(dict.fromkeys(("n_pilot", "low", "high"), "Int64"))
 
@@ -90,6 +92,8 @@ def describe_answers(answers: pd.DataFrame) -> Iterator[str]:
                 f"{answer} (95% interval {low} to {f'over {largest}' if pd.isna(high) else high})"
             )
             text += ", the smallest size tried" if answer == row["smallest_tried"] else ""
+        if row["failure_rate"]:
+            text += f"; {row['failure_rate']:.1%} of the estimates failed"
         yield f"{scenario}: {text}"
 
 
@@ -127,5 +131,6 @@ def _crossings(curve: pd.DataFrame, measure: str, target: float) -> list[int | N
     """The first size that meets the target: at best, as estimated, and at worst."""
     shortfall = target - curve[measure] if measure == "coverage" else curve[measure].abs() - target
     error = _Z * curve[f"{measure}_mcse"].fillna(np.inf)
-    met = (shortfall <= error, shortfall <= 0, shortfall <= -error)
+    met = [shortfall <= error, shortfall <= 0, shortfall <= -error]
+    met = [rows & (curve["n"] > curve["n_failed"]) for rows in met]
     return [int(curve["n_pilot"][rows].min()) if rows.any() else None for rows in met]

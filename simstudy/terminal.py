@@ -1,6 +1,5 @@
 """Talking to the user: messages, tables and progress. Nothing printed here is read as markup."""
 
-import shlex
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,6 +12,8 @@ from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from simstudy.output import as_command
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +64,7 @@ def show_problems(run: Path, problems: "pd.DataFrame", most: int = 10) -> None:
         for message, rows in by_message[:most]:
             who = ", ".join(rows["estimator"]) if len(rows) <= 3 else f"{len(rows)} estimators"
             say(f"  {rows['count'].sum():,} x {who}: {message}")
-            say(f"      simstudy replay {shlex.quote(str(run))} {rows['example'].iloc[0]}")
+            say(f"      simstudy replay {as_command([str(run)])} {rows['example'].iloc[0]}")
         if len(by_message) > most:
             say(f"  and {len(by_message) - most:,} other messages, which Run.problems() lists")
 

@@ -45,7 +45,8 @@ class GridBuilder:
         """Overrides limit a further grid too. None if they leave nothing of it."""
         for key in changes.keys() & self.overrides.keys() - {"exclude"}:
             if key == "replications":
-                changes[key] = self.overrides[key]
+                sizes = (changes[key], self.overrides[key])
+                changes[key] = min(checked(key, whole(1, MAX_REPLICATIONS), n) for n in sizes)
                 continue
             allowed = as_list(self.overrides[key])
             changes[key] = [level for level in as_list(changes[key]) if level in allowed]

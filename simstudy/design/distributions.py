@@ -41,6 +41,10 @@ def _parse(text: str) -> tuple[str, list[float]]:
         numbers = []
     if len(numbers) != len(_ARGUMENTS[family]) or not all(map(math.isfinite, numbers)):
         raise InputError(f"write {text!r} as {family}({','.join(_ARGUMENTS[family])})")
+    if max(map(abs, numbers)) > (3 if family == "lognormal" else 50):
+        raise InputError(
+            f"{text!r} would give items far beyond any real test's; use smaller numbers"
+        )
     if family == "uniform" and numbers[0] > numbers[1]:
         raise InputError(f"in {text!r}, low must not exceed high")
     if family.endswith("normal") and numbers[1] < 0:

@@ -13,6 +13,11 @@ Level: TypeAlias = Any  # a number, a truth value or a name
 Check: TypeAlias = Callable[[Any], Level]
 
 
+def rounded(level: Any) -> float:
+    """To the digits that the summary keeps, so that 0.1 * 3 and 0.3 are one level."""
+    return float(f"{round(float(level), 12):.9g}") + 0.0
+
+
 def number(low: float, high: float, *, whole: bool = False) -> Check:
     def check(value: Any) -> Level:
         if isinstance(value, str):  # as from a quoted YAML value
@@ -24,7 +29,7 @@ def number(low: float, high: float, *, whole: bool = False) -> Check:
         )
         if not valid or (whole and value != math.floor(value)):
             raise InputError(f"must be {kind} from {low:,} to {high:,}, not {value!r}")
-        return int(value) if whole else float(value) + 0.0
+        return int(value) if whole else rounded(value)
 
     return check
 

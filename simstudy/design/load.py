@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from simstudy.design.factors import as_list, checked, choice, truth, whole
 from simstudy.design.overrides import parse_overrides
 from simstudy.design.study import Recipe, Shard, Study
 from simstudy.errors import InputError, unknown
+from simstudy.output import as_command
 
 
 def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **settings: Any) -> Study:
@@ -50,7 +50,7 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
     backend = checked("backend", choice("local", "dask"), config["backend"])
     if config["scheduler"] and backend != "dask":
         raise InputError("scheduler is the address of a Dask cluster; add backend=dask")
-    redo = tuple(as_list(config["redo"]))
+    redo = tuple(map(str, as_list(config["redo"])))
     for label in redo:
         if label not in list(builder.estimators):
             raise unknown("estimator to redo", label, builder.estimators)
@@ -95,6 +95,6 @@ def _command(study: str, overrides: tuple[str, ...], settings: Mapping[str, Any]
     """How the study was asked for, for the record."""
     if not settings:
         others = (override for override in overrides if not override.startswith("study="))
-        return shlex.join(["simstudy", "run", f"study={study}", *others])
+        return as_command(["simstudy", "run", f"study={study}", *others])
     arguments = [*map(repr, (study, *overrides)), *(f"{k}={v!r}" for k, v in settings.items())]
     return re.sub(r" at 0x\w+", "", f"simstudy.load_study({', '.join(arguments)})")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -21,7 +22,7 @@ def parse_overrides(arguments: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"{argument!r} is not of the form key=value, such as replications=200")
         key = key.lstrip("+")
         if key in _TEXT_KEYS and text != "null":
-            parsed[key] = re.sub(r"""^(['"])(.*)\1$""", r"\2", text)
+            parsed[key] = _unquoted(text)
         else:
             parsed[key] = _parse_value(text.strip())
     return parsed
@@ -29,21 +30,24 @@ def parse_overrides(arguments: Iterable[str]) -> dict[str, Any]:
 
 def _parse_value(text: str) -> Any:
     """Hydra's reading. What its grammar rejects, such as most file names, is taken as text."""
-    try:
-        override = OverridesParser.create().parse_override(f"key={text}")
-        if not override.is_sweep_override():
-            return override.value()
-        if override.is_discrete_sweep():
-            return list(override.sweep_iterator())
-    except HydraException:
-        pass
+    if "\\" not in text:  # Hydra would take a Windows path's backslashes as escapes
+        with suppress(HydraException, ValueError):
+            override = OverridesParser.create().parse_override(f"key={text}")
+            if not override.is_sweep_override():
+                return override.value()
+            if override.is_discrete_sweep():
+                return list(override.sweep_iterator())
     if text.startswith("[") and text.endswith("]"):
         return [_parse_value(piece) for piece in _split(text[1:-1])]
     if text.startswith("{") and text.endswith("}"):
         pairs = (piece.partition(":") for piece in _split(text[1:-1]))
         return {key.strip(): _parse_value(value.strip()) for key, _, value in pairs}
     pieces = _split(text)
-    return [_parse_value(piece) for piece in pieces] if len(pieces) > 1 else text
+    return [_parse_value(piece) for piece in pieces] if len(pieces) > 1 else _unquoted(text)
+
+
+def _unquoted(text: str) -> str:
+    return re.sub(r"""^(['"])(.*)\1$""", r"\2", text)
 
 
 def _split(text: str) -> list[str]:

@@ -1,7 +1,7 @@
 """A study: what to compute, and where."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -60,6 +60,13 @@ class Study:
     @cached_property
     def wanted(self) -> Wanted:
         return wanted_by(self.grids)
+
+    def _refreshed(self) -> "Study":
+        estimators, routings = (
+            {label: entry.refreshed() for label, entry in entries.items()}
+            for entries in (self.recipe.estimators, self.recipe.routings)
+        )
+        return replace(self, recipe=replace(self.recipe, estimators=estimators, routings=routings))
 
     def __repr__(self) -> str:
         conditions = count_conditions(self.wanted)

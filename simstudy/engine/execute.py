@@ -1,6 +1,7 @@
 """Filling a run's folder: find what it lacks, compute that, and store it block by block."""
 
 from contextlib import closing
+from dataclasses import replace
 
 from simstudy.design.grid import Scenario, Slot
 from simstudy.design.study import Recipe, Study
@@ -20,7 +21,7 @@ def grown_manifest(study: Study) -> Manifest:
     """The folder's manifest with this study added. Refuses a study that does not belong there."""
     old, new = existing_manifest(study.out), Manifest.of(study)
     if old is None:
-        return new
+        return replace(new, redoing=list(study.redo))
     if problem := old.conflict(new, study.redo):
         cure = "use another folder with out=..."
         if not old.conflict(new, changed := tuple(old.changed_estimators(new))):

@@ -32,6 +32,7 @@ class Plan(NamedTuple):
 
 def plan_study(study: Study) -> Plan:
     """List a study's conditions, and estimate the time and disk still needed. Writes nothing."""
+    study = study._refreshed()
     check_memory(study)
     folder = Folder(study.out, grown_manifest(study))
     tasks = missing(folder, study.wanted, study.shard)

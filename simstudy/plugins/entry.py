@@ -12,11 +12,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from estimators.attempt import describe
 from estimators.catalogue import ESTIMATORS, REFERENCES
 from estimators.contract import Estimator, declares_draws
 from simstudy.design.factors import ROUTINGS
 from simstudy.errors import InputError, unknown
+from simstudy.plugins.changes import file_digest
 from simstudy.plugins.fingerprint import fingerprint, is_installed
 from simstudy.plugins.sources import Sources
 
@@ -36,6 +39,13 @@ class Entry:
     version: str = BUILT_IN  # changes with the source code and the keyword arguments
     uses_draws: bool = False
     code: Sources | Callable[..., Any] | None = None
+    files: Mapping[str, str] = field(default_factory=dict)  # each source file's digest
+
+    def refreshed(self) -> "Entry":
+        """A function object's version follows its globals, which a notebook may have changed."""
+        if not callable(self.code):
+            return self
+        return replace(self, version=fingerprint((self.code, sorted(self.kwargs.items()))))
 
     def load(self) -> Callable[..., Any]:
         where, _, name = self.source.rpartition(":")
@@ -81,16 +91,6 @@ def load_routing(entry: Any, locate: Locate = _from_here) -> Entry:
     return loaded
 
 
-def current_version(source: str, kwargs: Mapping[str, Any]) -> str | None:
-    """The version that a file or module has now, without running it. None if it cannot be told."""
-    try:
-        return _read(source, kwargs, _from_here).version if ":" in source else None
-    except SyntaxError:
-        return "changed"
-    except (InputError, OSError, ImportError, ValueError):
-        return None
-
-
 def _load(entry: Any, locate: Locate, kind: str, built_in: list[str]) -> Entry:
     given = dict(entry) if isinstance(entry, Mapping) else {"function": entry}
     for key in given.keys() - {"function", "label", "kwargs"}:
@@ -98,13 +98,14 @@ def _load(entry: Any, locate: Locate, kind: str, built_in: list[str]) -> Entry:
     function, kwargs = given.get("function"), given.get("kwargs") or {}
     if not isinstance(kwargs, Mapping):
         raise InputError(f"kwargs must be names with values, such as {{k: 2}}, not {kwargs!r}")
+    kwargs = {str(k): v.item() if isinstance(v, np.generic) else v for k, v in kwargs.items()}
     function = next((k for k, f in _BUILT_IN_ESTIMATORS.items() if f is function), function)
     if not callable(function) and ":" not in str(function) and function not in built_in:
         if str(function).endswith(".py"):
             raise InputError(f"name the function too, as in '{function}:my_function'")
         raise unknown(kind, function, built_in)
     try:
-        loaded = _describe(function, dict(kwargs), locate)
+        loaded = _describe(function, kwargs, locate)
         if loaded.source in ROUTINGS:
             return loaded
         target = loaded.load()
@@ -122,27 +123,25 @@ def _load(entry: Any, locate: Locate, kind: str, built_in: list[str]) -> Entry:
 def _describe(function: Any, kwargs: dict[str, Any], locate: Locate) -> Entry:
     if callable(function):
         name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
-        return Entry(name, f"<{name}>", kwargs, fingerprint((function, kwargs)), code=function)
-    if ":" in function:
-        return _read(function, kwargs, locate)
-    return Entry(function, function, kwargs, fingerprint((function, sorted(kwargs.items()))))
-
-
-def _read(source: str, kwargs: Mapping[str, Any], locate: Locate) -> Entry:
-    where, _, name = source.rpartition(":")
-    code: Sources | None
+        return Entry(name, f"<{name}>", kwargs, code=function).refreshed()
+    where, _, name = str(function).rpartition(":")
+    if not where:
+        return Entry(name, name, kwargs, fingerprint((name, sorted(kwargs.items()))))
     if where.endswith(".py") or not re.fullmatch(r"[\w.]+", where):
         if not (path := locate(where)).is_file():
             raise InputError(f"the file {where!r} does not exist (looked for {path})")
-        where, code = str(path), Sources.collect(path.parent, path.stem.replace(".", "_"), path)
-        digest = code.digest
+        sources = Sources.collect(path.parent, path.stem.replace(".", "_"), path)
+        entry = Entry(name, f"{path}:{name}", kwargs, code=sources)
     else:
-        code, digest = _read_module(where, locate)
-    version = fingerprint((digest, name, sorted(kwargs.items())))
-    return Entry(name, f"{where}:{name}", kwargs, version, code=code)
+        sources, travels = _read_module(where, locate)
+        entry = Entry(name, f"{where}:{name}", kwargs, code=sources if travels else None)
+    entry.load()  # which shows what else of the user's it imports
+    files = {path: file_digest(path) for path in sources.watched()}
+    version = fingerprint((sorted(files.values()), name, sorted(kwargs.items())))
+    return replace(entry, version=version, files=files)
 
 
-def _read_module(module: str, locate: Locate) -> tuple[Sources | None, str]:
+def _read_module(module: str, locate: Locate) -> tuple[Sources, bool]:
     """The user's own modules travel to the workers. Installed ones are imported there."""
     top = module.partition(".")[0]
     nearby = [str(locate(top).parent), str(locate(f"{top}.py").parent)]
@@ -156,10 +155,10 @@ def _read_module(module: str, locate: Locate) -> tuple[Sources | None, str]:
     place = next(iter(spec.submodule_search_locations or [str(spec.origin)]))
     sources = Sources.collect(Path(place).parent, module)
     if module in sources.files and not is_installed(place):
-        return sources, sources.digest
+        return sources, True
     if importlib.util.find_spec(module) is None:
         raise InputError(f"there is no module {module!r} in {place}")
-    return None, sources.digest
+    return sources, False
 
 
 def _line(error: BaseException) -> str:

@@ -11,6 +11,10 @@ from typing import Any
 
 import joblib
 
+from simstudy.plugins.changes import file_digest
+
+PLAIN = False
+
 
 def is_installed(module: ModuleType | str | None) -> bool:
     """Whether a module, or its file, is part of Python, of an installed package or of simstudy."""
@@ -30,8 +34,15 @@ def fingerprint(value: Any) -> str:
 def _essence(value: Any, seen: set[int]) -> Any:
     value = getattr(value, "py_func", value)  # the function inside a Numba one
     if isinstance(value, ModuleType):
-        own = not is_installed(value) and Path(getattr(value, "__file__", None) or "").is_file()
-        return Path(inspect.getfile(value)).read_bytes() if own else value.__name__
+        file = Path(getattr(value, "__file__", None) or "")
+        if is_installed(value) or not file.is_file() or id(value) in seen:
+            return value.__name__
+        # This process runs the module as it was imported, and a worker as it is on disk.
+        seen.add(id(value))
+        live = {name: item for name, item in vars(value).items() if not name.startswith("__")}
+        return file_digest(file), _essence(live, seen)
+    if value is None or type(value) in (str, bytes, int, float, bool):
+        return value if PLAIN else joblib.hash(value)
     if isinstance(value, CodeType):
         return value.co_code, value.co_names, _essence(value.co_consts, seen)
     if isinstance(value, functools.partial):

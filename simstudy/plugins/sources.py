@@ -19,8 +19,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
+from unittest import mock
 
 import estimators
+from simstudy.plugins.fingerprint import is_installed
 
 _OURS = Path(estimators.__file__).resolve().parent
 
@@ -50,6 +52,17 @@ class Sources:
                 for imported in _imports(name, files[name]):
                     waiting += _modules(root, imported)
         return cls(main, files)
+
+    def watched(self) -> list[str]:
+        """These files, and the user's others that they reached through ``sys.path`` when loaded."""
+        files = list(self.files.values())
+        for name in {other for own in self.files for other in _imports(own, self.files[own])}:
+            top = name.partition(".")[0]
+            module = None if top in self.files else sys.modules.get(top)
+            if module and getattr(module, "__file__", None) and not is_installed(module):
+                place = getattr(module, "__path__", [module.__file__])[0]
+                files += Sources.collect(Path(place).parent, name).files.values()
+        return sorted({file.path for file in files if Path(file.path).is_file()})
 
     @property
     def digest(self) -> str:
@@ -119,7 +132,9 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         file = self.files[module.__name__]
         linecache.cache[file.path] = (len(file.text), None, file.text.splitlines(True), file.path)
         vars(module)["__builtins__"] = {**vars(builtins), "__import__": self._import}
-        exec(compile(file.text, file.path, "exec"), vars(module))
+        # Numba's disk cache would keep code that was compiled from an earlier neighbour.
+        with mock.patch("numba.core.dispatcher.Dispatcher.enable_caching"):
+            exec(compile(file.text, file.path, "exec"), vars(module))
 
     def _import(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0

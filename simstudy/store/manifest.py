@@ -11,6 +11,7 @@ from simstudy.design.grid import Grid
 from simstudy.design.study import BankFile, Recipe, Study
 from simstudy.errors import InputError
 from simstudy.output import write_atomically
+from simstudy.plugins.changes import has_changed
 from simstudy.plugins.entry import Entry
 
 NAME = "manifest.json"
@@ -32,6 +33,7 @@ class Manifest:
     commands: list[str]
     shards: list[list[int]]  # the shares held; [1, 1] is the whole
     supplement: bool
+    redoing: list[str] = field(default_factory=list)  # until that redo has finished
     format: int = FORMAT
     numbers: int = NUMBERS
     packages: dict[str, str] = field(default_factory=dict)
@@ -44,8 +46,8 @@ class Manifest:
             name=study.name,
             seed=recipe.seed,
             grids=list(study.grids),
-            estimators={label: _record(entry) for label, entry in recipe.estimators.items()},
-            routings={label: _record(entry) for label, entry in recipe.routings.items()},
+            estimators={label: _record(entry, study) for label, entry in recipe.estimators.items()},
+            routings={label: _record(entry, study) for label, entry in recipe.routings.items()},
             banks={name: bank._asdict() for name, bank in recipe.banks.items()},
             commands=[study.command],
             shards=[list(study.shard)],
@@ -81,6 +83,14 @@ class Manifest:
             for label, record in self.estimators.items()
         }
 
+    def outdated(self, folder: Path) -> tuple[list[str], list[str]]:
+        """The estimators, and the routing rules, whose files have changed since."""
+        estimators, routings = (
+            [label for label, record in records.items() if has_changed(record, folder)]
+            for records in (self.estimators, self.routings)
+        )
+        return estimators, routings
+
     def bare_recipe(self) -> Recipe:
         """The seed and the bank files, without anyone's code."""
         return Recipe(self.seed, {}, {}, {k: BankFile(**bank) for k, bank in self.banks.items()})
@@ -96,7 +106,7 @@ class Manifest:
                 return f"design.bank_file {name} has changed since its rows were stored"
         for label in self.routings.keys() & new.routings.keys():
             if self.routings[label]["version"] != new.routings[label]["version"]:
-                return f"design.routing {label} has changed since its rows were stored"
+                return f"the source or kwargs of design.routing {label} have changed"
         changed = [label for label in self.changed_estimators(new) if label not in redo]
         if changed:
             return (
@@ -117,7 +127,7 @@ class Manifest:
         for label in self.estimators.keys() & new.estimators.keys():
             # A new version outdates the stored rows by itself. A count does so for the same one.
             redone = max(self.estimators[label]["redone"], new.estimators[label]["redone"])
-            redone += label in redo and label not in self.changed_estimators(new)
+            redone += label in redo and label not in (*self.changed_estimators(new), *self.redoing)
             estimators[label] = {**estimators[label], "redone": redone}
         # A redone estimator may have begun or ceased to use draws.
         draws = {label: record["uses_draws"] for label, record in estimators.items()}
@@ -133,18 +143,20 @@ class Manifest:
             banks=self.banks | new.banks,
             commands=_union(self.commands, new.commands),
             shards=_union(self.shards, new.shards),
+            redoing=_union(self.redoing, list(redo)),
         )
 
 
-def _record(entry: Entry) -> Record:
+def _record(entry: Entry, study: Study) -> Record:
     try:
         plain = json.loads(json.dumps(entry.kwargs)) == entry.kwargs
     except (TypeError, ValueError):
         plain = False
     return {
-        # An entry that cannot be rebuilt from this file is marked as a function object is.
-        "source": entry.source if plain else f"<{entry.source.rpartition(':')[2]}>",
-        "kwargs": entry.kwargs if plain else {},
+        "source": entry.source,
+        "kwargs": entry.kwargs if plain else None,
+        "files": entry.files,
+        "folder": str(study.out),
         "version": entry.version,
         "uses_draws": entry.uses_draws,
         "redone": 0,

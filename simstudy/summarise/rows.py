@@ -1,6 +1,5 @@
 """Stored rows as tables: single estimates, the correction's plug-ins, and what went wrong."""
 
-import shlex
 from collections import Counter
 from collections.abc import Iterator
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from estimators.contract import PARAMETERS
 from simstudy.design.grid import PLUG_INS, Scenario, factor_columns
+from simstudy.output import as_command
 from simstudy.store.folder import Folder
 from simstudy.store.results import MESSAGES, Results
 from simstudy.summarise.selection import Where, select_slots, show
@@ -65,7 +65,7 @@ def problems(folder: Folder) -> pd.DataFrame:
                         f"{name}={show(level)}" for name, level in where + [("s", s)] * (s > 0)
                     ]
                     number = str(results.replications[columns[0]])
-                    examples[key] = shlex.join(["--replication", number, *words])
+                    examples[key] = as_command(["--replication", number, *words])
     kinds = (*MESSAGES, "flag")
     keys = sorted(counts, key=lambda key: (kinds.index(key[0]), -counts[key], key))
     rows = [(*key, counts[key], examples[key]) for key in keys]

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.design.factors import FACTORS, as_list
+from simstudy.design.factors import FACTORS, as_list, rounded
 from simstudy.design.grid import Scenario, Slot
 from simstudy.errors import InputError, unknown
 from simstudy.store.folder import Folder
@@ -67,7 +67,13 @@ def normalised(where: Where) -> dict[str, list[Any]]:
     names = {key: key.removeprefix("design.").replace("estimators", "estimator") for key in where}
     for name in set(names.values()) - set(KEYS):
         raise unknown("factor", name, KEYS)
-    return {name: as_list(where[key]) for key, name in names.items()}
+
+    def spelled(name: str, level: Any) -> Any:
+        if name in ("estimator", "routing"):  # a label may look like a number
+            return show(level)
+        return rounded(level) if isinstance(level, float) else level
+
+    return {name: [spelled(name, x) for x in as_list(where[key])] for key, name in names.items()}
 
 
 def _require(name: str, levels: list[Any], present: list[Any]) -> None:

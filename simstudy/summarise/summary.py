@@ -52,8 +52,9 @@ def summarise(folder: Folder) -> pd.DataFrame:
 def read_summary(path: Path) -> pd.DataFrame:
     try:
         text = dict.fromkeys(_TEXT, from_spreadsheet_text)
-        table = pd.read_csv(path, converters=text, dtype={"s": "Int64"})
-    except (ValueError, TypeError) as error:
+        table = pd.read_csv(path, converters=text, keep_default_na=False, na_values=[""])
+        table = table.fillna({name: "" for name in _TEXT if name in table}).astype({"s": "Int64"})
+    except (ValueError, TypeError, KeyError) as error:
         raise InputError(f"{path} is no summary ({error}); run 'simstudy report' again") from None
     if lacking := [c for c in (*factor_columns([]), *_COLUMNS) if c not in table]:
         raise InputError(f"{path} lacks the column {lacking[0]}; run 'simstudy report' again")

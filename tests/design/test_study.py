@@ -37,6 +37,7 @@ def test_overrides_limit_further_grids():
     ("text", "value"),
     [
         ("25", 25),
+        (r"\\server\share\b.csv", r"\\server\share\b.csv"),
         ("25,50", [25, 50]),
         ("[0,-1.5]", [0, -1.5]),
         ("range(1,4)", [1, 2, 3]),
@@ -123,6 +124,8 @@ def test_a_bad_study_file(here, text, message):
         ("design.op_share_sd=0.1", "impossible"),
         ("design.j_op=1000000", "the limit here is"),
         ("design.bank=range(0,300000)", "the limit is 200,000"),
+        ("design.bank=range(0,5,0)", "design.bank must be"),
+        ("design.slopes=lognormal(800,1)", "smaller numbers"),
         ("replications=0", "replications must be"),
         ("replications=1,2", "replications must be"),
         ("seed=-1", "seed must be"),

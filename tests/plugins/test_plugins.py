@@ -1,4 +1,5 @@
 import functools
+import importlib
 import subprocess
 import sys
 import warnings
@@ -18,7 +19,7 @@ from support import (
     study,
 )
 
-from simstudy import Estimate, InputError, open_run, uses_draws
+from simstudy import Estimate, InputError, open_run, run_study, uses_draws
 from simstudy.plugins.fingerprint import fingerprint
 
 MEAN = """
@@ -166,7 +167,7 @@ def test_six_warnings_and_one_error(here, capsys, jobs):
 
     example = found.problems().query("message == 'RuntimeError: too able'")["example"].item()
     with pytest.raises(RuntimeError, match="too able"), pytest.warns(match="careful"):
-        found.replay(int(example.split()[1]), functions=[fussy], estimator="fussy")
+        found.replay(int(example.split()[1]), functions={"fussy": fussy}, estimator="fussy")
 
 
 def first_eap(sample):
@@ -221,7 +222,8 @@ def test_a_routing_rule_of_ones_own(here):
         found.estimates(routing="ablest")[["a", "d"]][1:2].reset_index(drop=True),
     )
     (here / "rules.py").write_text("def able(candidates, cut=0): return -candidates.eap")
-    with pytest.raises(InputError, match="routing able has changed"):
+    assert open_run("r").summary(routing="able")["source_changed"].all()
+    with pytest.raises(InputError, match="routing able have changed"):
         run("r", {"routing": rules[0]})
     assert "not negative" in run("bad", {"routing": rules[0]}).problems()["message"].item()
 
@@ -261,3 +263,78 @@ def test_a_notebook_functions_fingerprint_follows_what_it_uses():
 
     assert version() == version(padding="\n\nunrelated = 5\n")
     assert len({version(), version(constant=2), version(helper="x + 2")}) == 3
+
+
+def test_a_global_that_changes_after_loading_counts(here):
+    slope = [1]
+    loaded = study("r", estimators=[{"function": lambda s: Estimate([slope[0], 0]), "label": "f"}])
+    slope[0] = 2
+    assert slopes(run_study(loaded)) == {"f": 2}
+    slope[0] = 1
+    with pytest.raises(InputError, match="redo=f"):
+        run_study(loaded)
+
+
+def test_a_fingerprint_follows_modules_on_disk_and_in_memory(here, monkeypatch):
+    (here / "deep_one.py").write_text("K = 1")
+    (here / "middle_one.py").write_text("import deep_one")
+    monkeypatch.syspath_prepend(here)
+    middle = importlib.import_module("middle_one")
+    seen = [fingerprint(lambda: middle)]
+    (here / "deep_one.py").write_text("K = 22")
+    seen.append(fingerprint(lambda: middle))
+    importlib.reload(middle.deep_one)
+    assert len({*seen, fingerprint(lambda: middle)}) == 3
+
+
+def test_a_helper_reached_through_sys_path_is_watched_also_after_a_move(here, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    (here / "old" / "lib").mkdir(parents=True)
+    (here / "old" / "lib" / "far_helper.py").write_text("K = 1")
+    (here / "old" / "mine.py").write_text(
+        "import sys, simstudy\nsys.path.append(__file__[:-7] + 'lib')\nimport far_helper\n"
+        "def f(sample, k): return simstudy.Estimate([far_helper.K, k])"
+    )
+    run("old/r", estimators=[{"function": "old/mine.py:f", "kwargs": {"k": np.float64(2)}}])
+    (here / "old").rename(here / "new")
+    assert "source_changed" not in open_run("new/r").summary()
+    assert open_run("new/r").replay(1)["d"].item() == 2
+    (here / "new" / "lib" / "far_helper.py").write_text("K = 2")
+    assert open_run("new/r").summary()["source_changed"].all()
+
+
+def test_compiled_plug_ins_follow_their_neighbours(here):
+    (here / "mine.py").write_text(
+        "import numba, simstudy\nfrom helpers import K\nslope = numba.njit(cache=True)(lambda: K)\n"
+        "def f(sample): return simstudy.Estimate([slope(), 0])"
+    )
+    for k in (1, 2):
+        (here / "helpers.py").write_text(f"K = {k}")
+        assert slopes(run("r", estimators=["mine.py:f"], redo="f")) == {"f": k}
+
+
+def test_an_interrupted_redo_resumes(here, capsys):
+    def f(sample):
+        if (here / "stop").exists() and len(blocks("r")) == 10:
+            raise KeyboardInterrupt
+        return Estimate([1, 0])
+
+    run("r", estimators=[f])
+    (here / "stop").touch()
+    with pytest.raises(KeyboardInterrupt):
+        run("r", estimators=[f], redo="f")
+    assert not (here / "r" / "summary.csv").exists()
+    (here / "stop").unlink()
+    run("r", estimators=[f], redo="f")
+    assert "Computing 2 replications" in capsys.readouterr().out
+
+
+def test_replay_takes_functions_by_label(here):
+    def constant(k):
+        return lambda sample: Estimate([k, 0])
+
+    functions = {"1": constant(1), "NA": constant(2)}
+    run("r", estimators=[{"function": f, "label": label} for label, f in functions.items()])
+    found = open_run("r")
+    assert found.replay(1, functions=functions)["a"].tolist() == [1, 2]
+    assert found.summary(estimator=[1, "NA"], parameter="a")["mean_bias"].tolist() == [-0.5, 0.5]

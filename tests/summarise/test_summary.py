@@ -224,3 +224,26 @@ def test_crossovers_are_interpolated():
     )
     found = analyses.crossovers(table.assign(parameter="a", j_op=25), ["j_op"]).iloc[0].to_dict()
     assert found == {"j_op": 25, "between": "200", "never": "over 400", "always": "under 50"}
+
+
+def test_levels_from_arithmetic_are_the_levels_that_they_look_like(here):
+    levels = np.array([0.1 * 3, 5 / 6])
+    run("r", {"cohort_mean": levels})
+    assert len(run("r", {"cohort_mean": 0.3}).summary()) == 4
+    assert len(open_run("r").summary(cohort_mean=levels[1])) == 2
+
+
+def test_an_edited_summary_is_not_used_in_silence(here, capsys):
+    run("r").summary().round(1).to_csv("r/summary.csv", index=False)
+    open_run("r").summary()
+    assert "was edited" in capsys.readouterr().err
+
+
+def test_solve_trusts_no_size_at_which_most_estimates_fail(here):
+    def rare(sample):
+        return Estimate([1.5, -1] if sample.rng.random() < 0.2 else [np.nan] * 2)
+
+    settings = {"design": {"j_op": 10, "routing": "mcar"}, "replications": 40, "jobs": 1}
+    answer = solve_n_pilot("headline", estimator=rare, target=1, between=(20, 22), **settings)
+    assert answer["n_pilot"].isna().all()
+    assert answer["failure_rate"].item() > 0.5
