@@ -126,6 +126,14 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def fix_layout(figure: Figure) -> None:
+    """Lay a figure out once. Otherwise each file that is saved draws it twice."""
+    with journal_style():
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
 def render(figure: Figure, format: str, dpi: int = 200) -> bytes:
     """Without dates or versions, so the same figure gives the same bytes."""
     stamps = {"png": ["Software"], "pdf": ["CreationDate", "Creator", "Producer"], "svg": ["Date"]}

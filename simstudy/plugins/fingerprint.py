@@ -1,6 +1,7 @@
 """Telling whether a function that was passed as an object has changed."""
 
 import functools
+import hashlib
 import inspect
 import site
 import sysconfig
@@ -12,8 +13,6 @@ from typing import Any
 import joblib
 
 from simstudy.plugins.changes import file_digest
-
-PLAIN = False
 
 
 def is_installed(module: ModuleType | str | None) -> bool:
@@ -28,7 +27,7 @@ def is_installed(module: ModuleType | str | None) -> bool:
 
 def fingerprint(value: Any) -> str:
     """A hash of a function's code, and of the user's functions and values that it refers to."""
-    return joblib.hash(_essence(value, set()))[:16]
+    return hashlib.sha256(repr(_essence(value, set())).encode()).hexdigest()[:16]
 
 
 def _essence(value: Any, seen: set[int]) -> Any:
@@ -42,7 +41,7 @@ def _essence(value: Any, seen: set[int]) -> Any:
         live = {name: item for name, item in vars(value).items() if not name.startswith("__")}
         return file_digest(file), _essence(live, seen)
     if value is None or type(value) in (str, bytes, int, float, bool):
-        return value if PLAIN else joblib.hash(value)
+        return value
     if isinstance(value, CodeType):
         return value.co_code, value.co_names, _essence(value.co_consts, seen)
     if isinstance(value, functools.partial):

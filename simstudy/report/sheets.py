@@ -11,7 +11,7 @@ import pandas as pd
 from simstudy.output import write_atomically, write_csv
 from simstudy.plots import paper, supplement, theory
 from simstudy.plots.sheet import HEADLINE, NotApplicable, Sheet
-from simstudy.plots.style import render
+from simstudy.plots.style import fix_layout, render
 from simstudy.store.folder import Folder
 
 _MOST_OTHER_ITEMS = 3
@@ -95,6 +95,6 @@ def _draw(order: Order) -> Drawn:
         return Drawn(order.name, order.title, f"This figure does not apply: {reason}.")
     if order.name.startswith("supplement/"):
         figure.suptitle(f"{figure.get_suptitle()}\n(simstudy's reconstruction)".strip(), size=8)
-    png = render(figure, "png")
-    figure.set_layout_engine("none")  # the layout is the slow part, and is now done
-    return Drawn(order.name, order.title, caption, png, render(figure, "pdf"), table)
+    fix_layout(figure)
+    png, pdf = render(figure, "png"), render(figure, "pdf")
+    return Drawn(order.name, order.title, caption, png, pdf, table)
