@@ -47,7 +47,10 @@ def sizes() -> None:
 
 
 def workers() -> None:
-    one, two = (measure(CONDITION, "replications=15000", f"jobs={jobs}")[0] for jobs in (1, 2))
+    """The whole command's wall time. Watching it rarely leaves both cores to the workers."""
+    one, two = (
+        measure(CONDITION, "replications=15000", f"jobs={jobs}", interval=0.2)[0] for jobs in (1, 2)
+    )
     print(f"One condition: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f} times")
 
 
@@ -76,7 +79,9 @@ def conditions() -> None:
     print(f"Writing {len(seconds)} blocks: {first:.2f} ms each at first, {last:.2f} ms at last")
 
 
-def measure(design: dict[str, int], *overrides: str) -> tuple[float, float, int]:
+def measure(
+    design: dict[str, int], *overrides: str, interval: float = 0.02
+) -> tuple[float, float, int]:
     """Wall time, the run's CPU time and the peak memory of a new process."""
     levels = [f"design.{name}={level}" for name, level in design.items()]
     with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile() as printed:
@@ -86,7 +91,7 @@ def measure(design: dict[str, int], *overrides: str) -> tuple[float, float, int]
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, process.memory_info().rss)
-            time.sleep(0.02)
+            time.sleep(interval)
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, arguments)
         printed.seek(0)

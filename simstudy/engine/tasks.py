@@ -69,4 +69,7 @@ def in_blocks(tasks: list[Task], workers: int) -> list[Task]:
         for task in tasks
         for piece in task.split(max(1, min(size, _MOST_ROWS // len(task.slots))))
     )
-    return sorted(pieces, key=lambda task: task.replications.start)
+    ordered = sorted(pieces, key=lambda task: task.replications.start)
+    # Smaller last blocks let the workers finish together.
+    last = (piece for task in ordered[-workers:] for piece in task.split(max(1, size // 8)))
+    return [*ordered[:-workers], *last]

@@ -25,7 +25,7 @@ _NAMES = {
     "cap_rate": "Cap rate",
     "truncation_rate": "Truncation rate",
     "separation_rate": "Separation rate",
-    "se_ratio": "Mean SE / median SE",
+    "se_ratio": "Mean / median SE",
     "share": "Share of variance",
     "theta": r"True ability $\theta$",
     "ml_error": r"Mean of $\hat\theta - \theta$",

@@ -49,9 +49,9 @@ def by_measure(summary: pd.DataFrame, *measures: str) -> pd.DataFrame:
     tables = []
     for measure in measures:
         value, margin = summary[measure], Z * summary.get(f"{measure}_mcse", np.nan)
-        tables.append(
-            summary.assign(measure=measure, value=value, low=value - margin, high=value + margin)
-        )
+        limits = (0, 1) if measure == "coverage" or measure.endswith("_rate") else (None, None)
+        low, high = (value - margin).clip(*limits), (value + margin).clip(*limits)
+        tables.append(summary.assign(measure=measure, value=value, low=low, high=high))
     return pd.concat(tables, ignore_index=True)
 
 

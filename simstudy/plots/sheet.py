@@ -43,7 +43,7 @@ def hold_fixed(
     for name, level in required.items():
         if (table := matching(table, {name: level})).empty:
             raise NotApplicable(f"it needs {name}={level}")
-    labels = []
+    labels = [level_label("parameter", required["parameter"])] if "parameter" in required else []
     for name in dict.fromkeys([*HEADLINE, *FACTORS]):
         present = levels(table, name) if name in table else []
         if name in shown and len(present) > (most := _MOST_LEVELS.get(name, len(present))):
