@@ -156,7 +156,7 @@ def _record(entry: Entry, study: Study) -> Record:
         "source": entry.source,
         "kwargs": entry.kwargs if plain else None,
         "files": entry.files,
-        "folder": str(study.out),
+        "folder": str(study.out) if entry.files else None,  # to find them after a move
         "version": entry.version,
         "uses_draws": entry.uses_draws,
         "redone": 0,
