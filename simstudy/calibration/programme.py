@@ -142,7 +142,8 @@ def _pilot_items(answers: Answers, columns: list[int], row_of: Array) -> list[Pi
         mine = entries[bounds[k] : bounds[k + 1]]
         rows, scores = row_of[answers.people[mine]], answers.scores[mine]
         scored = rows >= 0
-        items.append(PilotItem(answers.names[k], rows[scored], scores[scored], (~scored).sum()))
+        left_out = int((~scored).sum())
+        items.append(PilotItem(answers.names[k], rows[scored], scores[scored], left_out))
     return items
 
 
