@@ -35,7 +35,6 @@ def kernel(function: Function) -> Function:
     def call(*arguments: Any) -> Any:
         return compiled(*[_as_input(x) if isinstance(x, np.ndarray) else x for x in arguments])
 
-    call.compiled = compiled  # type: ignore[attr-defined]
     return cast(Function, call)
 
 

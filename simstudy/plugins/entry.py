@@ -18,12 +18,12 @@ from estimators.attempt import describe
 from estimators.catalogue import ESTIMATORS, REFERENCES
 from estimators.contract import Estimator, declares_draws
 from simstudy.design.factors import ROUTINGS
+from simstudy.design.grid import PLUG_INS
 from simstudy.errors import InputError, unknown
 from simstudy.plugins.changes import file_digest
 from simstudy.plugins.fingerprint import fingerprint, is_installed
 from simstudy.plugins.sources import Sources
 
-BUILT_IN = "built-in"
 _BUILT_IN_ESTIMATORS: dict[str, Callable[..., Any]] = {**ESTIMATORS, **REFERENCES}
 
 Locate = Callable[[str], Path]
@@ -36,7 +36,7 @@ class Entry:
     label: str
     source: str  # a built-in name, "file.py:function", "package.module:function", or "<function>"
     kwargs: Mapping[str, Any] = field(default_factory=dict)
-    version: str = BUILT_IN  # changes with the source code and the keyword arguments
+    version: str = ""  # changes with the source code and the keyword arguments
     uses_draws: bool = False
     code: Sources | Callable[..., Any] | None = None
     files: Mapping[str, str] = field(default_factory=dict)  # each source file's digest
@@ -171,7 +171,7 @@ def _check_label(label: str, taken: list[str]) -> None:
     cure = "give it another, as in {function: 'file.py:f', label: mine}"
     if label in taken:
         raise InputError(f"the label {label!r} belongs to a built-in; {cure}")
-    if not label.strip() or not label.isprintable() or label in ("<lambda>", "(plug-ins)"):
+    if not label.strip() or not label.isprintable() or label in ("<lambda>", PLUG_INS):
         raise InputError(f"{label!r} cannot be a label; {cure}")
 
 
