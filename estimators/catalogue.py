@@ -3,28 +3,28 @@
 from collections.abc import Callable
 from itertools import product
 
-from estimators.comparators.bayes_eiv import bayes_eiv
-from estimators.comparators.biserial import biserial
-from estimators.comparators.joint_mml import joint_mml
-from estimators.comparators.mlc_ec_exact import mlc_ec_exact
-from estimators.comparators.mle_lbci import mle_lbci
-from estimators.comparators.oem_one_cycle import oem_one_cycle
-from estimators.contract import Estimates, Estimator, Member
-from estimators.ours.bank_aware import bank_aware
-from estimators.ours.mlc_rr_sandwich import mlc_rr_sandwich
-from estimators.ours.pelc_hetero import pelc_hetero
-from estimators.paper.ffmle import ffmle_individual, ffmle_mean
-from estimators.paper.method_a import method_a
-from estimators.paper.mlc import mlc
-from estimators.paper.oem import oem
-from estimators.paper.pelc import pelc
-from estimators.parts.pooling import RULES
+from estimators.contract import EstimateArray, Estimator, Member
+from estimators.fitting.pooling import RULES
+from estimators.methods.bank_aware import bank_aware
+from estimators.methods.bayes_eiv import bayes_eiv
+from estimators.methods.biserial import biserial
+from estimators.methods.ffmle import ffmle_individual, ffmle_mean
+from estimators.methods.joint_mml import joint_mml
+from estimators.methods.method_a import method_a
+from estimators.methods.mlc import mlc
+from estimators.methods.mlc_ec_exact import mlc_ec_exact
+from estimators.methods.mlc_rr_sandwich import mlc_rr_sandwich
+from estimators.methods.mle_lbci import mle_lbci
+from estimators.methods.oem import oem
+from estimators.methods.oem_one_cycle import oem_one_cycle
+from estimators.methods.pelc import pelc
+from estimators.methods.pelc_hetero import pelc_hetero
+from estimators.methods.true_ability import true_ability
 from estimators.sample import PilotSample
-from estimators.true_ability import true_ability
 
 
 def _variants(
-    family: Callable[[PilotSample], Estimates], stem: str, *rule: int
+    family: Callable[[PilotSample], EstimateArray], stem: str, *rule: int
 ) -> dict[str, Estimator]:
     members = {}
     for uncorrected, firth in product((0, 1), repeat=2):

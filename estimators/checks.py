@@ -9,13 +9,13 @@ from scipy.special import expit
 
 from estimators.arrays import Array
 from estimators.attempt import describe, estimate, view_for
-from estimators.cohort import Cohort
 from estimators.contract import Estimate, Estimator
-from estimators.parts.calibration import calibrate_bank
-from estimators.parts.posterior import make_nodes
-from estimators.parts.responses import Responses
-from estimators.parts.streams import Stream
+from estimators.fitting.bank import calibrate_bank
 from estimators.sample import PilotSample
+from estimators.scoring.cohort import Cohort
+from estimators.scoring.posterior import make_nodes
+from estimators.scoring.responses import Responses
+from estimators.streams import Stream
 
 _DRAWS = 10
 

@@ -85,7 +85,7 @@ def _numbers(name: str, value: ArrayLike, shape: tuple[int, int] | None = None) 
     return array
 
 
-class Estimates(NamedTuple):
+class EstimateArray(NamedTuple):
     """Many results as arrays. Flags and extras broadcast against the leading axes."""
 
     values: Array  # (..., parameters)
@@ -129,7 +129,7 @@ class Member:
     S level as its last leading axis, and this member at ``index`` along the others.
     """
 
-    family: Callable[["PilotSample"], Estimates]
+    family: Callable[["PilotSample"], EstimateArray]
     index: tuple[int, ...]
     name: str
     uses_draws: bool = field(default=True)

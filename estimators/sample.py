@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from estimators.arrays import Array, read_only
-from estimators.cohort import Cohort, Moments
+from estimators.fitting.correction import CAP
 from estimators.kernels.posterior import count_by_node
-from estimators.parts.bank import Bank
-from estimators.parts.correction import CAP
-from estimators.parts.prior import Prior
-from estimators.parts.streams import Stream
+from estimators.scoring.bank import Bank
+from estimators.scoring.cohort import Cohort, Moments
+from estimators.scoring.prior import Prior
+from estimators.streams import Stream
 
 
 class Unavailable(LookupError):

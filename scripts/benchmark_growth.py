@@ -21,9 +21,9 @@ from simstudy.store.folder import Folder
 CONDITION = {"j_op": 50, "n_op": 1000, "n_pilot": 1000, "s": 100, "cohort_size": 10_000}
 REPLICATIONS = 1000
 TIMED_RUN = """
-import sys, time, simstudy, simstudy.running
+import sys, time, simstudy, simstudy.workflow
 study = simstudy.load_study("headline", *sys.argv[1:])
-simstudy.running.warm_up()
+simstudy.workflow.warm_up()
 started = time.process_time()
 simstudy.run_study(study)
 print(time.process_time() - started)

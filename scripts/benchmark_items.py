@@ -10,12 +10,12 @@ from threadpoolctl import threadpool_limits
 
 from estimators.attempt import view_for
 from estimators.catalogue import PAPER
-from estimators.cohort import Cohort
-from estimators.parts.calibration import calibrate_bank
-from estimators.parts.posterior import make_nodes
-from estimators.parts.responses import Responses
-from estimators.parts.streams import Stream
+from estimators.fitting.bank import calibrate_bank
 from estimators.sample import PilotSample
+from estimators.scoring.cohort import Cohort
+from estimators.scoring.posterior import make_nodes
+from estimators.scoring.responses import Responses
+from estimators.streams import Stream
 
 PEOPLE, OPERATIONAL_ITEMS, DRAWS = 20_000, 50, 100
 SIZES, COUNTS = (250, 1000), (1, 10, 100, 1000, 10_000)

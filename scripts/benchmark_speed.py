@@ -30,12 +30,12 @@ STAGES = {
     "Generating and routing": ["simstudy.simulate.analyse.Replication"],
     "Calibrating the bank": ["simstudy.simulate.generate.calibrate_bank"],
     "Posteriors and ML abilities": [
-        "estimators.cohort.posterior",
-        "estimators.cohort.ml_abilities",
+        "estimators.scoring.cohort.posterior",
+        "estimators.scoring.cohort.ml_abilities",
     ],
     "Bank draws and plausible values": [
-        "estimators.parts.bank.Bank.draw",
-        "estimators.cohort.impute",
+        "estimators.scoring.bank.Bank.draw",
+        "estimators.scoring.cohort.impute",
     ],
     "Estimators": ["simstudy.simulate.analyse.Call.__call__"],
     "Storing": [
@@ -43,7 +43,7 @@ STAGES = {
         "simstudy.engine.worker.encode",
         "simstudy.store.folder.Folder.add",
     ],
-    "Summarising": ["simstudy.running._conclude"],
+    "Summarising": ["simstudy.workflow._conclude"],
 }
 
 
@@ -71,7 +71,7 @@ def main() -> None:
     for stage, share in stage_shares(options.replications // 2).items():
         print(f"| {stage} | {share:.0%} |")
     r_start = wall([options.rscript, "-e", "library(mirt); library(brglm2)"])
-    our_start = wall([sys.executable, "-c", "import simstudy.running as r; r.warm_up()"])
+    our_start = wall([sys.executable, "-c", "import simstudy.workflow as r; r.warm_up()"])
     print(f"\nStart-up, left out above: R {r_start:.1f} s, simstudy {our_start:.1f} s")
 
 

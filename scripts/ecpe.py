@@ -13,8 +13,8 @@ import pandas as pd
 from scipy.special import expit
 
 import simstudy
-from estimators.parts.posterior import log_normal, make_nodes, posterior
-from estimators.parts.responses import Responses
+from estimators.scoring.posterior import log_normal, make_nodes, posterior
+from estimators.scoring.responses import Responses
 from simstudy.terminal import progress_bar, show_frame
 
 ESTIMATORS = ["method_a", "oem", "pelc_firth", "mlc_rr_firth_uncorrected", "mlc_rr_firth"]

@@ -17,23 +17,23 @@ import simstudy
 from estimators.arrays import Array
 from estimators.attempt import view_for
 from estimators.catalogue import COMPARATORS, ESTIMATORS, OURS
-from estimators.ours.bank_aware import bank_aware
-from estimators.ours.pelc_hetero import fit_heteroscedastic
-from estimators.parts.bank import Bank
-from estimators.parts.calibration import calibrate_bank
-from estimators.parts.posterior import moments, posterior
+from estimators.fitting.bank import calibrate_bank
+from estimators.methods.bank_aware import bank_aware
+from estimators.methods.pelc_hetero import fit_heteroscedastic
+from estimators.scoring.bank import Bank
+from estimators.scoring.posterior import moments, posterior
 from simstudy.output import write_csv
-from simstudy.simulate.generate import Replication, Setting, calibration_responses
+from simstudy.simulate.generate import DataGenerator, Replication, calibration_responses
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
 N_PILOT, S = 1000, 100
 DATA_SETS, REFITS = 10, 200
 
 
-def setting_for(j_op: int) -> Setting:
+def setting_for(j_op: int) -> DataGenerator:
     study = simstudy.load_study("headline", f"design.j_op={j_op}", "design.n_op=250")
-    scenario = next(one for one in study.wanted if one["routing"] == "adaptive")
-    return Setting(study.recipe, scenario)
+    scenario = next(one for one in study.requested if one["routing"] == "adaptive")
+    return DataGenerator(study.inputs, scenario)
 
 
 def bootstrap(j_op: int, number: int) -> dict[str, Any]:

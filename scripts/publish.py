@@ -24,7 +24,7 @@ def main() -> None:
     study = simstudy.load_study("claims", out=runs / "claims", report=False, check=False)
     claims = simstudy.run_study(study)
     for run, name in ((paper, "paper"), (claims, "claims")):
-        if run._folder.wanted != simstudy.load_study(name).wanted:
+        if run._folder.requested != simstudy.load_study(name).requested:
             raise SystemExit(f"{run.path} holds more than study={name}; use another --runs")
 
     results = ROOT / "results"

@@ -18,14 +18,14 @@ if TYPE_CHECKING:
     from simstudy.design.study import Study as Study
     from simstudy.engine.plan import plan_study as plan_study
     from simstudy.errors import InputError as InputError
-    from simstudy.plugins.entry import get_estimator as get_estimator
     from simstudy.run import Run as Run
     from simstudy.run import check_runs as check_runs
     from simstudy.run import open_run as open_run
-    from simstudy.running import merge_runs as merge_runs
-    from simstudy.running import run_study as run_study
     from simstudy.simulate.routing import Candidates as Candidates
     from simstudy.solve import solve_n_pilot as solve_n_pilot
+    from simstudy.user_code.entry import get_estimator as get_estimator
+    from simstudy.workflow import merge_runs as merge_runs
+    from simstudy.workflow import run_study as run_study
 
 _HOMES = {
     "Candidates": "simstudy.simulate.routing",
@@ -38,12 +38,12 @@ _HOMES = {
     "check_estimator": "estimators.checks",
     "check_runs": "simstudy.run",
     "fit_bank": "simstudy.calibration.bank_fitting",
-    "get_estimator": "simstudy.plugins.entry",
+    "get_estimator": "simstudy.user_code.entry",
     "load_study": "simstudy.design.load",
-    "merge_runs": "simstudy.running",
+    "merge_runs": "simstudy.workflow",
     "open_run": "simstudy.run",
     "plan_study": "simstudy.engine.plan",
-    "run_study": "simstudy.running",
+    "run_study": "simstudy.workflow",
     "solve_n_pilot": "simstudy.solve",
     "uses_draws": "estimators.contract",
 }

@@ -12,20 +12,20 @@ import pandas as pd
 from estimators.attempt import Outcome
 from estimators.contract import PARAMETERS
 from simstudy.design.factors import FACTORS
-from simstudy.design.grid import PLUG_INS, Scenario, Slot, factor_columns
-from simstudy.design.study import Recipe
+from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario, factor_columns
+from simstudy.design.study import StudyInputs
 from simstudy.errors import InputError
 from simstudy.output import write_csv
-from simstudy.plugins.changes import find_again
-from simstudy.plugins.entry import Entry, load_estimator, load_routing
 from simstudy.simulate.analyse import gather, plan_calls
-from simstudy.simulate.generate import Replication, Setting
+from simstudy.simulate.generate import DataGenerator, Replication
 from simstudy.store.folder import Folder
 from simstudy.store.manifest import NUMBERS, Record
 from simstudy.store.results import Results
 from simstudy.summarise.rows import as_table
-from simstudy.summarise.selection import Where, select_slots
+from simstudy.summarise.selection import Where, select_keys
 from simstudy.terminal import announcing_compilation, warn
+from simstudy.user_code.changes import find_again
+from simstudy.user_code.entry import Entry, load_estimator, load_routing
 
 _EXACT = 17  # digits that identify a double
 
@@ -38,30 +38,30 @@ def replay(
     export: str | os.PathLike[str] | None,
 ) -> pd.DataFrame:
     scenario, slots = _one_condition(folder, where)
-    if not 1 <= number <= (last := max(folder.wanted[scenario].values())):
+    if not 1 <= number <= (last := max(folder.requested[scenario].values())):
         raise InputError(f"the replication must be from 1 to {last}, not {number}")
     if folder.manifest.numbers != NUMBERS:
         warn("this version of simstudy does not reproduce that run's numbers")
-    recipe = _recipe(folder, scenario, slots, functions)
-    slots = [slot for slot in slots if slot.estimator in recipe.estimators]
+    inputs = _inputs(folder, scenario, slots, functions)
+    slots = [slot for slot in slots if slot.estimator in inputs.estimators]
     if not slots:
         raise InputError("nothing is left to replay; give Run.replay functions={label: function}")
 
-    setting, n_pilot = Setting(recipe, scenario), slots[0].n_pilot
+    setting, n_pilot = DataGenerator(inputs, scenario), slots[0].n_pilot
     results = Results(slots, range(number, number + 1))
     with announcing_compilation():
         data = Replication(setting, number, n_pilot, max(slot.s for slot in slots))
         if export is not None:  # first, so that an estimator's failure leaves the data at hand
             _export(setting, data, Path(export))
-        for call in plan_calls(recipe, slots):
+        for call in plan_calls(inputs, slots):
             call.outcomes.append(Outcome(call(data, data.sample(n_pilot)), None, None))
             gather(results, call)
     results.column("flag_topped_up")[:] = n_pilot > data.n_admitted
-    return as_table(results, scenario, factor_columns(folder.wanted))
+    return as_table(results, scenario, factor_columns(folder.requested))
 
 
-def _one_condition(folder: Folder, where: Where) -> tuple[Scenario, list[Slot]]:
-    chosen = dict(select_slots(folder, where))
+def _one_condition(folder: Folder, where: Where) -> tuple[Scenario, list[ResultKey]]:
+    chosen = dict(select_keys(folder, where))
     levels = {name: {scenario[name] for scenario in chosen} for name in FACTORS}
     levels["n_pilot"] = {slot.n_pilot for slots in chosen.values() for slot in slots}
     if open_ := [f"{name}={min(found)}" for name, found in levels.items() if len(found) > 1]:
@@ -71,12 +71,12 @@ def _one_condition(folder: Folder, where: Where) -> tuple[Scenario, list[Slot]]:
     return next(iter(chosen.items()))
 
 
-def _recipe(
+def _inputs(
     folder: Folder,
     scenario: Scenario,
-    slots: list[Slot],
+    slots: list[ResultKey],
     functions: Mapping[str, Callable[..., Any]],
-) -> Recipe:
+) -> StudyInputs:
     """The run's estimators and routing rule, from their source as it is now."""
 
     def rebuilt(label: str, record: Record, load: Callable[[Any], Entry]) -> dict[str, Entry]:
@@ -90,7 +90,7 @@ def _recipe(
         return {label: load({"function": function, "label": label, "kwargs": record["kwargs"]})}
 
     manifest, estimators, routings = folder.manifest, dict[str, Entry](), {}
-    for label in dict.fromkeys(slot.estimator for slot in slots if slot.estimator != PLUG_INS):
+    for label in dict.fromkeys(slot.estimator for slot in slots if slot.estimator != MOMENTS_LABEL):
         estimators |= rebuilt(label, manifest.estimators[label], load_estimator)
     if (label := scenario["routing"]) in manifest.routings:
         routings = rebuilt(label, manifest.routings[label], load_routing)
@@ -98,10 +98,10 @@ def _recipe(
             raise InputError(
                 f"give Run.replay the routing rule, as in functions={{{label!r}: rule}}"
             )
-    return replace(manifest.bare_recipe(), estimators=estimators, routings=routings)
+    return replace(manifest.bare_inputs(), estimators=estimators, routings=routings)
 
 
-def _export(setting: Setting, data: Replication, folder: Path) -> None:
+def _export(setting: DataGenerator, data: Replication, folder: Path) -> None:
     """Files that ``simstudy calibrate`` reads, and the truth beside them."""
     sample = data.sample(len(data.abilities))
     items = [f"op{j + 1:0{len(str(len(setting.items)))}d}" for j in range(len(setting.items))]

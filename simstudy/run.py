@@ -13,13 +13,13 @@ from simstudy.design.factors import as_list
 from simstudy.design.grid import count_conditions
 from simstudy.errors import InputError
 from simstudy.output import write_atomically, write_csv
-from simstudy.plugins.changes import file_digest
 from simstudy.store import manifest
 from simstudy.store.folder import Folder
 from simstudy.summarise import rows, summary, tables
 from simstudy.summarise.compare import compare
 from simstudy.summarise.selection import at_largest_s, select
 from simstudy.terminal import say, warn
+from simstudy.user_code.changes import file_digest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +44,7 @@ class Run:
             warn(f"the source of {label} changed after its rows were stored; run with redo={label}")
 
     def __repr__(self) -> str:
-        return f"Run at {self.path}: {count_conditions(self._folder.wanted):,} conditions"
+        return f"Run at {self.path}: {count_conditions(self._folder.requested):,} conditions"
 
     def summary(self, **where: Any) -> pd.DataFrame:
         """The rows of ``summary.csv``: one for each condition, S, estimator and parameter."""

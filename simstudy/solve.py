@@ -15,9 +15,9 @@ from simstudy.design.grid import Grid, Scenario, factor_columns
 from simstudy.design.load import load_study
 from simstudy.design.study import Study
 from simstudy.errors import InputError
-from simstudy.running import run_study
 from simstudy.summarise.measures import WITH_MCSE
 from simstudy.summarise.selection import show
+from simstudy.workflow import run_study
 
 _LADDER = 16  # sizes in each of the two passes
 _SMALLEST = 25
@@ -52,24 +52,24 @@ def solve_n_pilot(
     base = load_study(study, *overrides, **settings)
     if "out" not in settings and not any(text.startswith("out=") for text in overrides):
         base = replace(base, out=base.out.with_name(f"{base.out.name}-solve"))
-    (label,) = base.recipe.estimators
+    (label,) = base.inputs.estimators
 
     def simulate(sizes: dict[Scenario, set[int]]) -> Iterator[tuple[Scenario, pd.DataFrame]]:
         study = _with_sizes(base, sizes)
         run = run_study(study)
-        for scenario, slots in study.wanted.items():
+        for scenario, slots in study.requested.items():
             where = {name: scenario[name] for name in FACTORS if name not in ("n_pilot", "s")}
             where |= {"n_pilot": sizes[scenario], "s": max(slot.s for slot in slots) or []}
             yield scenario, run.summary(estimator=label, parameter=parameter, **where)
 
-    sizes = {scenario: _ladder(*_limits(scenario, between)) for scenario in base.wanted}
+    sizes = {scenario: _ladder(*_limits(scenario, between)) for scenario in base.requested}
     for scenario, curve in simulate(dict(sizes)):
         low, _, high = _crossings(curve, measure, target)
         if low is not None and (below := [n for n in sizes[scenario] if n < (high or math.inf)]):
             start = max((n for n in below if n < low), default=low)
             sizes[scenario] = sizes[scenario] | _ladder(start, high or max(below))
 
-    factors = [name for name in factor_columns(base.wanted) if name != "n_pilot"]
+    factors = [name for name in factor_columns(base.requested) if name != "n_pilot"]
     rows = []
     for scenario, curve in simulate(sizes):
         low, answer, high = _crossings(curve, measure, target)

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.special import expit
 
-from estimators.cohort import Cohort
-from estimators.parts.bank import Bank
-from estimators.parts.calibration import calibrate_bank
-from estimators.parts.posterior import make_nodes
-from estimators.parts.responses import Responses
-from estimators.parts.streams import Stream
+from estimators.fitting.bank import calibrate_bank
 from estimators.sample import PilotSample
+from estimators.scoring.bank import Bank
+from estimators.scoring.cohort import Cohort
+from estimators.scoring.posterior import make_nodes
+from estimators.scoring.responses import Responses
+from estimators.streams import Stream
 
 PILOT_ITEM = np.array([1.5, -1.0])
 

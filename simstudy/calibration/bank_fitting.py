@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from estimators.contract import PARAMETERS
-from estimators.parts.bank import Bank
-from estimators.parts.calibration import CalibrationError, calibrate_bank
-from estimators.parts.prior import Prior
-from estimators.parts.responses import Responses
+from estimators.fitting.bank import CalibrationError, calibrate_bank
+from estimators.scoring.bank import Bank
+from estimators.scoring.prior import Prior
+from estimators.scoring.responses import Responses
 from simstudy.calibration import options
+from simstudy.calibration.console import show_notes
+from simstudy.calibration.data import describe_left_out, operational_responses, require_items
 from simstudy.calibration.outputs import check_outputs, csv_path
-from simstudy.calibration.programme import describe_left_out, operational_responses, require_items
 from simstudy.calibration.scoring import checked_nodes
-from simstudy.calibration.telling import show_notes
 from simstudy.errors import InputError
 from simstudy.files.names import listed, natural
 from simstudy.files.responses import read_responses

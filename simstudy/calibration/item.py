@@ -7,17 +7,17 @@ from scipy.special import ndtri
 
 from estimators.arrays import Array
 from estimators.attempt import attempt, estimate, view_for
-from estimators.cohort import Cohort
 from estimators.contract import Estimate
-from estimators.paper.oem import oem
-from estimators.parts.item_fit import Groups, item_fit
-from estimators.parts.streams import Stream
+from estimators.fitting.goodness import Groups, item_fit
+from estimators.methods.oem import oem
 from estimators.sample import PilotSample, Unavailable
-from simstudy.calibration.programme import PilotItem, Programme
+from estimators.scoring.cohort import Cohort
+from estimators.streams import Stream
+from simstudy.calibration.data import CalibrationData, PilotItem
 from simstudy.calibration.scoring import PriorShifts, bank_share, varies_with_draws
 from simstudy.errors import InputError
 from simstudy.files.names import key
-from simstudy.plugins.entry import Entry
+from simstudy.user_code.entry import Entry
 
 FEW_RESPONSES, LOW_RELIABILITY, MISFIT_LEVEL, EXTREME = 50, 0.5, 0.01, 5
 FLAGS = {
@@ -48,7 +48,7 @@ class ItemResult(NamedTuple):
     groups: Groups | None
 
 
-def refuse_the_unavailable(entries: list[Entry], programme: Programme) -> None:
+def refuse_the_unavailable(entries: list[Entry], programme: CalibrationData) -> None:
     """Try each estimator on a few people, so that one that cannot work is refused at once."""
     item = max(programme.pilots, key=lambda each: len(each.people))
     cohort = Cohort(programme.responses[item.people[:FEW_RESPONSES]], programme.bank, Stream(0), 2)

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from estimators.catalogue import REFERENCES
-from estimators.parts.prior import Prior
+from estimators.scoring.prior import Prior
 from simstudy.errors import InputError
 from simstudy.files.content import read_content
 from simstudy.files.table import clean
-from simstudy.plugins.entry import Entry, load_estimator
+from simstudy.user_code.entry import Entry, load_estimator
 
 Names = str | Iterable[str] | None
 

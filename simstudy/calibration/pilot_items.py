@@ -8,20 +8,20 @@ from typing import Any
 
 import pandas as pd
 
-from estimators.cohort import Cohort
+from estimators.scoring.cohort import Cohort
 from simstudy.calibration import options
-from simstudy.calibration.item import COLUMNS, Calibrator, ItemResult, refuse_the_unavailable
-from simstudy.calibration.options import Names
-from simstudy.calibration.outputs import check_outputs, csv_path
-from simstudy.calibration.programme import Programme, assemble, name_by_position
-from simstudy.calibration.report import render_report
-from simstudy.calibration.scoring import describe_prior, make_cohort
-from simstudy.calibration.telling import (
+from simstudy.calibration.console import (
     describe_errors,
     describe_extremes,
     show_notes,
     show_results,
 )
+from simstudy.calibration.data import CalibrationData, assemble, name_by_position
+from simstudy.calibration.item import COLUMNS, Calibrator, ItemResult, refuse_the_unavailable
+from simstudy.calibration.options import Names
+from simstudy.calibration.outputs import check_outputs, csv_path
+from simstudy.calibration.report import render_report
+from simstudy.calibration.scoring import describe_prior, make_cohort
 from simstudy.errors import InputError
 from simstudy.files.bank import read_bank
 from simstudy.files.names import listed
@@ -29,8 +29,8 @@ from simstudy.files.responses import read_responses
 from simstudy.files.table import Source
 from simstudy.files.uncertainty import read_uncertainty
 from simstudy.output import write_atomically, write_csv
-from simstudy.plugins.entry import Entry
 from simstudy.terminal import announcing_compilation, progress_bar, say
+from simstudy.user_code.entry import Entry
 
 _ANSWERS_WORTH_A_BAR = 50_000
 
@@ -133,7 +133,7 @@ def _read(
     scale: float,
     layout: str | None,
     *lists: Names,
-) -> Programme:
+) -> CalibrationData:
     flags = ("--pilot-items", "--columns", "--bank-items", "--covariance-items")
     pilots, columns, rows, order = map(options.item_names, flags, lists)
     if order and covariance is None:
@@ -153,7 +153,7 @@ def _read(
 
 
 def _calibrate_all(
-    cohort: Cohort, programme: Programme, entries: list[Entry], quiet: bool
+    cohort: Cohort, programme: CalibrationData, entries: list[Entry], quiet: bool
 ) -> list[ItemResult]:
     answers = programme.responses.count(axis=0)[1].sum()
     answers += sum(len(item.people) for item in programme.pilots)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import expit
 
 from estimators.arrays import Array
-from estimators.cohort import Cohort
-from estimators.parts.item_fit import Groups
+from estimators.fitting.goodness import Groups
+from estimators.scoring.cohort import Cohort
 from simstudy.calibration.item import FLAGS, ItemResult
 from simstudy.report.page import render_page
 

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.cohort import Cohort
-from estimators.parts.bank import Bank
-from estimators.parts.prior import Prior, estimate_prior
-from estimators.parts.quadrature import choose_nodes
-from estimators.parts.responses import Responses
-from estimators.parts.streams import Stream
+from estimators.scoring.bank import Bank
+from estimators.scoring.cohort import Cohort
+from estimators.scoring.prior import Prior, estimate_prior
+from estimators.scoring.quadrature import choose_nodes
+from estimators.scoring.responses import Responses
+from estimators.streams import Stream
 from simstudy.errors import InputError
-from simstudy.plugins.entry import Entry
+from simstudy.user_code.entry import Entry
 
 MAX_NODES = 5_001
 MAX_CELLS = 500_000_000  # of people by nodes, and of people or items by draws

@@ -11,7 +11,7 @@ import pandas as pd
 from estimators.arrays import Array
 from estimators.catalogue import PAPER
 from simstudy.design.factors import FACTORS, PAPER_FACTORS
-from simstudy.design.grid import Scenario, Slot
+from simstudy.design.grid import ResultKey, Scenario
 from simstudy.store.folder import Folder
 from simstudy.summarise.analyses import variance_terms
 from simstudy.summarise.measures import Scored
@@ -84,7 +84,7 @@ class Evidence:
             scenario = Scenario.of(dict(zip(PAPER_FACTORS, map(_plain, levels), strict=True)))
             folder = self.folders[run]
             slots = [
-                Slot(n, name, s if folder.manifest.estimators[name]["uses_draws"] else 0)
+                ResultKey(n, name, s if folder.manifest.estimators[name]["uses_draws"] else 0)
                 for n in group["n_pilot"]
                 for name, s in wanted
             ]

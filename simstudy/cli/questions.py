@@ -26,10 +26,12 @@ def status(options: Namespace) -> None:
     run = open_run(options.run)
     folder, shards = run._folder, [Shard(*shard) for shard in run._folder.manifest.shards]
     shard = shards[0] if len(shards) == 1 else Shard()
-    total, lacking = (count(missing(f, folder.wanted, shard)) for f in (None, folder))
+    total, lacking = (count(missing(f, folder.requested, shard)) for f in (None, folder))
     state = "running" if is_locked(run.path) else "unfinished" if lacking else "complete"
     share = f", shard {shard.number}/{shard.of}" if shard.of > 1 else ""
-    say(f"{folder.manifest.name}: {count_conditions(folder.wanted):,} conditions{share}; {state}")
+    say(
+        f"{folder.manifest.name}: {count_conditions(folder.requested):,} conditions{share}; {state}"
+    )
     say(f"{total - lacking:,} of {total:,} replications stored ({1 - lacking / max(total, 1):.0%})")
     if state == "unfinished":
         say("It was asked for by: " + "\n  and ".join(folder.manifest.commands))

@@ -8,11 +8,11 @@ from typing import Any
 from estimators.catalogue import PAPER
 from simstudy.design.config import flatten, locate
 from simstudy.design.factors import FACTORS, ROUTINGS, Level, as_list, checked, whole
-from simstudy.design.grid import PLUG_INS, Grid
+from simstudy.design.grid import MOMENTS_LABEL, Grid
 from simstudy.design.study import BankFile
 from simstudy.errors import InputError, unknown
 from simstudy.files.bank import read_items
-from simstudy.plugins.entry import Entry, load_estimator, load_routing
+from simstudy.user_code.entry import Entry, load_estimator, load_routing
 
 MAX_CONDITIONS = 200_000
 MAX_REPLICATIONS = 10_000_000
@@ -94,7 +94,7 @@ class GridBuilder:
             raise InputError("estimators needs at least one entry, as in estimators=[oem]")
         labels = {_register(self.estimators, entry): entry.uses_draws for entry in loaded}
         corrects = any(entry.source in PAPER and entry.uses_draws for entry in loaded)
-        return labels | ({PLUG_INS: True} if corrects else {})
+        return labels | ({MOMENTS_LABEL: True} if corrects else {})
 
     def _routing(self, entry: Any) -> str:
         if entry in (*ROUTINGS, *self.routings):

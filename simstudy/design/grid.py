@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 from simstudy.design.factors import FACTORS, PAPER_FACTORS, Level
 
 # The correction's plug-ins are stored like an estimator's rows, once for each N_pilot and S.
-PLUG_INS = "(plug-ins)"
+MOMENTS_LABEL = "(plug-ins)"
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Scenario:
         return hashlib.sha256(json.dumps(self.stated).encode()).hexdigest()[:16]
 
 
-class Slot(NamedTuple):
+class ResultKey(NamedTuple):
     """One of a replication's results."""
 
     n_pilot: int
@@ -59,7 +59,8 @@ class Slot(NamedTuple):
     s: int  # 0 where S plays no part
 
 
-Wanted: TypeAlias = dict[Scenario, dict[Slot, int]]  # the number of replications of each result
+# The number of replications that is requested of each result.
+RequestedCounts: TypeAlias = dict[Scenario, dict[ResultKey, int]]
 
 
 @dataclass(frozen=True)
@@ -85,17 +86,17 @@ class Grid:
             for rule in self.exclude
         )
 
-    def slots(self, n_pilot: int) -> list[Slot]:
+    def slots(self, n_pilot: int) -> list[ResultKey]:
         return [
-            Slot(n_pilot, label, s)
+            ResultKey(n_pilot, label, s)
             for label, uses_draws in self.estimators.items()
             for s in (self.levels["s"] if uses_draws else [0])
         ]
 
 
-def wanted_by(grids: Iterable[Grid]) -> Wanted:
+def requested_by(grids: Iterable[Grid]) -> RequestedCounts:
     """The union of several grids."""
-    wanted: Wanted = {}
+    wanted: RequestedCounts = {}
     for grid in grids:
         slots = {n_pilot: grid.slots(n_pilot) for n_pilot in grid.levels["n_pilot"]}
         for scenario, n_pilots in grid.conditions():
@@ -106,7 +107,7 @@ def wanted_by(grids: Iterable[Grid]) -> Wanted:
     return wanted
 
 
-def count_conditions(wanted: Wanted) -> int:
+def count_conditions(wanted: RequestedCounts) -> int:
     return sum(len({slot.n_pilot for slot in slots}) for slots in wanted.values())
 
 

@@ -12,7 +12,7 @@ from simstudy.design.build import GridBuilder
 from simstudy.design.config import compose, flatten
 from simstudy.design.factors import as_list, checked, choice, truth, whole
 from simstudy.design.overrides import parse_overrides
-from simstudy.design.study import Recipe, Shard, Study
+from simstudy.design.study import Shard, Study, StudyInputs
 from simstudy.errors import InputError, unknown
 from simstudy.output import as_command
 
@@ -57,7 +57,7 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
     return Study(
         name=name,
         out=_folder(config["out"], name, shard),
-        recipe=Recipe(seed, builder.estimators, builder.routings, builder.banks),
+        inputs=StudyInputs(seed, builder.estimators, builder.routings, builder.banks),
         grids=grids,
         redo=redo,
         shard=shard,

@@ -6,8 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from simstudy.design.grid import Grid, Wanted, count_conditions, wanted_by
-from simstudy.plugins.entry import Entry
+from simstudy.design.grid import Grid, RequestedCounts, count_conditions, requested_by
+from simstudy.user_code.entry import Entry
 
 
 class BankFile(NamedTuple):
@@ -16,7 +16,7 @@ class BankFile(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class StudyInputs:
     """All that a worker needs, beside a scenario, to compute a replication."""
 
     seed: int
@@ -45,7 +45,7 @@ class Study:
 
     name: str
     out: Path
-    recipe: Recipe
+    inputs: StudyInputs
     grids: tuple[Grid, ...]
     redo: tuple[str, ...]
     shard: Shard
@@ -58,20 +58,24 @@ class Study:
     command: str
 
     @cached_property
-    def wanted(self) -> Wanted:
-        return wanted_by(self.grids)
+    def requested(self) -> RequestedCounts:
+        return requested_by(self.grids)
+
+    # The names that the first release gave these two.
+    recipe = property(lambda self: self.inputs)
+    wanted = property(lambda self: self.requested)
 
     def _refreshed(self) -> "Study":
         estimators, routings = (
             {label: entry.refreshed() for label, entry in entries.items()}
-            for entries in (self.recipe.estimators, self.recipe.routings)
+            for entries in (self.inputs.estimators, self.inputs.routings)
         )
-        return replace(self, recipe=replace(self.recipe, estimators=estimators, routings=routings))
+        return replace(self, inputs=replace(self.inputs, estimators=estimators, routings=routings))
 
     def __repr__(self) -> str:
-        conditions = count_conditions(self.wanted)
+        conditions = count_conditions(self.requested)
         replications = max(grid.replications for grid in self.grids)
         return (
             f"Study {self.name}: {conditions:,} conditions, {replications:,} replications, "
-            f"{len(self.recipe.estimators)} estimators, seed {self.recipe.seed}"
+            f"{len(self.inputs.estimators)} estimators, seed {self.inputs.seed}"
         )

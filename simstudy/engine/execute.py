@@ -3,18 +3,18 @@
 from contextlib import closing
 from dataclasses import replace
 
-from simstudy.design.grid import Scenario, Slot
-from simstudy.design.study import Recipe, Study
+from simstudy.design.grid import ResultKey, Scenario
+from simstudy.design.study import Study, StudyInputs
 from simstudy.engine.backends import Backend
 from simstudy.engine.tasks import Task, count, in_blocks, missing
 from simstudy.engine.worker import Job
 from simstudy.errors import InputError
-from simstudy.plugins.entry import Entry
 from simstudy.simulate.analyse import analyse
 from simstudy.store.access import existing_manifest
 from simstudy.store.folder import Folder
 from simstudy.store.manifest import Manifest
 from simstudy.terminal import announcing_compilation, progress_bar, say, warn
+from simstudy.user_code.entry import Entry
 
 
 def grown_manifest(study: Study) -> Manifest:
@@ -32,7 +32,7 @@ def grown_manifest(study: Study) -> Manifest:
 
 def find_work(study: Study, folder: Folder) -> list[Task]:
     """The missing results. They include those of damaged blocks, which are removed."""
-    tasks = missing(folder, study.wanted, study.shard)
+    tasks = missing(folder, study.requested, study.shard)
     while folder.damaged:
         path = folder.damaged.pop()
         warn(f"block {path.relative_to(folder.path)} is damaged, and will be computed again")
@@ -41,7 +41,7 @@ def find_work(study: Study, folder: Folder) -> list[Task]:
 
 
 def execute(study: Study, folder: Folder, tasks: list[Task], backend: Backend) -> None:
-    job = Job(study.recipe, folder.versions)
+    job = Job(study.inputs, folder.versions)
     say(f"Computing {count(tasks):,} replications on {backend.workers} worker(s) into {study.out}")
     with progress_bar(count(tasks), "replications") as advance:
         tasks = in_blocks(tasks, backend.workers)
@@ -65,7 +65,7 @@ def warm_up() -> None:
         "d_true": 0.0,
         "bank": 0,
     }
-    slots = [Slot(50, "method_a", 0), Slot(50, "oem", 0), Slot(50, "mlc_rr", 2)]
-    recipe = Recipe(0, {name: Entry(name, name) for _, name, _ in slots}, {}, {})
+    slots = [ResultKey(50, "method_a", 0), ResultKey(50, "oem", 0), ResultKey(50, "mlc_rr", 2)]
+    inputs = StudyInputs(0, {name: Entry(name, name) for _, name, _ in slots}, {}, {})
     with announcing_compilation():
-        analyse(recipe, Scenario.of(levels), slots, range(1, 2))
+        analyse(inputs, Scenario.of(levels), slots, range(1, 2))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import psutil
 
-from simstudy.design.grid import Scenario, Slot
+from simstudy.design.grid import ResultKey, Scenario
 from simstudy.design.study import Study
 from simstudy.errors import InputError
 from simstudy.terminal import size
@@ -17,7 +17,7 @@ def check_memory(study: Study) -> None:
     if study.scheduler:
         return  # the work is done elsewhere
     limit = memory_limit()
-    for scenario, slots in study.wanted.items():
+    for scenario, slots in study.requested.items():
         parts = working_memory(scenario, list(slots))
         each = _LIBRARIES + sum(parts.values())
         if each * study.jobs > limit:
@@ -30,7 +30,7 @@ def check_memory(study: Study) -> None:
             )
 
 
-def working_memory(scenario: Scenario, slots: list[Slot]) -> dict[str, float]:
+def working_memory(scenario: Scenario, slots: list[ResultKey]) -> dict[str, float]:
     """The bytes of one replication's largest arrays, by the factors that set their size."""
     items, nodes = scenario["j_op"], scenario["nodes"]
     n_pilot, s = max(slot.n_pilot for slot in slots), max(slot.s for slot in slots)

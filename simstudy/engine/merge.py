@@ -21,7 +21,7 @@ def merged_manifest(target: Path, sources: Sequence[Folder]) -> Manifest:
 
 def copy_blocks(sources: Sequence[Folder], target: Folder) -> Iterator[Path]:
     """Copy the blocks that the target lacks, and yield the paths of damaged ones."""
-    for scenario in target.wanted:
+    for scenario in target.requested:
         held = {block.path.name for block in target.blocks(scenario)}
         for source in sources:
             for block in source.blocks(scenario):

@@ -35,8 +35,8 @@ def plan_study(study: Study) -> Plan:
     study = study._refreshed()
     check_memory(study)
     folder = Folder(study.out, grown_manifest(study))
-    tasks = missing(folder, study.wanted, study.shard)
-    seconds, n_bytes = _cost(Job(study.recipe, folder.versions), tasks)
+    tasks = missing(folder, study.requested, study.shard)
+    seconds, n_bytes = _cost(Job(study.inputs, folder.versions), tasks)
     workers = study.jobs if study.scheduler else min(study.jobs, joblib.cpu_count())
     return Plan(_conditions(study, tasks), count(tasks), seconds / workers, n_bytes)
 
@@ -49,10 +49,10 @@ def _conditions(study: Study, tasks: list[Task]) -> pd.DataFrame:
                 counts[key] = counts.get(key, 0) + len(replications)
         return counts
 
-    asked = by_condition(missing(None, study.wanted, study.shard))
-    lacking, factors = by_condition(tasks), factor_columns(study.wanted)
+    asked = by_condition(missing(None, study.requested, study.shard))
+    lacking, factors = by_condition(tasks), factor_columns(study.requested)
     rows = []
-    for scenario, slots in study.wanted.items():
+    for scenario, slots in study.requested.items():
         for n_pilot in sorted({slot.n_pilot for slot in slots}):
             total, gap = (counts.get((scenario.id, n_pilot), 0) for counts in (asked, lacking))
             rows.append(
@@ -65,7 +65,7 @@ def _cost(job: Job, tasks: list[Task]) -> tuple[float, float]:
     """Time one task of each kind, or an even sample of the kinds, and scale up."""
     kinds: dict[object, list[Task]] = {}
     for task in tasks:
-        kind = (task.slots, *(task.scenario[name] for name in _SET_THE_COST))
+        kind = (task.keys, *(task.scenario[name] for name in _SET_THE_COST))
         kinds.setdefault(kind, []).append(task)
     if not kinds:
         return 0.0, 0.0

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from simstudy.design.grid import Scenario, Slot, Wanted
+from simstudy.design.grid import RequestedCounts, ResultKey, Scenario
 from simstudy.design.study import Shard
 from simstudy.store.folder import Folder
 
@@ -14,7 +14,7 @@ _MOST_ROWS = 250_000
 
 class Task(NamedTuple):
     scenario: Scenario
-    slots: tuple[Slot, ...]
+    keys: tuple[ResultKey, ...]
     replications: range
 
     def split(self, size: int) -> Iterator["Task"]:
@@ -26,7 +26,7 @@ def count(tasks: Iterable[Task]) -> int:
     return sum(len(task.replications) for task in tasks)
 
 
-def missing(folder: Folder | None, wanted: Wanted, shard: Shard = Shard()) -> list[Task]:  # noqa: B008
+def missing(folder: Folder | None, wanted: RequestedCounts, shard: Shard = Shard()) -> list[Task]:  # noqa: B008
     """Resuming, growing and sharding are all this: the wanted results that are not stored."""
     tasks: list[Task] = []
     for position, scenario in enumerate(sorted(wanted, key=lambda scenario: scenario.order)):
@@ -35,26 +35,26 @@ def missing(folder: Folder | None, wanted: Wanted, shard: Shard = Shard()) -> li
     return tasks
 
 
-def _gaps(folder: Folder | None, scenario: Scenario, wanted: dict[Slot, range]) -> list[Task]:
+def _gaps(folder: Folder | None, scenario: Scenario, wanted: dict[ResultKey, range]) -> list[Task]:
     # Between two neighbouring edges, every replication lacks the same slots.
     held = (
-        [(b.replications, folder.current_slots(b)) for b in folder.blocks(scenario)]
+        [(b.replications, folder.current_keys(b)) for b in folder.blocks(scenario)]
         if folder
         else []
     )
     spans = {*wanted.values(), *(replications for replications, _ in held)}
     edges = sorted({edge for span in spans for edge in (span.start, span.stop)})
-    starting: dict[int, list[tuple[range, dict[Slot, int]]]] = {}
+    starting: dict[int, list[tuple[range, dict[ResultKey, int]]]] = {}
     for entry in held:
         starting.setdefault(entry[0].start, []).append(entry)
 
     gaps: list[Task] = []
-    covering: list[tuple[range, dict[Slot, int]]] = []
+    covering: list[tuple[range, dict[ResultKey, int]]] = []
     for start, stop in pairwise(edges):
         covering = [entry for entry in covering if start in entry[0]] + starting.get(start, [])
         stored = set().union(*(slots for _, slots in covering))
         lacking = tuple(s for s, span in wanted.items() if start in span and s not in stored)
-        if gaps and gaps[-1].slots == lacking and gaps[-1].replications.stop == start:
+        if gaps and gaps[-1].keys == lacking and gaps[-1].replications.stop == start:
             start = gaps.pop().replications.start
         if lacking:
             gaps.append(Task(scenario, lacking, range(start, stop)))
@@ -67,7 +67,7 @@ def in_blocks(tasks: list[Task], workers: int) -> list[Task]:
     pieces = (
         piece
         for task in tasks
-        for piece in task.split(max(1, min(size, _MOST_ROWS // len(task.slots))))
+        for piece in task.split(max(1, min(size, _MOST_ROWS // len(task.keys))))
     )
     ordered = sorted(pieces, key=lambda task: task.replications.start)
     # Smaller last blocks let the workers finish together.

@@ -15,13 +15,13 @@ import psutil
 from threadpoolctl import ThreadpoolController
 
 from estimators.attempt import describe
-from simstudy.design.study import Recipe
+from simstudy.design.study import StudyInputs
 from simstudy.engine.tasks import Task
 from simstudy.errors import InputError, Stopped
-from simstudy.plugins.fingerprint import is_installed
 from simstudy.simulate.analyse import analyse
 from simstudy.store.block import Encoded, encode
 from simstudy.store.manifest import NUMBERS
+from simstudy.user_code.fingerprint import is_installed
 
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -30,7 +30,7 @@ _ONE_AT_A_TIME = threading.Lock()
 class Job:
     """Computes tasks. A slow one comes back unfinished, and its remainder is handed out again."""
 
-    recipe: Recipe
+    inputs: StudyInputs
     versions: Mapping[str, str]
     seconds: float = 3  # the most work that a kill can lose, give or take a replication
     numbers: int = NUMBERS
@@ -40,12 +40,12 @@ class Job:
         # replication's arrays are fetched from the system anew, which costs a tenth of the time.
         np.empty(30_000_000, np.uint8)
         with _thread_pools().limit(limits=1):
-            results = analyse(self.recipe, *task, seconds=self.seconds)
-        return task, encode(results, task.scenario, self.recipe.seed, self.versions)
+            results = analyse(self.inputs, *task, seconds=self.seconds)
+        return task, encode(results, task.scenario, self.inputs.seed, self.versions)
 
     def packed(self) -> bytes:
         """With the user's functions by value, since a worker may be unable to import them."""
-        entries = self.recipe.entries
+        entries = self.inputs.entries
         functions = [getattr(e.code, "func", e.code) for e in entries if callable(e.code)]
         modules = {m for m in map(inspect.getmodule, functions) if m and not is_installed(m)}
         for module in modules:
@@ -70,7 +70,7 @@ def run_packed(job: bytes, task: Task) -> tuple[Task, Encoded]:
 def _unpack(job: bytes) -> Job:
     try:
         unpacked = cloudpickle.loads(job)
-        for entry in unpacked.recipe.entries:
+        for entry in unpacked.inputs.entries:
             entry.load()
     except Exception as error:
         raise Stopped(f"a worker cannot load a plug-in ({describe(error)})") from None

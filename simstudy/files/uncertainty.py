@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from estimators.arrays import Array
-from estimators.parts.bank import Bank
+from estimators.scoring.bank import Bank
 from simstudy.files.bank import BankTable, as_bank
 from simstudy.files.names import first_repeat, key, listed, natural
 from simstudy.files.table import Source, Table, heading, quoted, read_table

@@ -13,7 +13,7 @@ from simstudy.plots.panels import Facet, matching, panel_grid
 from simstudy.plots.style import Look, looks
 from simstudy.store.folder import Folder
 from simstudy.summarise.measures import Scored
-from simstudy.summarise.selection import KEYS, select_slots
+from simstudy.summarise.selection import KEYS, select_keys
 from simstudy.summarise.summary import score_results
 
 _MISSES_OR_COVERS = [Look("Misses the truth", "#8F2D00", ""), Look("Covers it", "#9DB8CC", "")]
@@ -81,6 +81,6 @@ def _single_estimates(folder: Folder, cell: pd.DataFrame) -> Iterator[tuple[str,
     """For each summary row: its estimator, its intervals' level, and its replications."""
     for row in cell.to_dict("records"):
         where = {key: row[key] for key in KEYS if key in row and pd.notna(row[key])}
-        for scenario, slots in select_slots(folder, where):
+        for scenario, slots in select_keys(folder, where):
             scored = score_results(folder.read(scenario, slots), scenario, row["parameter"])
             yield row["estimator"], scenario["level"], scored

@@ -42,8 +42,8 @@ def write_report(
         "run.html",
         title=f"Study {folder.manifest.name}",
         manifest=folder.manifest,
-        n_conditions=count_conditions(folder.wanted),
-        n_missing=count(missing(folder, folder.wanted)),
+        n_conditions=count_conditions(folder.requested),
+        n_missing=count(missing(folder, folder.requested)),
         outdated=outdated,
         design=_design(folder),
         figures=[

@@ -12,18 +12,18 @@ import numpy as np
 from estimators.arrays import Array
 from estimators.attempt import NO_ESTIMATE, Outcome, attempt, estimate, view_for
 from estimators.catalogue import REFERENCES
-from estimators.contract import PARAMETERS, Estimate, Estimates, Member
-from estimators.paper.mlc import plug_ins
+from estimators.contract import PARAMETERS, Estimate, EstimateArray, Member
+from estimators.methods.mlc import plug_ins
 from estimators.sample import PilotSample
-from simstudy.design.grid import PLUG_INS, Scenario, Slot
-from simstudy.design.study import Recipe
-from simstudy.simulate.generate import Replication, Setting
+from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario
+from simstudy.design.study import StudyInputs
+from simstudy.simulate.generate import DataGenerator, Replication
 from simstudy.store.results import Results
 
 
-def _plug_ins(sample: PilotSample) -> Estimates:
+def _plug_ins(sample: PilotSample) -> EstimateArray:
     nothing = np.full((len(sample.s_levels), len(PARAMETERS), len(PARAMETERS)), np.nan)
-    return Estimates(nothing[..., 0], nothing, extras=plug_ins(sample)._asdict())
+    return EstimateArray(nothing[..., 0], nothing, extras=plug_ins(sample)._asdict())
 
 
 @dataclass
@@ -32,14 +32,14 @@ class Call:
 
     estimator: Callable[..., Any]
     rows: list[int] = field(default_factory=list)
-    slots: list[Slot] = field(default_factory=list)
+    keys: list[ResultKey] = field(default_factory=list)
     indices: list[tuple[int, ...]] = field(default_factory=list)  # of a family's members
     s_levels: tuple[int, ...] = ()
     sees_truth: bool = False
     outcomes: list[Outcome] = field(default_factory=list)
 
-    def __call__(self, data: Replication, sample: PilotSample) -> Estimate | Estimates:
-        sample = view_for(sample, self.slots[0].estimator, self.estimator, *self.s_levels)
+    def __call__(self, data: Replication, sample: PilotSample) -> Estimate | EstimateArray:
+        sample = view_for(sample, self.keys[0].estimator, self.estimator, *self.s_levels)
         if isinstance(self.estimator, Member):
             return self.estimator.family(sample)
         if self.sees_truth:
@@ -49,11 +49,11 @@ class Call:
         return estimate(self.estimator, sample)
 
 
-def plan_calls(recipe: Recipe, slots: Sequence[Slot]) -> list[Call]:
+def plan_calls(inputs: StudyInputs, slots: Sequence[ResultKey]) -> list[Call]:
     """One call for each slot, except that a family shares one at each N_pilot."""
-    labels = {slot.estimator for slot in slots} - {PLUG_INS}
-    estimators = {label: recipe.estimators[label].load() for label in labels}
-    estimators[PLUG_INS] = Member(_plug_ins, (), PLUG_INS)
+    labels = {slot.estimator for slot in slots} - {MOMENTS_LABEL}
+    estimators = {label: inputs.estimators[label].load() for label in labels}
+    estimators[MOMENTS_LABEL] = Member(_plug_ins, (), MOMENTS_LABEL)
     calls: dict[tuple[int, Any], Call] = {}
     for row, slot in enumerate(slots):
         estimator = estimators[slot.estimator]
@@ -62,26 +62,26 @@ def plan_calls(recipe: Recipe, slots: Sequence[Slot]) -> list[Call]:
             calls[key] = Call(estimator)
         call = calls[key]
         call.rows.append(row)
-        call.slots.append(slot)
+        call.keys.append(slot)
         call.indices.append(estimator.index if isinstance(estimator, Member) else ())
     for call in calls.values():
-        call.s_levels = tuple(sorted({slot.s for slot in call.slots}))
-        entry = recipe.estimators.get(call.slots[0].estimator)
+        call.s_levels = tuple(sorted({slot.s for slot in call.keys}))
+        entry = inputs.estimators.get(call.keys[0].estimator)
         call.sees_truth = entry is not None and entry.source in REFERENCES
-    return sorted(calls.values(), key=lambda call: call.slots[0].n_pilot)
+    return sorted(calls.values(), key=lambda call: call.keys[0].n_pilot)
 
 
 def analyse(
-    recipe: Recipe,
+    inputs: StudyInputs,
     scenario: Scenario,
-    slots: Sequence[Slot],
+    slots: Sequence[ResultKey],
     replications: range,
     seconds: float = float("inf"),
 ) -> Results:
     """Compute these slots of these replications, or of as many as start within ``seconds``."""
-    setting, calls = Setting(recipe, scenario), plan_calls(recipe, slots)
+    setting, calls = DataGenerator(inputs, scenario), plan_calls(inputs, slots)
     largest = max(slot.n_pilot for slot in slots), max(slot.s for slot in slots)
-    by_size = [(n, list(group)) for n, group in groupby(calls, lambda call: call.slots[0].n_pilot)]
+    by_size = [(n, list(group)) for n, group in groupby(calls, lambda call: call.keys[0].n_pilot)]
     deadline, admitted, data_warnings = time.monotonic() + seconds, [], []
     for number in replications:
         data, error, warning = attempt(Replication, setting, number, *largest)
@@ -133,8 +133,10 @@ def _gather_single(results: Results, call: Call, done: list[int], found: list[Es
                 results.put(f"upper_{name}", (row, column), upper)
 
 
-def _gather_family(results: Results, call: Call, done: list[int], found: list[Estimates]) -> None:
-    levels = [call.s_levels.index(slot.s) for slot in call.slots]
+def _gather_family(
+    results: Results, call: Call, done: list[int], found: list[EstimateArray]
+) -> None:
+    levels = [call.s_levels.index(slot.s) for slot in call.keys]
     index = (*np.array(call.indices, int).T, np.array(levels))
     shape, cells = found[0].values.shape[:-1], np.ix_(call.rows, done)
 
@@ -152,7 +154,7 @@ def _gather_family(results: Results, call: Call, done: list[int], found: list[Es
         results.column(f"flag_{name}")[cells] = members([one.flags[name] for one in found])
     for name in found[0].extras:
         results.put(f"extra_{name}", cells, members([one.extras[name] for one in found]))
-    if failed.any() and call.slots[0].estimator != PLUG_INS:
+    if failed.any() and call.keys[0].estimator != MOMENTS_LABEL:
         results.column("error")[cells] = np.where(
             failed, NO_ESTIMATE, results.column("error")[cells]
         )

@@ -5,41 +5,41 @@ from functools import cached_property
 import numpy as np
 
 from estimators.arrays import Array, read_only
-from estimators.cohort import Cohort
+from estimators.fitting.bank import calibrate_bank
 from estimators.kernels.random import draw_responses, uniforms
-from estimators.parts.calibration import calibrate_bank
-from estimators.parts.imputation import impute_from_scores
-from estimators.parts.posterior import log_normal, make_nodes, posterior
-from estimators.parts.prior import Prior, estimate_prior
-from estimators.parts.responses import Responses
 from estimators.sample import PilotSample
+from estimators.scoring.cohort import Cohort
+from estimators.scoring.imputation import impute_from_scores
+from estimators.scoring.posterior import log_normal, make_nodes, posterior
+from estimators.scoring.prior import Prior, estimate_prior
+from estimators.scoring.responses import Responses
+from simstudy.design import population
 from simstudy.design.grid import Scenario
-from simstudy.design.study import Recipe
-from simstudy.simulate import population
+from simstudy.design.study import StudyInputs
 from simstudy.simulate.routing import Candidates, Rule, adaptive, admit
 
 _ROUTING_NODES = make_nodes()
 _ROUTING_PRIOR = log_normal(_ROUTING_NODES)
 
 
-class Setting:
+class DataGenerator:
     """A scenario made ready to generate from."""
 
-    def __init__(self, recipe: Recipe, scenario: Scenario) -> None:
+    def __init__(self, inputs: StudyInputs, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.stream = population.scenario_stream(recipe.seed, scenario)
-        self.items = population.generating_bank(recipe, scenario)
+        self.stream = population.scenario_stream(inputs.seed, scenario)
+        self.items = population.generating_bank(inputs, scenario)
         self.pilot_item = np.array([[scenario["a_true"], scenario["d_true"]]])
         self.nodes = make_nodes(scenario["nodes"])
         routing = scenario["routing"]
         rules: dict[str, Rule | None] = {"mcar": None, "adaptive": adaptive}
-        self.rule = rules[routing] if routing in rules else recipe.routings[routing].load()
+        self.rule = rules[routing] if routing in rules else inputs.routings[routing].load()
 
 
 class PilotCohort:
     """The people among whom the pilot item is routed. Their answers are drawn when asked for."""
 
-    def __init__(self, setting: Setting, replication: int) -> None:
+    def __init__(self, setting: DataGenerator, replication: int) -> None:
         self.setting, self.scenario = setting, setting.scenario
         self.stream = setting.stream.child("pilot cohort", replication)
         self.abilities = population.draw_abilities(self.scenario, self.stream.child("theta").rng())
@@ -96,7 +96,7 @@ class PilotCohort:
         return scored.means[0]
 
 
-def calibration_responses(setting: Setting, replication: int) -> Responses:
+def calibration_responses(setting: DataGenerator, replication: int) -> Responses:
     """The answers of a calibration cohort, drawn from N(0, 1), to every operational item."""
     rng = setting.stream.child("calibration cohort", replication).rng()
     keys = rng.bit_generator.random_raw(len(setting.items))
@@ -108,7 +108,7 @@ def calibration_responses(setting: Setting, replication: int) -> Responses:
 class Replication:
     """A fitted bank and a routed cohort. Its samples, one for each N_pilot, are nested."""
 
-    def __init__(self, setting: Setting, number: int, n_pilot: int, n_draws: int) -> None:
+    def __init__(self, setting: DataGenerator, number: int, n_pilot: int, n_draws: int) -> None:
         self.scenario, self.stream = setting.scenario, setting.stream.child("analysis", number)
         calibration = calibration_responses(setting, number)
         bank = calibrate_bank(calibration, setting.nodes)

@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 
 from estimators.arrays import Array
 from estimators.contract import PARAMETERS
-from simstudy.design.grid import Scenario, Slot
+from simstudy.design.grid import ResultKey, Scenario
 from simstudy.store.results import MESSAGES, Results
 
 _KEYS = ("replication", "n_pilot", "estimator", "s")
@@ -41,7 +41,7 @@ class Block(NamedTuple):
 
     path: Path
     replications: range
-    slots: tuple[Slot, ...]
+    keys: tuple[ResultKey, ...]
     versions: Mapping[str, str]  # of its estimators
     seed: int
 
@@ -49,8 +49,8 @@ class Block(NamedTuple):
 def encode(results: Results, scenario: Scenario, seed: int, versions: Mapping[str, str]) -> Encoded:
     """One row for each slot and replication, slot by slot."""
     n, numbers = len(results.replications), results.replications
-    labels = {label: i for i, label in enumerate(dict.fromkeys(s.estimator for s in results.slots))}
-    slots = np.array([(n_pilot, labels[label], s) for n_pilot, label, s in results.slots], np.int32)
+    labels = {label: i for i, label in enumerate(dict.fromkeys(s.estimator for s in results.keys))}
+    slots = np.array([(n_pilot, labels[label], s) for n_pilot, label, s in results.keys], np.int32)
     n_pilot, estimator, s = np.repeat(slots.T, n, axis=1)
     columns = {
         "replication": _as_arrow(np.tile(np.array(numbers, np.int32), len(slots))),
@@ -75,7 +75,7 @@ def encode(results: Results, scenario: Scenario, seed: int, versions: Mapping[st
     }
     metadata = {
         "simstudy": json.dumps(about),
-        "slots": json.dumps(results.slots, separators=(",", ":")),
+        "slots": json.dumps(results.keys, separators=(",", ":")),
     }
     table, sink = pa.table(columns), pa.BufferOutputStream()
     with pq.ParquetWriter(
@@ -135,7 +135,7 @@ def read(block: Block, wanted: Callable[[str], bool]) -> dict[str, Array]:
     with pq.ParquetFile(block.path) as file:
         names = [name for name in file.schema.names if name not in _KEYS and wanted(name)]
         table = file.read(names, use_threads=False)
-    shape = (len(block.slots), len(block.replications))
+    shape = (len(block.keys), len(block.replications))
     return {name: table[name].to_numpy().reshape(shape) for name in names}
 
 
@@ -145,6 +145,6 @@ def _name(replications: range, content: bytes) -> str:
 
 
 @functools.lru_cache(maxsize=256)
-def _slots(text: bytes) -> tuple[Slot, ...]:
+def _slots(text: bytes) -> tuple[ResultKey, ...]:
     """Most blocks of a run list the same slots, and share one tuple."""
-    return tuple(Slot(*slot) for slot in json.loads(text))
+    return tuple(ResultKey(*slot) for slot in json.loads(text))

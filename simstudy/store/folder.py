@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simstudy.design.grid import Scenario, Slot, Wanted, wanted_by
+from simstudy.design.grid import RequestedCounts, ResultKey, Scenario, requested_by
 from simstudy.output import write_atomically
 from simstudy.store import block as blocks
 from simstudy.store.block import Block, Damaged, Encoded
@@ -26,10 +26,14 @@ class Folder:
         self._blocks: dict[Scenario, list[Block]] = {}
 
     @cached_property
-    def wanted(self) -> Wanted:
+    def requested(self) -> RequestedCounts:
         """All that the run was ever asked for, in an order that ignores how it was asked."""
-        wanted = wanted_by(self.manifest.grids)
+        wanted = requested_by(self.manifest.grids)
         return dict(sorted(wanted.items(), key=lambda item: item[0].order))
+
+    def truth(self, scenario: Scenario) -> dict[str, float]:
+        """The names of the pilot item's estimated parameters, with their generating values."""
+        return {"a": scenario["a_true"], "d": scenario["d_true"]}
 
     def blocks(self, scenario: Scenario) -> list[Block]:
         """The sound blocks of a scenario. Others are noted in ``damaged``."""
@@ -45,10 +49,10 @@ class Folder:
                     self.damaged.append(path)
         return self._blocks[scenario]
 
-    def current_slots(self, block: Block) -> dict[Slot, int]:
+    def current_keys(self, block: Block) -> dict[ResultKey, int]:
         """The block's slots and their rows, without those of an estimator that was redone."""
         stale = {k for k, version in block.versions.items() if version != self.versions.get(k)}
-        return _rows(block.slots, frozenset(stale))
+        return _rows(block.keys, frozenset(stale))
 
     def add(self, encoded: Encoded) -> None:
         place = self._place(encoded.scenario)
@@ -59,15 +63,15 @@ class Folder:
     def read(
         self,
         scenario: Scenario,
-        slots: Sequence[Slot],
+        slots: Sequence[ResultKey],
         columns: Callable[[str], bool] = lambda name: True,
     ) -> Results:
         """These slots, for replications from 1 to the last that was asked of any of them."""
-        last = max(self.wanted[scenario][slot] for slot in slots)
+        last = max(self.requested[scenario][slot] for slot in slots)
         results = Results(list(slots), range(1, last + 1))
         stored = results.column("stored")
         for block in self.blocks(scenario):
-            held = self.current_slots(block)
+            held = self.current_keys(block)
             pairs = [(row, held[slot]) for row, slot in enumerate(slots) if slot in held]
             first, stop = block.replications[0] - 1, min(block.replications[-1], last)
             if pairs and first < stop:
@@ -80,11 +84,11 @@ class Folder:
     def pieces(
         self,
         scenario: Scenario,
-        slots: Sequence[Slot],
+        slots: Sequence[ResultKey],
         columns: Callable[[str], bool] = lambda name: True,
     ) -> Iterator[Results]:
         """As ``read``, a bounded number of cells at a time."""
-        step = max(1, _CELLS_AT_ONCE // max(self.wanted[scenario].values()))
+        step = max(1, _CELLS_AT_ONCE // max(self.requested[scenario].values()))
         for start in range(0, len(slots), step):
             yield self.read(scenario, slots[start : start + step], columns)
 
@@ -93,5 +97,5 @@ class Folder:
 
 
 @lru_cache(maxsize=256)
-def _rows(slots: tuple[Slot, ...], without: frozenset[str]) -> dict[Slot, int]:
+def _rows(slots: tuple[ResultKey, ...], without: frozenset[str]) -> dict[ResultKey, int]:
     return {slot: row for row, slot in enumerate(slots) if slot.estimator not in without}

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.design.grid import Grid
-from simstudy.design.study import BankFile, Recipe, Study
+from simstudy.design.study import BankFile, Study, StudyInputs
 from simstudy.errors import InputError
 from simstudy.output import write_atomically
-from simstudy.plugins.changes import has_changed
-from simstudy.plugins.entry import Entry
+from simstudy.user_code.changes import has_changed
+from simstudy.user_code.entry import Entry
 
 NAME = "manifest.json"
 FORMAT = 1
@@ -40,15 +40,15 @@ class Manifest:
 
     @classmethod
     def of(cls, study: Study) -> "Manifest":
-        recipe = study.recipe
+        inputs = study.inputs
         packages = {name: metadata.version(name) for name in _PACKAGES}
         return cls(
             name=study.name,
-            seed=recipe.seed,
+            seed=inputs.seed,
             grids=list(study.grids),
-            estimators={label: _record(entry, study) for label, entry in recipe.estimators.items()},
-            routings={label: _record(entry, study) for label, entry in recipe.routings.items()},
-            banks={name: bank._asdict() for name, bank in recipe.banks.items()},
+            estimators={label: _record(entry, study) for label, entry in inputs.estimators.items()},
+            routings={label: _record(entry, study) for label, entry in inputs.routings.items()},
+            banks={name: bank._asdict() for name, bank in inputs.banks.items()},
             commands=[study.command],
             shards=[list(study.shard)],
             supplement=study.supplement,
@@ -91,9 +91,11 @@ class Manifest:
         )
         return estimators, routings
 
-    def bare_recipe(self) -> Recipe:
+    def bare_inputs(self) -> StudyInputs:
         """The seed and the bank files, without anyone's code."""
-        return Recipe(self.seed, {}, {}, {k: BankFile(**bank) for k, bank in self.banks.items()})
+        return StudyInputs(
+            self.seed, {}, {}, {k: BankFile(**bank) for k, bank in self.banks.items()}
+        )
 
     def conflict(self, new: "Manifest", redo: tuple[str, ...] = ()) -> str | None:
         """Why results of the two must not be mixed, if they must not."""

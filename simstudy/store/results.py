@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.contract import PARAMETERS
-from simstudy.design.grid import Slot
+from simstudy.design.grid import ResultKey
 
 MESSAGES = ("error", "warning")
 _LARGEST = float(np.finfo(np.float32).max)
@@ -23,13 +23,13 @@ class Results:
     Results read from a folder have ``stored``, which is false where nothing was computed.
     """
 
-    slots: list[Slot]
+    keys: list[ResultKey]
     replications: range
     columns: dict[str, Array] = field(default_factory=dict)
 
     def column(self, name: str) -> Array:
         if name not in self.columns:
-            shape = (len(self.slots), len(self.replications))
+            shape = (len(self.keys), len(self.replications))
             if name in MESSAGES:
                 self.columns[name] = np.full(shape, None, object)
             elif name.startswith("flag_") or name == "stored":
@@ -40,7 +40,7 @@ class Results:
 
     def has_message(self, name: str) -> Array:
         if name not in self.columns:
-            return np.zeros((len(self.slots), len(self.replications)), bool)
+            return np.zeros((len(self.keys), len(self.replications)), bool)
         return self.columns[name].astype(bool)
 
     def put(self, name: str, cells: Any, numbers: Array | float) -> None:

@@ -8,11 +8,11 @@ import pandas as pd
 
 from estimators.arrays import Array
 from estimators.contract import PARAMETERS
-from estimators.paper.mlc import PlugIns
-from estimators.parts.correction import Attenuation, attenuate, disattenuate
-from estimators.parts.theory import RoutedPopulation
-from simstudy.design.grid import PLUG_INS, Scenario, Slot, factor_columns, levels_of
-from simstudy.simulate.population import generating_bank
+from estimators.fitting.correction import Attenuation, attenuate, disattenuate
+from estimators.methods.mlc import CorrectionMoments
+from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario, factor_columns, levels_of
+from simstudy.design.population import generating_bank
+from simstudy.paper.population import RoutedPopulation
 from simstudy.store.folder import Folder
 from simstudy.summarise.measures import mean_with_mcse
 from simstudy.summarise.summary import routed_population
@@ -55,7 +55,7 @@ def attenuation(folder: Folder) -> pd.DataFrame:
         largest = {found[1]: found for found in _uncorrected(folder, estimator)}
         for levels, scenario, inputs in largest.values():
             truth = np.array([scenario[f"{parameter}_true"] for parameter in PARAMETERS])
-            plug_ins = PlugIns(*inputs[:, len(truth) :].mean(0))
+            plug_ins = CorrectionMoments(*inputs[:, len(truth) :].mean(0))
             effect = Attenuation.of_posterior_means(plug_ins.var_post)
             if estimator.startswith("mlc"):
                 effect = Attenuation.of_plausible_values(*plug_ins)
@@ -92,9 +92,9 @@ def crossovers(summary: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def populations(folder: Folder) -> Iterator[tuple[Row, RoutedPopulation]]:
     """The scenarios that the paper's theory describes."""
-    factors = [name for name in factor_columns(folder.wanted) if name != "n_pilot"]
-    for scenario in folder.wanted:
-        bank = generating_bank(folder.manifest.bare_recipe(), scenario)
+    factors = [name for name in factor_columns(folder.requested) if name != "n_pilot"]
+    for scenario in folder.requested:
+        bank = generating_bank(folder.manifest.bare_inputs(), scenario)
         if population := routed_population(bank, scenario):
             yield {name: scenario[name] for name in factors}, population
 
@@ -127,12 +127,15 @@ def _correct(inputs: Array, cap: float) -> Array:
 
 def _uncorrected(folder: Folder, estimator: str) -> Iterator[tuple[Row, Scenario, Array]]:
     """For each condition at its largest S: (replications, the coefficients and the plug-ins)."""
-    factors, extras = factor_columns(folder.wanted), [f"extra_{name}" for name in PlugIns._fields]
-    for scenario, wanted in folder.wanted.items():
+    factors, extras = (
+        factor_columns(folder.requested),
+        [f"extra_{name}" for name in CorrectionMoments._fields],
+    )
+    for scenario, wanted in folder.requested.items():
         by_size = {slot.n_pilot: slot for slot in sorted(wanted) if slot.estimator == estimator}
         if not (slots := list(by_size.values())):
             continue
-        slots += [Slot(slot.n_pilot, PLUG_INS, slot.s) for slot in slots]
+        slots += [ResultKey(slot.n_pilot, MOMENTS_LABEL, slot.s) for slot in slots]
         results = folder.read(scenario, slots, lambda name: name in (*PARAMETERS, *extras))
         for row, slot in enumerate(by_size.values()):
             columns = [results.column(name)[row] for name in PARAMETERS]

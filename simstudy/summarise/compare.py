@@ -12,7 +12,7 @@ from simstudy.design.grid import factor_columns, levels_of
 from simstudy.errors import InputError
 from simstudy.store.folder import Folder
 from simstudy.summarise.measures import count, mean, mean_with_mcse
-from simstudy.summarise.selection import Where, select, select_slots
+from simstudy.summarise.selection import Where, select, select_keys
 from simstudy.summarise.summary import optional_s, score_results
 
 
@@ -21,7 +21,11 @@ def compare(folder: Folder, first: str, second: str, where: Where) -> pd.DataFra
     by_bank = pd.DataFrame(_by_bank(folder, first, second, where))
     if by_bank.empty:
         raise InputError(f"{first} and {second} have no replication in common; run them together")
-    keys = [c for c in factor_columns(folder.wanted) if c != "bank"] + ["s", "parameter", "measure"]
+    keys = [c for c in factor_columns(folder.requested) if c != "bank"] + [
+        "s",
+        "parameter",
+        "measure",
+    ]
     pooled = (
         by_bank.assign(variance=by_bank["mcse"] ** 2)
         .groupby(keys, sort=False)
@@ -47,8 +51,8 @@ def compare(folder: Folder, first: str, second: str, where: Where) -> pd.DataFra
 
 
 def _by_bank(folder: Folder, first: str, second: str, where: Where) -> Iterator[dict[str, Any]]:
-    factors = factor_columns(folder.wanted)
-    for scenario, slots in select_slots(folder, {**where, "estimator": [first, second]}):
+    factors = factor_columns(folder.requested)
+    for scenario, slots in select_keys(folder, {**where, "estimator": [first, second]}):
         pairs = [
             (one, other)
             for one in slots

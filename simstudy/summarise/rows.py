@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from estimators.contract import PARAMETERS
-from simstudy.design.grid import PLUG_INS, Scenario, factor_columns
+from simstudy.design.grid import MOMENTS_LABEL, Scenario, factor_columns
 from simstudy.output import as_command
 from simstudy.store.folder import Folder
 from simstudy.store.results import MESSAGES, Results
-from simstudy.summarise.selection import Where, select_slots, show
+from simstudy.summarise.selection import Where, select_keys, show
 from simstudy.summarise.summary import optional_s
 
 
@@ -29,10 +29,10 @@ def plug_ins(folder: Folder, where: Where) -> pd.DataFrame:
 
 def as_table(results: Results, scenario: Scenario, factors: list[str]) -> pd.DataFrame:
     n = len(results.replications)
-    n_pilot, estimator, s = (np.repeat(column, n) for column in zip(*results.slots, strict=True))
+    n_pilot, estimator, s = (np.repeat(column, n) for column in zip(*results.keys, strict=True))
     columns = {name: scenario[name] for name in factors} | {"n_pilot": n_pilot}
     columns |= {"s": optional_s(pd.Series(s)), "estimator": estimator}
-    columns["replication"] = np.tile(results.replications, len(results.slots))
+    columns["replication"] = np.tile(results.replications, len(results.keys))
     columns |= {name: results.column(name).ravel() for name in PARAMETERS}
     for name in PARAMETERS:
         variances = results.column(f"cov_{name}_{name}").ravel()
@@ -53,11 +53,11 @@ def problems(folder: Folder) -> pd.DataFrame:
     """How many rows of each estimator have each error, warning and flag, and where one is."""
     counts: Counter[tuple[str, str, str]] = Counter()
     examples: dict[tuple[str, str, str], str] = {}
-    for scenario, slots in select_slots(folder, {}):
-        slots = [slot for slot in slots if slot.estimator != PLUG_INS]
+    for scenario, slots in select_keys(folder, {}):
+        slots = [slot for slot in slots if slot.estimator != MOMENTS_LABEL]
         for results in folder.pieces(scenario, slots, lambda c: c in MESSAGES or c[:5] == "flag_"):
             for kind, message, row, columns in _problems_in(results):
-                n_pilot, estimator, s = results.slots[row]
+                n_pilot, estimator, s = results.keys[row]
                 counts[key := (kind, estimator, message)] += len(columns)
                 if key not in examples:
                     where = [*scenario.stated, ("n_pilot", n_pilot), ("estimator", estimator)]
@@ -87,9 +87,9 @@ def _problems_in(results: Results) -> Iterator[tuple[str, str, int, list[int]]]:
 
 
 def _tables(folder: Folder, where: Where, plug_ins: bool) -> Iterator[pd.DataFrame]:
-    factors = factor_columns(folder.wanted)
-    for scenario, slots in select_slots(folder, where):
-        slots = [slot for slot in slots if (slot.estimator == PLUG_INS) == plug_ins]
+    factors = factor_columns(folder.requested)
+    for scenario, slots in select_keys(folder, where):
+        slots = [slot for slot in slots if (slot.estimator == MOMENTS_LABEL) == plug_ins]
         for results in folder.pieces(scenario, slots):
             yield as_table(results, scenario, factors)
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy.design.factors import FACTORS, as_list, rounded
-from simstudy.design.grid import Scenario, Slot
+from simstudy.design.grid import ResultKey, Scenario
 from simstudy.errors import InputError, unknown
 from simstudy.store.folder import Folder
 from simstudy.summarise.summary import in_order
@@ -24,11 +24,11 @@ def select(table: pd.DataFrame, where: Where) -> pd.DataFrame:
     return table
 
 
-def select_slots(folder: Folder, where: Where) -> Iterator[tuple[Scenario, list[Slot]]]:
+def select_keys(folder: Folder, where: Where) -> Iterator[tuple[Scenario, list[ResultKey]]]:
     """The matching results of each scenario that has any."""
-    chosen = {scenario: in_order(slots) for scenario, slots in folder.wanted.items()}
+    chosen = {scenario: in_order(slots) for scenario, slots in folder.requested.items()}
     for name, levels in normalised(where).items():
-        if name in Slot._fields:
+        if name in ResultKey._fields:
             present = {getattr(slot, name) for slots in chosen.values() for slot in slots}
             _require(name, levels, sorted(present - {0}))
             chosen = {

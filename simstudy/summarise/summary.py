@@ -9,12 +9,12 @@ import pandas as pd
 from estimators.arrays import Array
 from estimators.catalogue import PAPER
 from estimators.contract import PARAMETERS
-from estimators.parts.theory import RoutedPopulation
 from simstudy.design.factors import FACTORS, ROUTINGS
-from simstudy.design.grid import PLUG_INS, Scenario, Slot, factor_columns
+from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario, factor_columns
+from simstudy.design.population import generating_bank
 from simstudy.errors import InputError
 from simstudy.output import from_spreadsheet_text
-from simstudy.simulate.population import generating_bank
+from simstudy.paper.population import RoutedPopulation
 from simstudy.store.folder import Folder
 from simstudy.store.results import Results
 from simstudy.summarise.measures import WITH_MCSE, WITHOUT_MCSE, Scored, performance, score
@@ -41,8 +41,10 @@ _TEXT = ("routing", "slopes", "intercepts", "bank_file", "prior", "estimator", "
 
 def summarise(folder: Folder) -> pd.DataFrame:
     """Summarise all that is stored. Only one piece of one scenario is in memory at a time."""
-    factors = factor_columns(folder.wanted)
-    pieces = [piece for scenario in folder.wanted for piece in _pieces(folder, scenario, factors)]
+    factors = factor_columns(folder.requested)
+    pieces = [
+        piece for scenario in folder.requested for piece in _pieces(folder, scenario, factors)
+    ]
     if not pieces:
         return pd.DataFrame(columns=factors + _COLUMNS)
     table = pd.DataFrame({c: np.concatenate([p[c] for p in pieces]) for c in factors + _COLUMNS})
@@ -66,7 +68,7 @@ def optional_s(s: "pd.Series[int]") -> "pd.Series[int]":
     return s.astype("Int64").mask(s == 0)
 
 
-def in_order(slots: Iterable[Slot]) -> list[Slot]:
+def in_order(slots: Iterable[ResultKey]) -> list[ResultKey]:
     """The paper's estimators first. The order does not depend on how a run was put together."""
     rank = {name: position for position, name in enumerate(PAPER)}
     return sorted(slots, key=lambda x: (x.n_pilot, rank.get(x.estimator, len(rank)), *x[1:]))
@@ -92,10 +94,10 @@ def routed_population(bank: Array, scenario: Scenario) -> RoutedPopulation | Non
 
 
 def _pieces(folder: Folder, scenario: Scenario, factors: list[str]) -> Iterator[dict[str, Array]]:
-    slots = in_order(slot for slot in folder.wanted[scenario] if slot.estimator != PLUG_INS)
+    slots = in_order(slot for slot in folder.requested[scenario] if slot.estimator != MOMENTS_LABEL)
     unit_se = _pop_delta_se(folder, scenario)
     for results in folder.pieces(scenario, slots, lambda name: not name.startswith("extra_")):
-        n_pilot, estimator, s = map(np.array, zip(*results.slots, strict=True))
+        n_pilot, estimator, s = map(np.array, zip(*results.keys, strict=True))
         stored, estimated = results.column("stored"), ~np.isnan(results.column(PARAMETERS[0]))
         shared = {name: np.full(len(s), scenario[name]) for name in factors}
         shared |= {"n_pilot": n_pilot, "estimator": estimator, "s": s}
@@ -119,7 +121,7 @@ def _pieces(folder: Folder, scenario: Scenario, factors: list[str]) -> Iterator[
 
 def _pop_delta_se(folder: Folder, scenario: Scenario) -> dict[str, Array]:
     """For each corrected estimator of the paper, at N_pilot = 1."""
-    bank = generating_bank(folder.manifest.bare_recipe(), scenario)
+    bank = generating_bank(folder.manifest.bare_inputs(), scenario)
     if (population := routed_population(bank, scenario)) is None:
         return {}
     by_family = {f: population.delta_se(f == "mlc", scenario["cap"]) for f in ("pelc", "mlc")}

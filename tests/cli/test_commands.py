@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from support import TINY, assert_same_rows, cli, run
 
-from estimators.parts.logistic import fit_logistic
+from estimators.fitting.logistic import fit_logistic
 from simstudy.cli import main
 
 COMMANDS = [

@@ -4,30 +4,30 @@ from support import TINY, cli
 from estimators.catalogue import PAPER
 from simstudy import InputError, load_study
 from simstudy.claims.numbers import read_claims
-from simstudy.design.grid import PLUG_INS, count_conditions
+from simstudy.design.grid import MOMENTS_LABEL, count_conditions
 from simstudy.design.overrides import parse_overrides
 
 
 def test_the_papers_grid():
     study = load_study("paper")
-    assert (len(study.wanted), count_conditions(study.wanted)) == (48, 240)
-    assert list(study.recipe.estimators) == list(PAPER)
-    for slots in study.wanted.values():
-        assert sum(slot.estimator != PLUG_INS for slot in slots) == 580
+    assert (len(study.requested), count_conditions(study.requested)) == (48, 240)
+    assert list(study.inputs.estimators) == list(PAPER)
+    for slots in study.requested.values():
+        assert sum(slot.estimator != MOMENTS_LABEL for slot in slots) == 580
         assert set(slots.values()) == {1000}
 
 
 def test_claims_adds_nine_banks_to_exactly_the_scenarios_of_the_numbers():
     names = ["j_op", "n_op", "routing", "a_true", "d_true"]
     needed = set(read_claims()[names].itertuples(index=False, name=None))
-    added = load_study("claims").wanted.keys() - load_study("paper").wanted.keys()
+    added = load_study("claims").requested.keys() - load_study("paper").requested.keys()
     assert {(*(s[name] for name in names), s["bank"]) for s in added} == {
         (*scenario, bank) for scenario in needed for bank in range(1, 10)
     }
 
 
 def test_overrides_limit_further_grids():
-    wanted = load_study("claims", "design.j_op=50", "replications=7").wanted
+    wanted = load_study("claims", "design.j_op=50", "replications=7").requested
     assert {scenario["j_op"] for scenario in wanted} == {50}
     assert {n for slots in wanted.values() for n in slots.values()} == {7}
     assert sum(scenario["bank"] > 0 for scenario in wanted) == 9
@@ -59,8 +59,8 @@ def test_a_folder_name_stays_text(here):
 def test_spellings_of_a_level_are_one_level():
     wanted = load_study(
         "headline", "design.d_true=[-1,-1.0]", "design.j_op=[25,25.0,'25']", "design.cap=3"
-    ).wanted
-    assert wanted == load_study("headline").wanted
+    ).requested
+    assert wanted == load_study("headline").requested
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -75,7 +75,8 @@ def test_a_study_file_builds_on_ours(here, base, encoding):
     study = load_study("paper", f"study={file}", "design.routing=mcar")
     assert study.out == here / "runs" / "shift"
     sizes = {
-        s["cohort_mean"]: len({slot.n_pilot for slot in slots}) for s, slots in study.wanted.items()
+        s["cohort_mean"]: len({slot.n_pilot for slot in slots})
+        for s, slots in study.requested.items()
     }
     assert sizes == {0: 3, 0.1: 5}
 

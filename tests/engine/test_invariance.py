@@ -35,8 +35,8 @@ def test_the_seed_does(here):
 def test_a_grown_run_equals_a_fresh_one_and_computes_nothing_twice(here, wide, monkeypatch):
     computed, analyse = [], worker.analyse
 
-    def counting(recipe, scenario, slots, replications, seconds):
-        results = analyse(recipe, scenario, slots, replications, seconds)
+    def counting(inputs, scenario, slots, replications, seconds):
+        results = analyse(inputs, scenario, slots, replications, seconds)
         computed.extend((scenario, slot, r) for slot in slots for r in results.replications)
         return results
 
@@ -76,7 +76,7 @@ def test_slow_blocks_come_back_in_parts(here, wide, monkeypatch):
 def test_merged_shards_equal_one_run_in_any_order(here, wide):
     for k in (1, 2, 3):
         run(f"s{k}", WIDE, shard=f"{k}/3", **ALL)
-    shares = [28 - count(missing(f := Folder(here / f"s{k}"), f.wanted)) for k in (1, 2, 3)]
+    shares = [28 - count(missing(f := Folder(here / f"s{k}"), f.requested)) for k in (1, 2, 3)]
     assert sorted(shares) == [9, 9, 10]
     assert_same_summary(merge_runs("m", ["s3", "s1", "s2", "s1"], report=False), wide)
     assert_same_summary(merge_runs("m", ["s2", wide.path], report=False), wide)

@@ -7,17 +7,17 @@ from support import ORACLE, assert_covariance, assert_estimate, oracle
 
 from estimators.attempt import view_for
 from estimators.catalogue import ESTIMATORS
-from estimators.cohort import Cohort
-from estimators.paper.mlc import plug_ins
-from estimators.parts.bank import Bank
-from estimators.parts.calibration import calibrate_bank
-from estimators.parts.correction import Attenuation, disattenuate
-from estimators.parts.imputation import impute
-from estimators.parts.logistic import fit_logistic
-from estimators.parts.posterior import log_normal, make_nodes, posterior
-from estimators.parts.responses import Responses
-from estimators.parts.streams import Stream
+from estimators.fitting.bank import calibrate_bank
+from estimators.fitting.correction import Attenuation, disattenuate
+from estimators.fitting.logistic import fit_logistic
+from estimators.methods.mlc import plug_ins
 from estimators.sample import PilotSample
+from estimators.scoring.bank import Bank
+from estimators.scoring.cohort import Cohort
+from estimators.scoring.imputation import impute
+from estimators.scoring.posterior import log_normal, make_nodes, posterior
+from estimators.scoring.responses import Responses
+from estimators.streams import Stream
 
 NODES = make_nodes()
 BANKS = ["J25_N1000", "J50_N250", "J20_N800_missing"]

@@ -8,10 +8,10 @@ from support import random_answers, random_bank
 from estimators.attempt import attempt, view_for
 from estimators.catalogue import ESTIMATORS, PAPER
 from estimators.checks import _sample
-from estimators.parts.calibration import CalibrationError, calibrate_bank
-from estimators.parts.posterior import make_nodes
-from estimators.parts.responses import Responses
-from estimators.parts.streams import Stream
+from estimators.fitting.bank import CalibrationError, calibrate_bank
+from estimators.scoring.posterior import make_nodes
+from estimators.scoring.responses import Responses
+from estimators.streams import Stream
 from simstudy import Estimate, PilotSample, check_estimator, get_estimator, uses_draws
 
 

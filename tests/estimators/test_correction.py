@@ -3,9 +3,9 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from estimators.contract import Estimates
-from estimators.parts.correction import Attenuation, D, attenuate, disattenuate
-from estimators.parts.pooling import pool
+from estimators.contract import EstimateArray
+from estimators.fitting.correction import Attenuation, D, attenuate, disattenuate
+from estimators.fitting.pooling import pool
 
 items = st.tuples(st.floats(-4, 4), st.floats(-4, 4)).map(np.array)
 plausible_values = st.builds(
@@ -47,7 +47,7 @@ def test_the_reliability_has_a_floor():
 def test_the_empirical_cut_approaches_the_mixture():
     rng, s = np.random.default_rng(1), 40_000
     within = np.broadcast_to([[0.5, -0.3], [-0.3, 0.4]], (1, s, 2, 2))
-    fits = Estimates(rng.normal([1, -1], [0.6, 0.2], (1, s, 2)), within)
+    fits = EstimateArray(rng.normal([1, -1], [0.6, 0.2], (1, s, 2)), within)
     _, mixture, cut = pool(fits, np.array([s]), rng.normal(size=(s, 2))).covariance[:, 0, 0]
     np.testing.assert_allclose(mixture, [[0.86, -0.3], [-0.3, 0.44]], atol=0.01)
     np.testing.assert_allclose(cut, mixture, atol=0.02)
@@ -56,7 +56,7 @@ def test_the_empirical_cut_approaches_the_mixture():
 def test_a_bad_draw_affects_only_the_levels_that_include_it():
     values, flagged = np.ones((1, 6, 2)), np.arange(6) == 4
     values[0, 4] = np.nan
-    fits = Estimates(values, np.broadcast_to(np.eye(2), (1, 6, 2, 2)), {"separated": flagged})
+    fits = EstimateArray(values, np.broadcast_to(np.eye(2), (1, 6, 2, 2)), {"separated": flagged})
     pooled = pool(fits, np.array([4, 5]), np.zeros((6, 2)))
     assert np.isnan(pooled.values).any(axis=(0, 1, 3)).tolist() == [False, True]
     assert pooled.flags["separated"].tolist() == [False, True]

@@ -8,17 +8,17 @@ from scipy import optimize, stats
 from scipy.special import expit, log_expit, logsumexp, softmax
 from support import random_answers, random_bank
 
+from estimators.fitting.logistic import fit_binomial
 from estimators.kernels import jit
 from estimators.kernels.bank import expectation_step
 from estimators.kernels.marginal import maximise_modular
 from estimators.kernels.pooling import draw_normal, leading_means, leading_moments
 from estimators.kernels.posterior import count_by_node, total_moments
 from estimators.kernels.random import draw_responses, uniforms
-from estimators.parts.imputation import impute
-from estimators.parts.logistic import fit_binomial
-from estimators.parts.posterior import log_normal, make_nodes, ml_abilities, posterior
-from estimators.parts.responses import Responses
-from estimators.parts.streams import Stream
+from estimators.scoring.imputation import impute
+from estimators.scoring.posterior import log_normal, make_nodes, ml_abilities, posterior
+from estimators.scoring.responses import Responses
+from estimators.streams import Stream
 
 rngs = st.integers(0, 2**32).map(np.random.default_rng)
 node_counts = st.sampled_from([5, 21, 61, 64, 121])

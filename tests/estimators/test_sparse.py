@@ -8,13 +8,13 @@ from scipy.special import log_expit, softmax
 from support import random_answers, random_bank
 
 from estimators.kernels.random import uniforms
-from estimators.parts import responses as responses_module
-from estimators.parts.imputation import impute
-from estimators.parts.posterior import log_normal, make_nodes
-from estimators.parts.prior import Prior
-from estimators.parts.quadrature import choose_nodes
-from estimators.parts.responses import Responses
-from estimators.parts.streams import Stream
+from estimators.scoring import responses as responses_module
+from estimators.scoring.imputation import impute
+from estimators.scoring.posterior import log_normal, make_nodes
+from estimators.scoring.prior import Prior
+from estimators.scoring.quadrature import choose_nodes
+from estimators.scoring.responses import Responses
+from estimators.streams import Stream
 
 
 def plain_posterior(table, bank, nodes, log_prior):

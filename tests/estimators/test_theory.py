@@ -5,11 +5,11 @@ import pytest
 from scipy.special import expit
 from support import random_answers, random_bank
 
-from estimators.cohort import Cohort
-from estimators.parts.bank import Bank
-from estimators.parts.responses import Responses
-from estimators.parts.streams import Stream
-from estimators.parts.theory import RoutedPopulation
+from estimators.scoring.bank import Bank
+from estimators.scoring.cohort import Cohort
+from estimators.scoring.responses import Responses
+from estimators.streams import Stream
+from simstudy.paper.population import RoutedPopulation
 
 BANK, ITEM = random_bank(np.random.default_rng(1), 25), np.array([1.5, -1.0])
 

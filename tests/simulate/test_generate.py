@@ -8,13 +8,18 @@ from support import assert_same_rows, run, study
 
 from simstudy import InputError
 from simstudy.design.factors import FACTORS, PAPER_FACTORS
-from simstudy.simulate.generate import PilotCohort, Replication, Setting, calibration_responses
+from simstudy.simulate.generate import (
+    DataGenerator,
+    PilotCohort,
+    Replication,
+    calibration_responses,
+)
 
 
 def setting(**design):
     loaded = study("unused", design)
-    (scenario,) = loaded.wanted
-    return Setting(loaded.recipe, scenario)
+    (scenario,) = loaded.requested
+    return DataGenerator(loaded.inputs, scenario)
 
 
 def test_the_bank_has_the_papers_distribution():

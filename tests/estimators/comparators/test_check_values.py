@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from pilot_samples import sample_of
 
 from estimators.catalogue import ESTIMATORS
-from estimators.parts.bank import Bank
+from estimators.scoring.bank import Bank
 
 DATA = Path(__file__).parents[2] / "data" / "beyond"
 EXPECTED = {

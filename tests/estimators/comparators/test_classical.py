@@ -6,9 +6,9 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from estimators.catalogue import PAPER
-from estimators.comparators.biserial import biserial
-from estimators.comparators.mle_lbci import unbiased_abilities
-from estimators.comparators.oem_one_cycle import oem_one_cycle
+from estimators.methods.biserial import biserial
+from estimators.methods.mle_lbci import unbiased_abilities
+from estimators.methods.oem_one_cycle import oem_one_cycle
 
 
 def test_lords_correction_finds_the_nearest_root_over_the_items_taken():

@@ -7,12 +7,12 @@ import pytest
 from numpy.testing import assert_allclose
 from pilot_samples import sample_of, scaled_difference, simulate
 
-from estimators.comparators.joint_mml import joint_mml
-from estimators.parts.calibration import calibrate_bank
-from estimators.parts.posterior import make_nodes
-from estimators.parts.prior import Prior
-from estimators.parts.responses import Responses
+from estimators.fitting.bank import calibrate_bank
+from estimators.methods.joint_mml import joint_mml
 from estimators.sample import Unavailable
+from estimators.scoring.posterior import make_nodes
+from estimators.scoring.prior import Prior
+from estimators.scoring.responses import Responses
 
 DATA = Path(__file__).parents[2] / "data" / "beyond"
 

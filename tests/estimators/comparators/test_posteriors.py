@@ -8,11 +8,11 @@ from scipy.special import expit, log_expit, softmax
 from scipy.stats import norm
 
 from estimators.catalogue import PAPER
-from estimators.comparators.bayes_eiv import bayes_eiv
-from estimators.comparators.mlc_ec_exact import draw_local_posteriors, mlc_ec_exact
-from estimators.paper.mlc import plug_ins
-from estimators.parts.correction import Attenuation, disattenuate
-from estimators.parts.lattice import mixture_quantiles, tabulate
+from estimators.fitting.correction import Attenuation, disattenuate
+from estimators.fitting.lattice import mixture_quantiles, tabulate
+from estimators.methods.bayes_eiv import bayes_eiv
+from estimators.methods.mlc import plug_ins
+from estimators.methods.mlc_ec_exact import draw_local_posteriors, mlc_ec_exact
 
 
 def grid(a, d, size=240):

@@ -9,10 +9,10 @@ from pilot_samples import PILOT_ITEM, answers, sample_of, simulate
 
 from estimators.catalogue import COMPARATORS, OURS, PAPER
 from estimators.checks import check_estimator
-from estimators.parts.bank import Bank
-from estimators.parts.posterior import make_nodes, moments
-from estimators.parts.prior import estimate_prior
-from estimators.parts.responses import Responses
+from estimators.scoring.bank import Bank
+from estimators.scoring.posterior import make_nodes, moments
+from estimators.scoring.prior import estimate_prior
+from estimators.scoring.responses import Responses
 
 BEYOND = {**OURS, **COMPARATORS}
 MODULAR = [name for name in BEYOND if name != "joint_mml"]

@@ -2,9 +2,9 @@ import numpy as np
 from numpy.testing import assert_allclose
 from pilot_samples import fitted_bank, sample_of, scaled_difference, simulate
 
-from estimators.ours.bank_aware import bank_aware
-from estimators.ours.pelc_hetero import pelc_hetero
-from estimators.parts.bank import Bank
+from estimators.methods.bank_aware import bank_aware
+from estimators.methods.pelc_hetero import pelc_hetero
+from estimators.scoring.bank import Bank
 
 
 def at_bank(items, table, y, cap=3.0):

@@ -5,12 +5,12 @@ from pilot_samples import sample_of, scaled_difference, simulate
 from scipy.special import expit
 
 from estimators.catalogue import PAPER
+from estimators.fitting.correction import Attenuation, disattenuate
+from estimators.fitting.logistic import fit_binomial
 from estimators.kernels.influence import mean_contributions
-from estimators.ours.mlc_rr_sandwich import bank_covariance, mlc_rr_sandwich, plug_in_jacobian
-from estimators.paper.mlc import PlugIns
-from estimators.parts.bank import Bank
-from estimators.parts.correction import Attenuation, disattenuate
-from estimators.parts.logistic import fit_binomial
+from estimators.methods.mlc import CorrectionMoments
+from estimators.methods.mlc_rr_sandwich import bank_covariance, mlc_rr_sandwich, plug_in_jacobian
+from estimators.scoring.bank import Bank
 
 
 @pytest.mark.parametrize("cap", [3.0, 1.1])
@@ -67,7 +67,9 @@ def test_the_jacobian_in_the_plug_ins_matches_finite_differences(pooled, moments
         (corrected(pooled, moments + h) - corrected(pooled, moments - h)) / 2e-6
         for h in 1e-6 * np.eye(3)
     ]
-    assert_allclose(plug_in_jacobian(pooled, PlugIns(*moments), 3.0).T, numerical, atol=1e-7)
+    assert_allclose(
+        plug_in_jacobian(pooled, CorrectionMoments(*moments), 3.0).T, numerical, atol=1e-7
+    )
 
 
 def test_the_banks_part_is_the_covariance_of_pelc_at_each_drawn_bank():

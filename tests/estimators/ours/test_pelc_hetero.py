@@ -8,10 +8,10 @@ from scipy.optimize import approx_fprime, root
 from scipy.special import expit
 
 from estimators.catalogue import PAPER
+from estimators.fitting.correction import Attenuation, D, correct
+from estimators.fitting.logistic import fit_binomial
 from estimators.kernels.heteroscedastic import fit_rescaled
-from estimators.ours.pelc_hetero import fit_heteroscedastic, pelc_hetero
-from estimators.parts.correction import Attenuation, D, correct
-from estimators.parts.logistic import fit_binomial
+from estimators.methods.pelc_hetero import fit_heteroscedastic, pelc_hetero
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)

@@ -1,0 +1,1 @@
+"""Fitting item parameters: the bank, one item, regressions, pooling and the correction."""

@@ -1,0 +1,1 @@
+"""The built-in estimators, one method to a file. ``estimators.catalogue`` names them."""

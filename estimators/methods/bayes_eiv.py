@@ -1,0 +1,57 @@
+"""The fully Bayesian errors-in-variables model of the paper's Section 2.3."""
+
+import numpy as np
+from scipy.special import expit
+
+from estimators.arrays import Array
+from estimators.contract import Estimate, uses_draws
+from estimators.fitting.lattice import Lattice, mixture_moments, mixture_quantiles, tabulate
+from estimators.fitting.logistic import fit_logistic
+from estimators.sample import PilotSample
+
+PRIOR_SD = 2.5
+_PEOPLE_AT_ONCE = 128  # keeps the table of people by lattice points small
+
+
+@uses_draws
+def bayes_eiv(sample: PilotSample) -> Estimate:
+    """Abilities are unknowns whose priors are the operational posteriors w. Summing them out::
+
+        p(a, d | y) ~ prior(a, d) * prod_i sum_q w_iq * P(y_i | node q)
+
+    Two unknowns remain, so a lattice replaces MCMC. a and d have independent N(0, 2.5^2) priors:
+    the paper gives none, and a flat one is improper here. The posteriors under the S bank draws
+    are mixed equally. The result is the median, with the covariance and the central interval.
+    """
+    exact = sample.bank.exact and sample.prior.covariance is None
+    weights = [sample.posterior] if exact else map(sample.draw_posterior, range(sample.s))
+    posteriors = [_posterior(w, sample.responses, sample.nodes) for w in weights]
+    shares = np.array([1, 1 - sample.level, 1 + sample.level]) / 2
+    quantiles = np.array([mixture_quantiles(posteriors, k, shares) for k in range(2)])
+    return Estimate(quantiles[:, 0], mixture_moments(posteriors)[1], interval=quantiles[:, 1:])
+
+
+def _posterior(weights: Array, y: Array, nodes: Array) -> Lattice:
+    wrong_and_right = weights[y == 0], weights[y == 1]
+
+    def log_density(points: Array) -> Array:
+        logits = np.outer(nodes, points[:, 0]) + points[:, 1]
+        total = -((points / PRIOR_SD) ** 2).sum(1) / 2
+        for sign, group in zip((-1, 1), wrong_and_right, strict=True):
+            chances = expit(np.maximum(sign * logits, -200))
+            for first in range(0, len(group), _PEOPLE_AT_ONCE):
+                total += np.log(group[first : first + _PEOPLE_AT_ONCE] @ chances).sum(0)
+        return total
+
+    return tabulate(log_density, *_guess(weights @ nodes, y))
+
+
+def _guess(eap: Array, y: Array) -> tuple[Array, Array]:
+    """Where to start the lattice: a regression on the posterior means, shrunk by the prior."""
+    fit, prior_precision = fit_logistic(eap, y, firth=True), np.eye(2) / PRIOR_SD**2
+    if fit.covariance is None or not np.isfinite(fit.covariance).all():
+        return np.zeros(2), np.linalg.inv(prior_precision)
+    precision = np.linalg.inv(fit.covariance)
+    covariance = np.linalg.inv(precision + prior_precision)
+    # The regression is attenuated, so the posterior is wider and lies further out.
+    return 1.1 * covariance @ precision @ fit.values, 1.5 * covariance

@@ -1,1 +1,0 @@
-"""Estimators that are ours and not the paper's. docs/beyond.md derives them."""

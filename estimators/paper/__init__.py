@@ -1,1 +1,0 @@
-"""The estimators of the paper's Section 3.2."""

@@ -1,0 +1,1 @@
+"""From operational responses to abilities: priors, posteriors and plausible values."""

@@ -1,0 +1,1 @@
+"""What belongs to the reproduced paper: its claims, figures, supplement and theory."""

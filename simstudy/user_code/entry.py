@@ -1,0 +1,182 @@
+"""An entry of ``estimators`` or ``design.routing``: a built-in name, or the user's function."""
+
+import functools
+import importlib
+import importlib.machinery
+import importlib.util
+import inspect
+import re
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from estimators.attempt import describe
+from estimators.catalogue import ESTIMATORS, REFERENCES
+from estimators.contract import Estimator, declares_draws
+from simstudy.design.factors import ROUTINGS
+from simstudy.design.grid import MOMENTS_LABEL
+from simstudy.errors import InputError, unknown
+from simstudy.user_code.changes import file_digest
+from simstudy.user_code.fingerprint import fingerprint, is_installed
+from simstudy.user_code.sources import Sources
+
+_BUILT_IN_ESTIMATORS: dict[str, Callable[..., Any]] = {**ESTIMATORS, **REFERENCES}
+
+Locate = Callable[[str], Path]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A function with its label and keyword arguments. It can be sent to a worker."""
+
+    label: str
+    source: str  # a built-in name, "file.py:function", "package.module:function", or "<function>"
+    kwargs: Mapping[str, Any] = field(default_factory=dict)
+    version: str = ""  # changes with the source code and the keyword arguments
+    uses_draws: bool = False
+    code: Sources | Callable[..., Any] | None = None
+    files: Mapping[str, str] = field(default_factory=dict)  # each source file's digest
+
+    def refreshed(self) -> "Entry":
+        """A function object's version follows its globals, which a notebook may have changed."""
+        if not callable(self.code):
+            return self
+        return replace(self, version=fingerprint((self.code, sorted(self.kwargs.items()))))
+
+    def load(self) -> Callable[..., Any]:
+        where, _, name = self.source.rpartition(":")
+        if callable(self.code):
+            function = self.code
+        elif where:
+            module = self.code.load() if self.code else importlib.import_module(where)
+            if not callable(getattr(module, name, None)):
+                own = [key for key, value in vars(module).items() if callable(value)]
+                raise unknown(f"function in {Path(where).name}:", name, own)
+            function = getattr(module, name)
+        else:
+            function = _BUILT_IN_ESTIMATORS[name]
+        return functools.partial(function, **self.kwargs) if self.kwargs else function
+
+
+def _from_here(name: str) -> Path:
+    return Path(name).expanduser().resolve()
+
+
+def get_estimator(name: str) -> Estimator:
+    """A built-in estimator as a function, to check or to build on.
+
+    Examples
+    --------
+    >>> get_estimator("oem").__name__
+    'oem'
+    """
+    if name not in ESTIMATORS:
+        raise unknown("estimator", name, ESTIMATORS)
+    return ESTIMATORS[name]
+
+
+def load_estimator(entry: Any, locate: Locate = _from_here) -> Entry:
+    """Check an estimator's entry, and import it to see that it can be called."""
+    return _load(entry, locate, "estimator", list(_BUILT_IN_ESTIMATORS))
+
+
+def load_routing(entry: Any, locate: Locate = _from_here) -> Entry:
+    loaded = _load(entry, locate, "routing", list(ROUTINGS))
+    if loaded.source in ROUTINGS:
+        raise InputError(f"{loaded.source} takes no label or keyword arguments")
+    return loaded
+
+
+def _load(entry: Any, locate: Locate, kind: str, built_in: list[str]) -> Entry:
+    given = dict(entry) if isinstance(entry, Mapping) else {"function": entry}
+    for key in given.keys() - {"function", "label", "kwargs"}:
+        raise unknown(f"key in an entry for {kind}", key, ["function", "label", "kwargs"])
+    function, kwargs = given.get("function"), given.get("kwargs") or {}
+    if not isinstance(kwargs, Mapping):
+        raise InputError(f"kwargs must be names with values, such as {{k: 2}}, not {kwargs!r}")
+    kwargs = {str(k): v.item() if isinstance(v, np.generic) else v for k, v in kwargs.items()}
+    function = next((k for k, f in _BUILT_IN_ESTIMATORS.items() if f is function), function)
+    if not callable(function) and ":" not in str(function) and function not in built_in:
+        if str(function).endswith(".py"):
+            raise InputError(f"name the function too, as in '{function}:my_function'")
+        raise unknown(kind, function, built_in)
+    try:
+        loaded = _describe(function, kwargs, locate)
+        if loaded.source in ROUTINGS:
+            return loaded
+        target = loaded.load()
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot import {function}: {describe(error)}{_line(error)}") from None
+    label = str(given.get("label", loaded.label))
+    _check_label(label, built_in if (label, kwargs) != (loaded.source, {}) else [])
+    if loaded.source not in REFERENCES:
+        _check_signature(target, label)
+    return replace(loaded, label=label, uses_draws=declares_draws(target))
+
+
+def _describe(function: Any, kwargs: dict[str, Any], locate: Locate) -> Entry:
+    if callable(function):
+        name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+        return Entry(name, f"<{name}>", kwargs, code=function).refreshed()
+    where, _, name = str(function).rpartition(":")
+    if not where:
+        return Entry(name, name, kwargs, fingerprint((name, sorted(kwargs.items()))))
+    if where.endswith(".py") or not re.fullmatch(r"[\w.]+", where):
+        if not (path := locate(where)).is_file():
+            raise InputError(f"the file {where!r} does not exist (looked for {path})")
+        sources = Sources.collect(path.parent, path.stem.replace(".", "_"), path)
+        entry = Entry(name, f"{path}:{name}", kwargs, code=sources)
+    else:
+        sources, travels = _read_module(where, locate)
+        entry = Entry(name, f"{where}:{name}", kwargs, code=sources if travels else None)
+    entry.load()  # which shows what else of the user's it imports
+    files = {path: file_digest(path) for path in sources.watched()}
+    version = fingerprint((sorted(files.values()), name, sorted(kwargs.items())))
+    return replace(entry, version=version, files=files)
+
+
+def _read_module(module: str, locate: Locate) -> tuple[Sources, bool]:
+    """The user's own modules travel to the workers. Installed ones are imported there."""
+    top = module.partition(".")[0]
+    nearby = [str(locate(top).parent), str(locate(f"{top}.py").parent)]
+    spec = importlib.machinery.PathFinder.find_spec(top, nearby)
+    if spec is None or spec.origin is None:
+        spec = importlib.util.find_spec(top) or spec
+    if spec is None:
+        raise InputError(
+            f"there is no module {top!r}; for a file, write 'path/to/file.py:function'"
+        )
+    place = next(iter(spec.submodule_search_locations or [str(spec.origin)]))
+    sources = Sources.collect(Path(place).parent, module)
+    if module in sources.files and not is_installed(place):
+        return sources, True
+    if importlib.util.find_spec(module) is None:
+        raise InputError(f"there is no module {module!r} in {place}")
+    return sources, False
+
+
+def _line(error: BaseException) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [f for f in frames if f.name == "<module>" and not is_installed(f.filename)]
+    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+
+
+def _check_label(label: str, taken: list[str]) -> None:
+    cure = "give it another, as in {function: 'file.py:f', label: mine}"
+    if label in taken:
+        raise InputError(f"the label {label!r} belongs to a built-in; {cure}")
+    if not label.strip() or not label.isprintable() or label in ("<lambda>", MOMENTS_LABEL):
+        raise InputError(f"{label!r} cannot be a label; {cure}")
+
+
+def _check_signature(function: Callable[..., Any], label: str) -> None:
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(None)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{label} must take one argument, and its kwargs: {error}") from None

@@ -1,0 +1,124 @@
+"""Running a study from start to report, and joining runs."""
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from simstudy.claims.show import show_verdicts
+from simstudy.design.study import Study
+from simstudy.engine.backends import open_backend, safe_path
+from simstudy.engine.execute import execute, find_work, grown_manifest, warm_up
+from simstudy.engine.limits import check_memory
+from simstudy.engine.merge import copy_blocks, merged_manifest
+from simstudy.engine.tasks import count, missing
+from simstudy.errors import InputError, Stopped
+from simstudy.run import Run
+from simstudy.store.access import FULL_DISK, locked
+from simstudy.store.folder import Folder
+from simstudy.summarise import summary
+from simstudy.terminal import duration, say, show_problems, warn
+
+RESUME = "Finished blocks are kept: run the same command again to resume."
+
+
+def run_study(study: Study) -> Run:
+    """Compute what the study's folder lacks, then write its summary, figures and report.
+
+    Raises
+    ------
+    InputError
+        If the folder holds something else, or results that must not be mixed with these, or
+        another run is writing to it. The folder is then left as it was.
+    """
+    started, study = time.monotonic(), study._refreshed()
+    check_memory(study)
+    grown_manifest(study)  # so that a refusal comes before the folder is touched
+    with ExitStack() as stack:
+        stack.enter_context(safe_path())
+        backend = stack.enter_context(open_backend(study))
+        stack.enter_context(_writing_to(study.out))
+        folder = Folder(study.out, grown_manifest(study))
+        if study.redo:  # it shows the old rows, and would outlast an interruption
+            (study.out / summary.NAME).unlink(missing_ok=True)
+        folder.manifest.write(study.out)
+        if tasks := find_work(study, folder):
+            warm_up()
+            execute(study, folder, tasks, backend)
+        else:
+            say(f"Nothing to compute: {study.out} already holds these results.")
+        if study.redo:
+            unfinished = [label for label in folder.manifest.redoing if label not in study.redo]
+            replace(folder.manifest, redoing=unfinished).write(study.out)
+        if folder.requested != study.requested:
+            say("The folder was asked for more than this. The summary has all that is stored.")
+            if n := count(missing(folder, folder.requested, study.shard)):
+                warn(f"{n:,} replications of that are missing; 'simstudy status' has the commands")
+        run = _conclude(study.out, study.report, study.jobs)
+    say(f"Done in {duration(time.monotonic() - started)}.")
+    if study.check:
+        show_verdicts(run._verdicts)
+    return run
+
+
+def merge_runs(
+    out: str | os.PathLike[str], runs: Sequence[str | os.PathLike[str]], *, report: bool = True
+) -> Run:
+    """Join runs, such as the shards of a job array, into an ordinary run at ``out``.
+
+    Order and repeats make no difference. What is missing is reported, and running the study with
+    this ``out`` fills it in. Runs that do not belong together raise ``InputError``.
+    """
+    target = Path(out).expanduser().absolute()
+    if not runs:
+        raise InputError("name at least one run to merge")
+    sources = [Folder(Path(run).expanduser().absolute()) for run in sorted(map(str, runs))]
+    merged_manifest(target, sources)  # so that a refusal comes before the folder is touched
+    with _writing_to(target):
+        folder = Folder(target, merged_manifest(target, sources))
+        folder.manifest.write(target)
+        for source in sources:
+            for label in (k for k, v in source.versions.items() if v != folder.versions[k]):
+                warn(
+                    f"{label} was redone in another run, so its rows in {source.path} are left out"
+                )
+        for damaged in copy_blocks(sources, folder):
+            warn(f"block {damaged} is damaged, and was left out")
+        if gaps := missing(folder, folder.requested):
+            scenarios = len({task.scenario for task in gaps})
+            say(
+                f"{count(gaps):,} replications of {scenarios:,} scenario(s) are missing. "
+                f"To compute them, run the study's command without shard and with out={out}"
+            )
+        return _conclude(target, report)
+
+
+@contextmanager
+def _writing_to(path: Path) -> Iterator[None]:
+    """Hold the folder's lock, and turn what stops the work into a message on how to go on."""
+    try:
+        with locked(path):
+            yield
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(RESUME) from None
+    except Stopped as error:
+        raise Stopped(f"{error}. {RESUME}") from None
+    except OSError as error:
+        if error.errno in FULL_DISK:
+            raise Stopped(
+                f"the disk that holds {path} is full; free some space. {RESUME}"
+            ) from None
+        raise
+
+
+def _conclude(path: Path, report: bool, jobs: int = 1) -> Run:
+    run = Run(path)
+    if report:
+        say(f"Wrote summary.csv, figures and {run.report(jobs=jobs)}")
+    else:
+        say(f"Wrote {run._write_summary()}")
+    if run.summary()[["n_failed", "n_warned"]].to_numpy().any():
+        show_problems(path, run.problems())
+    return run
