@@ -13,7 +13,7 @@ import pandas as pd
 import simstudy
 from simstudy.errors import InputError
 from simstudy.output import write_atomically, write_csv
-from simstudy.plots import beyond
+from simstudy.paper.figures import beyond
 from simstudy.plots.style import compact, render, save
 from simstudy.run import Run
 from simstudy.store.manifest import Manifest

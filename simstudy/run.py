@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from simstudy.claims.verdicts import Verdicts, judge
 from simstudy.design.factors import as_list
 from simstudy.design.grid import count_conditions
 from simstudy.errors import InputError
 from simstudy.output import write_atomically, write_csv
+from simstudy.paper.claims.verdicts import Verdicts, judge
 from simstudy.store import manifest
 from simstudy.store.folder import Folder
 from simstudy.summarise import rows, summary, tables
@@ -122,7 +122,7 @@ class Run:
 
     def report(self, *, supplement: bool = False, jobs: int = 1) -> Path:
         """Write the summary, the figures and ``report.html`` again, and return the last's path."""
-        from simstudy.report.sheets import draw_figures
+        from simstudy.report.figures import draw_figures
         from simstudy.report.write import write_report
 
         self._write_summary()

@@ -7,7 +7,6 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from simstudy.claims.show import show_verdicts
 from simstudy.design.study import Study
 from simstudy.engine.backends import open_backend, safe_path
 from simstudy.engine.execute import execute, find_work, grown_manifest, warm_up
@@ -15,6 +14,7 @@ from simstudy.engine.limits import check_memory
 from simstudy.engine.merge import copy_blocks, merged_manifest
 from simstudy.engine.tasks import count, missing
 from simstudy.errors import InputError, Stopped
+from simstudy.paper.claims.show import show_verdicts
 from simstudy.run import Run
 from simstudy.store.access import FULL_DISK, locked
 from simstudy.store.folder import Folder

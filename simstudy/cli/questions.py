@@ -6,7 +6,6 @@ from typing import Any
 
 import joblib
 
-from simstudy.claims.show import show_verdicts
 from simstudy.cli.computing import expand
 from simstudy.design.grid import count_conditions
 from simstudy.design.overrides import parse_overrides
@@ -15,6 +14,7 @@ from simstudy.engine.backends import safe_path
 from simstudy.engine.tasks import count, missing
 from simstudy.errors import InputError
 from simstudy.output import write_atomically, write_csv
+from simstudy.paper.claims.show import show_verdicts
 from simstudy.run import check_runs, open_run
 from simstudy.store.access import is_locked, locked
 from simstudy.summarise.selection import at_largest_s, describe_fixed, normalised, varying

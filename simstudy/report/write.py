@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.claims.show import printable
-from simstudy.claims.verdicts import Verdicts
 from simstudy.design.factors import FACTORS
 from simstudy.design.grid import count_conditions
 from simstudy.engine.tasks import count, missing
 from simstudy.output import write_atomically
+from simstudy.paper.claims.show import printable
+from simstudy.paper.claims.verdicts import Verdicts
 from simstudy.plots.style import compact
+from simstudy.report.figures import Drawn
 from simstudy.report.page import png_address, render_page
-from simstudy.report.sheets import Drawn
 from simstudy.store.folder import Folder
 from simstudy.summarise.selection import at_largest_s, show, varying
 

@@ -7,10 +7,10 @@ from scipy import stats
 from support import ROOT, cli
 
 import simstudy
-from simstudy.claims.bounds import Bound, Finding, judge_finding
-from simstudy.claims.evidence import CONDITION, Evidence, Measured
-from simstudy.claims.findings import FINDINGS, mse_difference
-from simstudy.claims.numbers import prediction_interval, read_claims
+from simstudy.paper.claims.bounds import Bound, Finding, judge_finding
+from simstudy.paper.claims.evidence import CONDITION, Evidence, Measured
+from simstudy.paper.claims.findings import FINDINGS, mse_difference
+from simstudy.paper.claims.numbers import prediction_interval, read_claims
 from simstudy.store.folder import Folder
 
 CELL = {"j_op": 25, "n_op": 1000, "routing": "adaptive", "n_pilot": [250, 1000], "s": 100}

@@ -3,9 +3,9 @@ from support import TINY, cli
 
 from estimators.catalogue import PAPER
 from simstudy import InputError, load_study
-from simstudy.claims.numbers import read_claims
 from simstudy.design.grid import MOMENTS_LABEL, count_conditions
 from simstudy.design.overrides import parse_overrides
+from simstudy.paper.claims.numbers import read_claims
 
 
 def test_the_papers_grid():

@@ -3,10 +3,10 @@ import pytest
 from support import run
 
 from simstudy import InputError
-from simstudy.plots import paper
-from simstudy.plots.sheet import NotApplicable
+from simstudy.paper.figures import main as paper
+from simstudy.paper.figures.choosing import NotApplicable
 from simstudy.plots.style import LOOKS, looks, render
-from simstudy.report import sheets
+from simstudy.report import figures as sheets
 
 
 def lines(axes, estimator):

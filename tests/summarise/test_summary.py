@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from support import ORACLE, assert_same_rows, run
 
 from simstudy import Estimate, InputError, open_run, solve_n_pilot
+from simstudy.paper import analyses
 from simstudy.plots.style import render
 from simstudy.store import folder
-from simstudy.summarise import analyses
 from simstudy.summarise.measures import performance, score
 from simstudy.summarise.summary import summarise
 

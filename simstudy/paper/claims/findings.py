@@ -10,8 +10,8 @@ from itertools import product
 import numpy as np
 
 from estimators.arrays import Array
-from simstudy.claims.bounds import Bound, Finding, difference, extreme
-from simstudy.claims.evidence import Evidence, Measured, Scope, over_banks
+from simstudy.paper.claims.bounds import Bound, Finding, difference, extreme
+from simstudy.paper.claims.evidence import Evidence, Measured, Scope, over_banks
 from simstudy.summarise.measures import Scored
 
 FINDINGS: list[Finding] = []

@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.design.factors import FACTORS
+from simstudy.paper.analyses import crossovers
+from simstudy.paper.figures.choosing import NotApplicable, Sheet, hold_fixed, with_estimators
+from simstudy.paper.figures.main import FIVE, by_routing
 from simstudy.plots.panels import BARS, by_measure, facets, levels, line_grid
-from simstudy.plots.paper import FIVE, by_routing
-from simstudy.plots.sheet import NotApplicable, Sheet, hold_fixed, with_estimators
-from simstudy.summarise.analyses import crossovers
 from simstudy.summarise.selection import at_largest_s
 
 _MEASURES = ("median_bias", "mse", "coverage", "analytic_se_median")

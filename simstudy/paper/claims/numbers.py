@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import expit, logit, ndtri, stdtrit
 
 from estimators.arrays import Array
-from simstudy.claims.evidence import CONDITION, Evidence, monte_carlo_error
+from simstudy.paper.claims.evidence import CONDITION, Evidence, monte_carlo_error
 
 FEWEST_BANKS = 5
 CONSISTENT, INCONSISTENT, NO_VERDICT, NOT_RUN = (

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from simstudy.paper import analyses
+from simstudy.paper.figures.choosing import NotApplicable, Sheet, hold_fixed
 from simstudy.plots.labels import level_label
 from simstudy.plots.panels import (
     BARS,
@@ -17,10 +19,8 @@ from simstudy.plots.panels import (
     matching,
     panel_grid,
 )
-from simstudy.plots.sheet import NotApplicable, Sheet, hold_fixed
 from simstudy.plots.style import Look
 from simstudy.store.folder import Folder
-from simstudy.summarise import analyses
 
 _ROUTINGS = {
     "mcar": Look(level_label("routing", "mcar"), "#000000", "o", "--", hollow=True),

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from simstudy.claims.evidence import CONDITION, Evidence, Measured
-from simstudy.claims.numbers import NOT_RUN
+from simstudy.paper.claims.evidence import CONDITION, Evidence, Measured
+from simstudy.paper.claims.numbers import NOT_RUN
 from simstudy.summarise.selection import show
 
 HOLDS, FAILS = "holds", "fails"

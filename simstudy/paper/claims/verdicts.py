@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from simstudy.claims.bounds import judge_finding
-from simstudy.claims.evidence import Evidence
-from simstudy.claims.findings import FINDINGS
-from simstudy.claims.numbers import judge_differences, judge_numbers
 from simstudy.output import write_csv
+from simstudy.paper.claims.bounds import judge_finding
+from simstudy.paper.claims.evidence import Evidence
+from simstudy.paper.claims.findings import FINDINGS
+from simstudy.paper.claims.numbers import judge_differences, judge_numbers
 from simstudy.store.folder import Folder
 
 

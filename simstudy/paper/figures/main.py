@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from estimators.catalogue import PAPER
+from simstudy.paper.figures.choosing import NotApplicable, Sheet, hold_fixed, with_estimators
 from simstudy.plots.panels import BARS, by_measure, facets, line_grid
-from simstudy.plots.sheet import NotApplicable, Sheet, hold_fixed, with_estimators
 from simstudy.plots.style import LOOKS, Look
 
 FIVE = ("method_a", "ffmle_individual", "oem", "pelc", "mlc_rr")

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 from estimators.catalogue import COMPARATORS
 from simstudy.design.factors import PAPER_FACTORS
+from simstudy.paper.figures.choosing import hold_fixed, with_estimators
 from simstudy.plots.panels import Facet, by_measure, facets, line_grid
-from simstudy.plots.sheet import hold_fixed, with_estimators
 from simstudy.plots.style import looks
 
 MAIN = ("oem", "pelc_firth", "mlc_rr_firth", "mlc_rr_sandwich", "bank_aware")

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.claims.bounds import FAILS, HOLDS
-from simstudy.claims.evidence import CONDITION
-from simstudy.claims.numbers import FEWEST_BANKS, NO_VERDICT, NOT_RUN
-from simstudy.claims.verdicts import Verdicts
+from simstudy.paper.claims.bounds import FAILS, HOLDS
+from simstudy.paper.claims.evidence import CONDITION
+from simstudy.paper.claims.numbers import FEWEST_BANKS, NO_VERDICT, NOT_RUN
+from simstudy.paper.claims.verdicts import Verdicts
 from simstudy.summarise.selection import show
 from simstudy.terminal import say, show_frame
 

@@ -9,8 +9,9 @@ import joblib
 import pandas as pd
 
 from simstudy.output import write_atomically, write_csv
-from simstudy.plots import paper, supplement, theory
-from simstudy.plots.sheet import HEADLINE, NotApplicable, Sheet
+from simstudy.paper.figures import main as paper
+from simstudy.paper.figures import supplement, theory
+from simstudy.paper.figures.choosing import HEADLINE, NotApplicable, Sheet
 from simstudy.plots.style import fix_layout, render
 from simstudy.store.folder import Folder
 

@@ -12,8 +12,8 @@ from estimators.arrays import Array
 from estimators.catalogue import PAPER
 from simstudy.design.factors import FACTORS, PAPER_FACTORS
 from simstudy.design.grid import ResultKey, Scenario
+from simstudy.paper.analyses import variance_terms
 from simstudy.store.folder import Folder
-from simstudy.summarise.analyses import variance_terms
 from simstudy.summarise.measures import Scored
 from simstudy.summarise.summary import score_results
 

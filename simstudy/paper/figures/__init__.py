@@ -1,0 +1,1 @@
+"""The paper's figures, our reconstruction of its supplement, and the figures of study=beyond."""
