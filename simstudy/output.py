@@ -1,9 +1,12 @@
 """Writing files so that nothing is left half-written, and users' text stays text."""
 
+import errno
 import os
 import shlex
 import subprocess
 import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,18 +15,76 @@ if TYPE_CHECKING:
 
 TEMPORARY = ".part"
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_CLOSE_IT = "if it is open in another program, such as Excel, close it and run the command again"
+
+
+def write_together(contents: Mapping[Path, bytes | str]) -> None:
+    """Write several files so that all of them change, or none does.
+
+    Each is first written in full beside its place, which is where a full disk fails. Then they
+    are moved into place, and if one move fails the earlier ones are undone. Text is saved as
+    UTF-8. The OSError of a failure names the file and the cure.
+    """
+    staged = {path: _temporary_beside(path) for path in contents}
+    try:
+        for path, content in contents.items():
+            with _naming(path):
+                if path.is_dir():
+                    raise IsADirectoryError(errno.EISDIR, "it is a folder; choose another name")
+                staged[path].write_bytes(_as_bytes(content))
+        _move_into_place(staged)
+    finally:
+        _discard(staged.values())
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
-    """Readers see the old file or the new one, never a part."""
-    temporary = path.with_name(f".{uuid.uuid4().hex[:12]}{TEMPORARY}")
+    """Write one file so that its readers see the old content or the new, never a part."""
+    write_together({path: content})
+
+
+def _move_into_place(staged: dict[Path, Path]) -> None:
+    # The last file needs no backup, so a file that is written alone is never absent.
+    backups = {path: _temporary_beside(path) for path in list(staged)[:-1] if path.exists()}
+    with ExitStack() as undo:
+        for path, temporary in staged.items():
+            with _naming(path, if_denied=_CLOSE_IT):
+                if path in backups:
+                    path.replace(backups[path])
+                    undo.callback(backups[path].replace, path)
+                temporary.replace(path)
+                if path not in backups:
+                    undo.callback(path.unlink)
+        undo.pop_all()
+    _discard(backups.values())
+
+
+def _temporary_beside(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex[:12]}{TEMPORARY}")
+
+
+def _discard(temporaries: Iterable[Path]) -> None:
+    for temporary in temporaries:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def _as_bytes(content: bytes | str) -> bytes:
+    # A file name that is not valid Unicode can reach a report, and must not cost the results.
+    return content.encode(errors="backslashreplace") if isinstance(content, str) else content
+
+
+@contextmanager
+def _naming(path: Path, if_denied: str = "choose another place") -> Iterator[None]:
+    """Make an OSError name the user's file, not the temporary one, and say what to do."""
     try:
-        temporary.write_bytes(content.encode() if isinstance(content, str) else content)
-        os.replace(temporary, path)  # noqa: PTH105
+        yield
     except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        temporary.unlink(missing_ok=True)
+        reason = error.strerror or str(error)
+        if isinstance(error, PermissionError):
+            reason += f"; {if_denied}"
+        elif error.errno in (errno.ENOSPC, errno.EDQUOT):
+            reason += "; free some space, and run the command again"
+        raise OSError(error.errno, reason, str(path)) from None
 
 
 def as_spreadsheet_text(cell: object) -> object:
@@ -39,13 +100,17 @@ def from_spreadsheet_text(cell: str) -> str:
 
 
 def as_command(words: list[str]) -> str:
-    """Quoted for this system's shell."""
+    """Join the words of a command, quoted for this system's shell."""
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
-def write_csv(path: Path, table: "pd.DataFrame", digits: int = 9) -> None:
+def csv_text(table: "pd.DataFrame", digits: int = 9) -> str:
+    """Return a table as CSV without its index, with text that no spreadsheet runs as a formula."""
     text = table.select_dtypes(exclude=["number", "bool"]).astype(object)
     safe = table.assign(**{name: text[name].map(as_spreadsheet_text) for name in text})
-    write_atomically(
-        path, safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n")
-    )
+    safe = safe.rename(columns=as_spreadsheet_text)
+    return str(safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n"))
+
+
+def write_csv(path: Path, table: "pd.DataFrame", digits: int = 9) -> None:
+    write_atomically(path, csv_text(table, digits))

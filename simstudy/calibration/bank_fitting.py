@@ -21,7 +21,7 @@ from simstudy.errors import InputError
 from simstudy.files.names import listed, natural
 from simstudy.files.responses import read_responses
 from simstudy.files.table import Source
-from simstudy.output import as_spreadsheet_text, write_csv
+from simstudy.output import csv_text, write_together
 from simstudy.terminal import say
 
 MAX_FITTED_ITEMS = 2_000
@@ -80,8 +80,8 @@ def fit_bank(
     )
     if outputs:
         outputs[0].parent.mkdir(parents=True, exist_ok=True)
-        write_csv(outputs[0], bank, _DIGITS)
-        write_csv(outputs[1], covariance.rename(columns=as_spreadsheet_text).reset_index(), _DIGITS)
+        texts = csv_text(bank, _DIGITS), csv_text(covariance.reset_index(), _DIGITS)
+        write_together(dict(zip(outputs, texts, strict=True)))
     if not quiet:
         _tell(bank)
         if outputs:

@@ -28,7 +28,7 @@ from simstudy.files.names import listed
 from simstudy.files.responses import read_responses
 from simstudy.files.table import Source
 from simstudy.files.uncertainty import read_uncertainty
-from simstudy.output import write_atomically, write_csv
+from simstudy.output import csv_text, write_together
 from simstudy.terminal import announcing_compilation, progress_bar, say
 from simstudy.user_code.entry import Entry
 
@@ -116,8 +116,7 @@ def calibrate(
     if outputs:
         page = render_report(results, cohort, notes, programme.warnings)
         outputs[0].parent.mkdir(parents=True, exist_ok=True)
-        write_csv(outputs[0], table)
-        write_atomically(outputs[1], page)
+        write_together({outputs[0]: csv_text(table), outputs[1]: page})
     if not quiet:
         show_results(table)
         if outputs:

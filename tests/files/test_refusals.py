@@ -44,7 +44,7 @@ def file(here):
         ("item,a,d,se_a\nx,1,0,0.1\n", "both se_a and se_d"),
         ("item,a,d,se_a,se_d\nx,1,0,0.1,-9\n", "se_d of x is -9"),
         ("1 0 0 1\n1 1 0 1\n", "no header.*--bank-layout catsim"),
-        (gzip.compress(BANK.encode())[:-9], "damaged or incomplete gzip"),
+        (gzip.compress(BANK.encode(), mtime=0)[:-9], "damaged or incomplete gzip"),
         (b"PK\x03\x04junk", "not a readable Excel workbook"),
         (b"\xd0\xcf\x11\xe0", "old or password-protected Excel"),
         (b"PAR1junk", "damaged Parquet"),
