@@ -1,34 +1,48 @@
-"""A run that an earlier release stored. Never write these files again."""
+"""Runs that release 0.1.0 stored open whole, and can be grown. Never write their files again."""
 
+import json
 import shlex
 import shutil
 
-import pandas as pd
 import pytest
+import release_cases as cases
 from support import ROOT
 
 import simstudy
-from simstudy.store.manifest import NUMBERS
+
+
+@pytest.fixture(params=["store_format_1", "store_format_1_user_files"])
+def name(request):
+    return request.param
 
 
 @pytest.fixture
-def stored(here):
-    return shutil.copytree(ROOT / "tests" / "data" / "store_format_1", here / "runs" / "headline")
+def stored(name, here):
+    shutil.copytree(cases.PINS / "inputs", here, dirs_exist_ok=True)
+    return shutil.copytree(ROOT / "tests" / "data" / name, here / "runs" / "headline")
 
 
-def test_it_opens_whole(stored):
-    then = pd.read_csv(stored / "summary.csv", dtype={"s": "Int64"})
-    (stored / "summary.csv").unlink()
-    run = simstudy.open_run(stored)
-    pd.testing.assert_frame_equal(run.summary()[list(then)], then, check_dtype=False, rtol=1e-7)
-    assert (len(run.estimates()), len(run.plug_ins())) == (20, 8)
-    assert run.estimates(estimator="bayes_eiv")["lower_a"].notna().all()
+@pytest.mark.parametrize("keep_summary", [True, False])
+def test_it_opens_whole(name, stored, keep_summary, capsys):
+    if not keep_summary:
+        (stored / "summary.csv").unlink()
+    cases.assert_run_as_pinned(cases.run_tables(simstudy.open_run(stored)), name)
+    assert "changed" not in capsys.readouterr().err
 
 
-def test_it_can_be_extended_while_the_numbers_are_the_same(stored, capsys):
-    manifest = simstudy.open_run(stored)._folder.manifest
-    if manifest.numbers != NUMBERS:
-        pytest.skip("this release gives other numbers")
-    study = simstudy.load_study("paper", *shlex.split(manifest.commands[0])[2:], "replications=3")
-    assert set(simstudy.run_study(study).summary()["n"]) == {3}
-    assert "Computing 1 replications" in capsys.readouterr().out
+def test_it_grows_into_what_a_fresh_run_gives(name, stored):
+    command = json.loads((stored / "manifest.json").read_text(encoding="utf-8"))["commands"][0]
+    overrides = [*shlex.split(command)[2:], "replications=3"]
+    study = simstudy.load_study("paper", *overrides)
+    scenarios = simstudy.open_run(stored).summary()["routing"].nunique()
+    assert simstudy.plan_study(study).replications == scenarios  # the third alone
+
+    grown = cases.run_tables(simstudy.run_study(study))
+    fresh = cases.run_tables(
+        simstudy.run_study(simstudy.load_study("paper", *overrides, "out=fresh"))
+    )
+    assert set(grown["estimates"]["replication"]) == {1, 2, 3}
+    for table in fresh:
+        cases.assert_close(grown[table], fresh[table], table)
+    released = grown["estimates"].query("replication < 3")
+    cases.assert_as_pinned(released, f"{name}.estimates")

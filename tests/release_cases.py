@@ -1,0 +1,197 @@
+"""The studies and calibrations whose results are pinned in tests/data/release.
+
+They use the public API alone, so that the release and today's code can both compute them. They
+expect the files of tests/data/release/inputs in the current folder.
+"""
+
+import contextlib
+import inspect
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import simstudy
+from simstudy.cli import main
+
+PINS = Path(__file__).resolve().parent / "data" / "release"
+
+CORRECTED = [
+    stem + firth + uncorrected
+    for stem in ("pelc", "mlc_rr", "mlc_mn", "mlc_ec")
+    for firth in ("", "_firth")
+    for uncorrected in ("", "_uncorrected")
+]
+PAPER = ["method_a", "ffmle_individual", "ffmle_mean", "oem", *CORRECTED]
+OURS = ["mlc_rr_sandwich", "pelc_hetero", "bank_aware"]
+COMPARATORS = ["mle_lbci", "oem_one_cycle", "biserial", "joint_mml", "bayes_eiv", "mlc_ec_exact"]
+BUILT_IN = PAPER + OURS + COMPARATORS
+MAIN = ["true_ability", "method_a", "ffmle_individual", "oem", "pelc_firth", "mlc_rr_firth", *OURS]
+
+SMALL = {"j_op": 12, "n_op": 300, "n_pilot": 80, "routing": "adaptive", "s": 5, "cohort_size": 600}
+BOTH = ["mcar", "adaptive"]
+RULE = "rules.py:near_difficulty"
+SHRUNK = {"function": "mine.py:shrunk", "label": "shrunk", "kwargs": {"weight": 0.75}}
+
+# Each study's changes to the SMALL design, and its estimators.
+STUDIES = {
+    "paper": (
+        {"j_op": [25, 50, 100], "n_op": 250, "n_pilot": [50, 500], "routing": BOTH, "s": [5, 20]}
+        | {"cohort_size": 5000},
+        PAPER + OURS,
+    ),
+    "hundred_draws": ({"s": 100, "n_op": 1000, "a_true": 0.8, "d_true": 0}, MAIN),
+    "comparators": ({"routing": BOTH}, COMPARATORS),
+    "separated": ({"n_pilot": [4, 10], "a_true": 3, "cap": 1.2, "routing": BOTH}, PAPER + OURS),
+    "sparse": ({"j_op": 20, "op_share": 0.5, "op_share_sd": [0, 0.3], "routing": BOTH}, MAIN),
+    "sparse_comparators": ({"op_share": 0.7, "op_share_sd": 0.2}, COMPARATORS),
+    "estimated_prior": (
+        {"prior": "estimated", "cohort_mean": 0.5, "cohort_sd": 0.8},
+        [*MAIN, *COMPARATORS, "mine.py:inspector"],
+    ),
+    "guessing": ({"op_guessing": [0, 0.2], "pilot_guessing": [0, 0.15]}, MAIN),
+    "skew": ({"cohort_skew": [-1, 2]}, MAIN),
+    "banks": (
+        {"bank": [0, 3], "shared_bank": [False, True]}
+        | {"slopes": "uniform(0.8,2)", "intercepts": "normal(0.5,0.7)"},
+        MAIN,
+    ),
+    "bank_file": ({"bank_file": "bank.csv", "j_op": 20, "routing": BOTH}, MAIN),
+    "analysis": ({"nodes": 31, "level": 0.8, "truncation": 1.5}, [*MAIN, "bayes_eiv"]),
+    "user_functions": (
+        {"routing": ["mcar", RULE], "s": [3, 6], "op_share": [1, 0.8], "n_pilot": [80, 500]},
+        ["oem", SHRUNK, "mine.py:fickle", "mine.py:inspector"],
+    ),
+}
+
+SEVERAL = ["method_a", "oem", "pelc_firth", "mlc_rr_firth", "mlc_ec", *OURS]
+COVARIANCE = {"covariance": "bank-covariance.csv"}
+CALIBRATIONS = {
+    "default": COVARIANCE | {"estimators": "mlc_rr_firth", "draws": 100},
+    "covariance": COVARIANCE | {"estimators": [*PAPER, *OURS, SHRUNK]},
+    "comparators": COVARIANCE
+    | {"estimators": [name for name in COMPARATORS if name != "joint_mml"], "pilot_items": "new1"},
+    "fixed_prior": COVARIANCE | {"prior": (0.2, 1.1), "seed": 7},
+    "standard_errors": {"bank": "bank-se.csv"},
+    "posterior_draws": {"covariance": "bank-draws.csv", "covariance_items": "op01..op20"},
+    "exact_bank": {},
+    "exact_bank_fixed_prior": {"prior": (0, 1)},
+    "sparse": COVARIANCE | {"responses": "responses-sparse.csv"},
+}
+BANK_FITS = {"complete": "responses.csv", "sparse": "responses-sparse.csv"}
+
+# The command that stored tests/data/store_format_1_user_files, without its `replications`.
+STORED_WITH_USER_FILES = [
+    *("study=headline", "jobs=1", "report=false", "design.n_op=300", "design.n_pilot=30,60"),
+    *("design.s=3", "design.bank_file=bank.csv", f"design.routing=[mcar,{RULE}]"),
+    "estimators=[pelc_firth,mine.py:shrunk,mine.py:fickle,mine.py:inspector]",
+]
+
+# A value for each key of a study. STUDIES has every factor.
+KEYS = {
+    **{"name": "mine", "design": {"j_op": 10}, "estimators": ["oem"], "replications": 2},
+    **{"seed": 2, "exclude": [{"n_pilot": 50}], "also": [{"design": {"bank": 1}}]},
+    **{"redo": ["oem"], "out": "there", "jobs": 1, "backend": "dask", "shard": "1/2"},
+    **{"scheduler": None, "report": False, "supplement": True, "check": True},
+}
+SHIPPED_STUDIES = ["paper", "headline", "quick", "claims", "beyond"]
+COMMANDS = """run plan solve merge status report check compare table plot replay calibrate
+    fit-bank""".split()  # noqa: SIM905
+
+
+def small_study(out, design, estimators, replications=2):
+    return simstudy.load_study(
+        "headline",
+        out=out,
+        design=SMALL | design,
+        estimators=estimators,
+        replications=replications,
+        jobs=1,
+        report=False,
+    )
+
+
+def run_tables(run):
+    return {"estimates": run.estimates(), "plug_ins": run.plug_ins(), "summary": run.summary()}
+
+
+def study_tables(name):
+    return run_tables(simstudy.run_study(small_study(name, *STUDIES[name])))
+
+
+def calibration_table(name):
+    options = {"bank": "bank.csv", "responses": "responses.csv", "estimators": SEVERAL, "draws": 10}
+    return simstudy.calibrate(**options | CALIBRATIONS[name], quiet=True)
+
+
+def bank_tables(name):
+    bank, covariance = simstudy.fit_bank(BANK_FITS[name], items="op01..op12", quiet=True)
+    return {"bank": bank, "covariance": covariance.rename_axis("row").reset_index()}
+
+
+def public_objects():
+    """One of each kind of object that simstudy hands to a user."""
+    found = {}
+
+    @simstudy.uses_draws
+    def keep_sample(sample):
+        found.update(PilotSample=sample, bank=sample.bank, prior=sample.prior)
+        found.update(moments=sample.draw_moments)
+        return simstudy.Estimate([1, 0])
+
+    def keep_candidates(candidates):
+        found.update(Candidates=candidates)
+        return candidates.eap**2
+
+    study = small_study("objects", {"routing": keep_candidates}, [keep_sample], replications=1)
+    plan, run = simstudy.plan_study(study), simstudy.run_study(study)
+    found.update(Study=study, Run=run, plan=plan, verdicts=simstudy.check_runs(run.path))
+    return found | {"Estimate": simstudy.Estimate([1, 0])}
+
+
+def arguments(function):
+    """Each argument's name, kind and default. The default is None if it is required."""
+    return [
+        [name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for name, p in inspect.signature(function).parameters.items()
+    ]
+
+
+def flags(command):
+    with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
+        main([*command.split(), "--help"])
+    return sorted(set(re.findall(r"^  (?:-\w, )?(--[\w-]+)", text.getvalue(), re.MULTILINE)))
+
+
+def referable_objects():
+    """What a user's function can take from simstudy and refer to."""
+    objects = {name: getattr(simstudy, name) for name in simstudy.__all__}
+    objects |= {name: simstudy.get_estimator(name) for name in BUILT_IN}
+    return objects | {"what uses_draws sets": vars(simstudy.uses_draws(lambda sample: None))}
+
+
+def assert_as_pinned(found, name, ignore=()):
+    assert_close(found, pd.read_csv(PINS / f"{name}.csv.gz"), name, ignore)
+
+
+def assert_close(found, pinned, name, ignore=()):
+    """Every pinned row and column is there, to single precision. There may be more columns."""
+    # Through CSV, both get the same types.
+    found, pinned = (pd.read_csv(io.StringIO(t.to_csv(index=False))) for t in (found, pinned))
+    assert len(found) == len(pinned)
+    assert set(pinned) <= set(found)
+    for column in pinned.columns.difference(ignore):
+        if pinned[column].dtype.kind == "f" and found[column].dtype.kind in "fi":
+            np.testing.assert_allclose(
+                found[column], pinned[column], rtol=1e-6, atol=1e-7, err_msg=f"{name}: {column}"
+            )
+        else:
+            assert found[column].fillna("").tolist() == pinned[column].fillna("").tolist(), column
+
+
+def assert_run_as_pinned(tables, prefix):
+    for name, table in tables.items():
+        # The release understated this Monte Carlo SE when there were few replications.
+        assert_as_pinned(table, f"{prefix}.{name}", ignore=["empirical_se_mcse"])
