@@ -20,7 +20,7 @@ def set_up(extra: str = "") -> None:
     stamps = [FOLDER / f"installed-{name}-{state}" for name in (extra, "dev")]
     if PYTHON.exists() and any(stamp.exists() for stamp in stamps):
         return
-    print(f"DataGenerator up {FOLDER}. This happens once, and takes a minute or two.", flush=True)
+    print(f"Setting up {FOLDER}. This happens once, and takes a minute or two.", flush=True)
     try:
         venv.create(FOLDER, with_pip=True, symlinks=os.name != "nt")
         target = f".[{extra}]" if extra else "."

@@ -188,10 +188,14 @@ def assert_close(found, pinned, name, ignore=()):
                 found[column], pinned[column], rtol=1e-6, atol=1e-7, err_msg=f"{name}: {column}"
             )
         else:
-            assert found[column].fillna("").tolist() == pinned[column].fillna("").tolist(), column
+            assert as_text(found[column]) == as_text(pinned[column]), f"{name}: {column}"
 
 
 def assert_run_as_pinned(tables, prefix):
     for name, table in tables.items():
         # The release understated this Monte Carlo SE when there were few replications.
         assert_as_pinned(table, f"{prefix}.{name}", ignore=["empirical_se_mcse"])
+
+
+def as_text(column):
+    return column.astype("string").fillna("").tolist()

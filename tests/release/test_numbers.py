@@ -26,4 +26,4 @@ def test_fit_bank_gives_the_released_tables(case):
 
 
 def flag_sets(table):
-    return table["flags"].fillna("").astype(str).str.findall(r"\w+").map(set)
+    return table["flags"].astype("string").fillna("").str.findall(r"\w+").map(set)
