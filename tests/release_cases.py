@@ -183,7 +183,7 @@ def assert_close(found, pinned, name, ignore=()):
     assert len(found) == len(pinned)
     assert set(pinned) <= set(found)
     for column in pinned.columns.difference(ignore):
-        if pinned[column].dtype.kind == "f" and found[column].dtype.kind in "fi":
+        if pinned[column].dtype.kind in "fi" and found[column].dtype.kind in "fi":
             np.testing.assert_allclose(
                 found[column], pinned[column], rtol=1e-6, atol=1e-7, err_msg=f"{name}: {column}"
             )
