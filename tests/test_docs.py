@@ -1,10 +1,19 @@
-"""The code in the README and the manual runs, and their links lead somewhere."""
+"""Every block in the README and the manual runs, and their links and paths lead somewhere."""
 
+import os
+import pkgutil
 import re
+import runpy
 import shlex
 import shutil
+import subprocess
+import sys
+import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
 import pytest
 from support import ROOT, cli
 
@@ -12,49 +21,225 @@ import simstudy
 from simstudy.design.config import KEYS
 from simstudy.summarise.summary import MEASURES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUN = ["README.md", "docs/tutorial-estimator.md", "docs/tutorial-conditions.md", "docs/python.md"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^ *```(.*?)\n(.*?)^ *```$", re.DOTALL | re.MULTILINE)
+SMALL_STUDY = {"replications": 2, "jobs": 1, "report": False}
+
+# Text to replace in a script or in its arguments, so that it ends quickly. A script that is not
+# listed runs as it is, with small studies.
+SMALL_SCRIPTS = {
+    "benchmark_calibrate.py": {"= 2000, 1000, 40, 5": "= 40, 5, 40, 5", "options.people:": "[99]:"},
+    "benchmark_calibrate_recovery.py": {"default=500": "default=2"},
+    "benchmark_growth.py": {
+        "REPLICATIONS = 1000": "REPLICATIONS = 5",
+        '("nothing", "j_op", "n_op", "n_pilot", "s", "replications")': '["s"]',
+        "replications=15000": "replications=1",
+        'f"jobs={jobs}"': '"jobs=1"',
+    },
+    "benchmark_items.py": {"= 20_000,": "= 2000,", "(1, 10, 100, 1000, 10_000)": "(1, 2)"},
+    "ecpe.py": {"default=200": "default=2"},
+    "measure_beyond.py": {"= 1000, 100": "= 100, 5", "= 10, 200": "= 2, 3", "(1, 12)": "(1, 2)"},
+}
 
 
 def read(page):
-    return (ROOT / page).read_text(encoding="utf-8")
+    return page.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", RUN)
-def test_a_pages_code_runs(page, here, capsys, monkeypatch):
-    """A block that starts with "# name.py" or "# name.yaml" is a file. Studies are cut short."""
-
-    def load_short(*arguments, **settings):
-        return load(*arguments, **settings | {"replications": 3, "jobs": 1, "report": False})
-
-    load, namespace, n_run = simstudy.load_study, {}, 0
-    monkeypatch.setattr(simstudy, "load_study", load_short)
-    shutil.copytree(ROOT / "examples", here / "examples")
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", read(page), re.DOTALL | re.MULTILINE):
-        if name := re.match(r"# (\w+\.(py|yaml))\n", code):
-            Path(name[1]).write_text(code)
-        elif language == "python":
-            monkeypatch.syspath_prepend(here)
-            exec(code, namespace)
-            n_run += 1
-        elif language == "sh":
-            code = code.replace("\\\n", "").replace("python3 scripts/reproduce.py", "simstudy run")
-            for words in (shlex.split(line, comments=True) for line in code.splitlines()):
-                if words[:1] == ["simstudy"]:
-                    status, _, err = cli(capsys, *words[1:])
-                    assert status == 0, (words, err)
-                    n_run += 1
-    assert n_run
+def prose(page):
+    return BLOCK.sub("", read(page))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def uses(code, file):
+    return file in code or f"from {Path(file).stem} import" in code
+
+
+def each(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda p: p.relative_to(ROOT).as_posix())
+
+
+class Reader:
+    """Follows a page as a user would, in the current folder, but with small studies."""
+
+    def __init__(self, capsys, monkeypatch):
+        self.capsys, self.monkeypatch = capsys, monkeypatch
+        self.namespace, self.printed, self.unused_files, self.shortened = {}, "", set(), False
+        for name in ("load_study", "solve_n_pilot"):
+            monkeypatch.setattr(simstudy, name, self._shorten(getattr(simstudy, name)))
+        for folder in ("examples", "scripts"):
+            shutil.copytree(ROOT / folder, folder)
+        for folder in ("results", "figures"):
+            Path(folder).mkdir()
+        monkeypatch.syspath_prepend(Path.cwd())
+
+    def _shorten(self, function):
+        def shortened(*arguments, **settings):
+            self.shortened = True
+            return function(*arguments, **settings | SMALL_STUDY)
+
+        return shortened
+
+    def follow(self, text):
+        assert "```" not in BLOCK.sub("", text), "a block is not closed"
+        for language, code in BLOCK.findall(text):
+            self.unused_files = {name for name in self.unused_files if not uses(code, name)}
+            if saved := re.match(r"# (\w+\.(py|yaml))\n", code):
+                Path(saved[1]).write_text(code, encoding="utf-8")
+                self.unused_files.add(saved[1])
+            elif language == "python":
+                exec(code, self.namespace)
+            elif language == "sh":
+                for line in code.replace("\\\n", "").splitlines():
+                    if words := shlex.split(line, comments=True):
+                        self.command(*words)
+            else:
+                assert language == "text", f"no test runs a block marked {language!r}"
+                self.compare_output(code)
+        assert not self.unused_files, "a file is shown and never used"
+
+    def compare_output(self, shown):
+        """A shortened study gives other numbers, so only its table's header is compared."""
+        lines = [line.split() for line in shown.splitlines() if line != "..."]
+        printed = [line.split() for line in self.printed.splitlines()]
+        for line in lines[:1] if self.shortened else lines:
+            assert line in printed, "the output is not as shown"
+
+    def command(self, *words):
+        match words:
+            case ["simstudy", *arguments]:
+                status, self.printed, errors = cli(self.capsys, *arguments)
+                assert status == 0, (words, errors)
+            case ["python" | "python3", script, *arguments]:
+                self.script(Path(script), arguments)
+            case ["pip", "install", target]:
+                # It needs a registry. tests/test_installation.py builds the package.
+                project = tomllib.loads(read(ROOT / "pyproject.toml"))["project"]
+                assert target in [".", *(f".[{e}]" for e in project["optional-dependencies"])]
+            case _:
+                raise AssertionError(f"no test runs the command {words}")
+
+    def script(self, path, arguments):
+        source = read(path)
+        for large, small in SMALL_SCRIPTS.get(path.name, {}).items():
+            assert large in source, f"{path} has changed: update SMALL_SCRIPTS"
+            source = source.replace(large, small)
+        path.write_text(source, encoding="utf-8")
+        if path.name == "ecpe.py":  # The real data are not ours to ship.
+            write_responses(arguments[0], n_examinees=2922, n_items=28)
+        if path.name == "benchmark_speed.py":  # It needs R, so check its options and its stages.
+            arguments = [*arguments, "--help"]
+            for functions in runpy.run_path(str(path))["STAGES"].values():
+                assert all(callable(pkgutil.resolve_name(name)) for name in functions)
+        with self.monkeypatch.context() as patch:
+            patch.setattr(sys, "argv", [str(path), *arguments])
+            environment = SimpleNamespace(ROOT=ROOT, set_up=lambda *_: None, run=self.in_venv)
+            patch.setitem(sys.modules, "environment", environment)
+            try:
+                runpy.run_path(str(path.resolve()), run_name="__main__")
+            except SystemExit as stop:
+                if stop.code:
+                    raise
+
+    def in_venv(self, *arguments, cwd=None):
+        """Stands in for the Python of .venv. The suite does not run itself, or the linters."""
+        module, *rest = arguments[arguments.index("-m") + 1 :]
+        if module == "simstudy":
+            self.command(module, *rest)
+        else:
+            assert module in ("ruff", "mypy", "pytest")
+        return 0
+
+
+def write_responses(path, n_examinees, n_items):
+    rng = np.random.default_rng(1)
+    logits = rng.normal(size=(n_examinees, 1)) + rng.normal(size=n_items)
+    correct = rng.logistic(size=logits.shape) < logits
+    pd.DataFrame(correct).astype(int).add_prefix("item").to_csv(path, index=False)
+
+
+@pytest.fixture
+def reader(here, capsys, monkeypatch):
+    yield Reader(capsys, monkeypatch)
+    for path in here.glob("*.py"):  # Another page may save a file of the same name.
+        sys.modules.pop(path.stem, None)
+
+
+@each([page for page in PAGES if "```" in read(page)])
+def test_every_block_runs(page, reader):
+    reader.follow(read(page))
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("```\nsimstudy --version\n```", "no test runs a block"),
+        ("```sh\nsbatch job.sh\n```", "no test runs the command"),
+        ("```sh\nsimstudy status runs/absent\n```", "absent"),
+        ("```sh\nsimstudy --version\n", "not closed"),
+        ("```yaml\n# unused.yaml\nseed: 2\n```", "never used"),
+        ("```text\nnever printed\n```", "not as shown"),
+    ],
+)
+def test_no_block_is_passed_over(text, complaint, reader):
+    with pytest.raises(AssertionError, match=complaint):
+        reader.follow(text)
+
+
+@each(PAGES)
+def test_no_command_hides_in_an_indented_block(page):
+    assert not re.findall(r"^ {4,}(?:simstudy|python3?|pip|import) .*", prose(page), re.MULTILINE)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="SLURM scripts need bash")
+def test_the_array_script_runs_a_shard(reader):
+    show_command = 'simstudy() { printf "%s\\n" "$@"; }; source examples/cluster/slurm_array.sh'
+    variables = os.environ | {"SLURM_ARRAY_TASK_ID": "1", "SLURM_CPUS_PER_TASK": "1"}
+    arguments = subprocess.check_output(["bash", "-c", show_command], env=variables, text=True)
+    reader.command("simstudy", *arguments.splitlines())
+    assert Path("runs/paper-shard-1-of-8/manifest.json").exists()
+
+
+def test_the_example_responses_are_those_that_their_script_makes(reader):
+    responses = Path("examples/calibration/responses.csv")
+    responses.unlink()
+    reader.command("python", "examples/calibration/make_files.py")
+    assert read(responses) == read(ROOT / responses)
+
+
+def links(page):
+    """The file and the anchor of each link within the repository."""
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(page)):
+        yield (page.parent / target).resolve() if target else page, anchor
+
+
+@each(PAGES)
 def test_links_lead_somewhere(page):
-    for target, _, anchor in re.findall(r"\]\((?!http)([^)#]*)(#([^)]*))?\)", read(page)):
-        path = page.parent / target if target else page
-        assert path.exists(), target
+    for path, anchor in links(page):
+        assert path.exists(), path
         if anchor:
-            headings = re.findall(r"^#+ (.*)", read(path), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", prose(path), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "README.md"
+    assert set(PAGES) - {path for path, _ in links(index)} == {ROOT / "README.md", index}
+
+
+@each(PAGES)
+def test_the_paths_that_a_page_names_exist(page):
+    folders = "conf|docs|estimators|examples|scripts|simstudy|tests"
+    paths = re.findall(rf"`((?:{folders})/[\w./*-]*)`", prose(page))
+    assert [path for path in paths if not any(ROOT.glob(path.rstrip("/")))] == []
+
+
+def test_the_pages_that_the_code_names_exist():
+    folders = ("conf", "estimators", "examples", "scripts", "simstudy")
+    files = [path for folder in folders for path in (ROOT / folder).rglob("*")]
+    sources = [read(path) for path in files if path.suffix in (".py", ".yaml", ".html", ".sh")]
+    named = set(re.findall(r"docs/[\w/-]+\.md", " ".join(sources)))
+    assert named
+    assert [page for page in named if not (ROOT / page).exists()] == []
 
 
 def test_the_manual_names_every_key_measure_and_public_name():
@@ -62,3 +247,13 @@ def test_the_manual_names_every_key_measure_and_public_name():
     names = [key.removeprefix("design.") for key in KEYS] + MEASURES + simstudy.__all__
     names += [name for name in vars(simstudy.PilotSample) if not name.startswith("_")]
     assert [name for name in names if not re.search(rf"`[\w.@]*\b{name}\b", manual)] == []
+
+
+def test_the_table_of_estimators_names_every_one():
+    from estimators.catalogue import ESTIMATORS
+
+    rows = re.findall(r"^\| (`.*?`) \|", read(ROOT / "docs/reference/estimators.md"), re.MULTILINE)
+    listed = set(re.findall(r"`(\w+)`", " ".join(rows)))
+    stems = {name.removesuffix("_uncorrected").removesuffix("_firth") for name in ESTIMATORS}
+    assert stems <= listed
+    assert all(callable(simstudy.get_estimator(name)) for name in listed - {"true_ability"})
