@@ -84,7 +84,7 @@ def in_r(rscript: str, j_op: int, n_op: int, replications: int, seed: int) -> fl
     try:
         printed = subprocess.check_output([rscript, *arguments], env=ONE_THREAD, text=True)
     except (OSError, subprocess.CalledProcessError) as error:
-        sys.exit(f"R did not run ({error}); docs/performance.md says how to install it")
+        sys.exit(f"R did not run ({error}); docs/evidence/performance.md says how to install it")
     return float(printed.split()[-1])
 
 

@@ -2,7 +2,7 @@
 
 python scripts/ecpe.py ecpe.csv
 
-The file is a table of 0/1 answers with none missing; docs/calibration-checks.md says where the
+The file is a table of 0/1 answers with none missing; docs/evidence/calibration.md says where the
 ECPE data come from.
 """
 

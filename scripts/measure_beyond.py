@@ -1,4 +1,4 @@
-"""Measure what a run of study=beyond does not, for docs/beyond.md. It takes under a minute.
+"""Measure what a run of study=beyond does not, for docs/evidence/beyond.md.
 
 results/beyond_bootstrap.csv checks bank_aware against a parametric bootstrap that fits the bank
 again, and results/beyond_cost.csv has the time that each estimator takes.

@@ -1,5 +1,6 @@
 # @package _global_
-# Our estimators, and the methods that the paper does not run, beside the paper's (docs/beyond.md).
+# Our estimators, and the methods that the paper does not run, beside the paper's
+# (docs/evidence/beyond.md).
 defaults:
   - paper
   - _self_

@@ -56,12 +56,13 @@ def calibrate(
 ) -> pd.DataFrame:
     """Calibrate pilot items on the scale of a bank, from each person's operational responses.
 
-    The options are those of ``simstudy calibrate``, which docs/calibrate.md describes.
+    The options are those of ``simstudy calibrate``, which docs/reference/calibrate.md describes.
 
     Parameters
     ----------
     bank, responses, covariance : DataFrame or path
-        In any layout of docs/files.md. Without ``covariance``, or SEs in the bank, it is exact.
+        In any layout of docs/reference/input-files.md. Without ``covariance``, or SEs in the
+        bank, it is exact.
     estimators : names, "file.py:function" or functions
     missing : codes for no answer, besides blanks and NA
     scale : the D of a bank given as logit P = D * a * (theta - b)

@@ -4,8 +4,9 @@ import re
 
 from simstudy.cli.arguments import Commands, Parser
 
-_MORE = """Files may be CSV or other delimited text, .xlsx, Parquet or gzip; docs/files.md lists the
-layouts. NAMES is a list such as q1,q7 or op01..op40, or @FILE with a name on each line."""
+_MORE = """Files may be CSV or other delimited text, .xlsx, Parquet or gzip;
+docs/reference/input-files.md lists the layouts.
+NAMES is a list such as q1,q7 or op01..op40, or @FILE with a name on each line."""
 
 
 def add_calibration(commands: Commands) -> None:

@@ -14,7 +14,7 @@ _KEYS = """keys:
   jobs           one per core by default  backend    local or dask
   shard          k/n for a job array      scheduler  a Dask scheduler's address
   design.j_op, .n_op, .n_pilot, .routing, .a_true, .d_true, .s, .bank, and the other factors
-  in docs/studies.md, each with one level or several: design.j_op=25,50"""
+  in docs/reference/studies.md, each with one level or several: design.j_op=25,50"""
 
 
 def parse(arguments: list[str]) -> argparse.Namespace:

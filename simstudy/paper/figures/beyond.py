@@ -1,4 +1,4 @@
-"""The figures of ``study=beyond``, and the tables behind them (docs/beyond.md)."""
+"""The figures of ``study=beyond``, and the tables behind them (docs/evidence/beyond.md)."""
 
 import pandas as pd
 from matplotlib.figure import Figure
