@@ -57,9 +57,9 @@ def solve_n_pilot(
     def simulate(sizes: dict[Scenario, set[int]]) -> Iterator[tuple[Scenario, pd.DataFrame]]:
         study = _with_sizes(base, sizes)
         run = run_study(study)
-        for scenario, slots in study.requested.items():
+        for scenario, keys in study.requested.items():
             where = {name: scenario[name] for name in FACTORS if name not in ("n_pilot", "s")}
-            where |= {"n_pilot": sizes[scenario], "s": max(slot.s for slot in slots) or []}
+            where |= {"n_pilot": sizes[scenario], "s": max(key.s for key in keys) or []}
             yield scenario, run.summary(estimator=label, parameter=parameter, **where)
 
     sizes = {scenario: _ladder(*_limits(scenario, between)) for scenario in base.requested}

@@ -12,12 +12,12 @@ from simstudy.engine.backends import open_backend, safe_path
 from simstudy.engine.execute import execute, find_work, grown_manifest, warm_up
 from simstudy.engine.limits import check_memory
 from simstudy.engine.merge import copy_blocks, merged_manifest
-from simstudy.engine.tasks import count, missing
-from simstudy.errors import InputError, Stopped
+from simstudy.errors import InputError, Stopped, stopping_on_machine_failure
 from simstudy.paper.claims.show import show_verdicts
 from simstudy.run import Run
-from simstudy.store.access import FULL_DISK, locked
+from simstudy.store.access import locked
 from simstudy.store.folder import Folder
+from simstudy.store.gaps import count, missing
 from simstudy.summarise import summary
 from simstudy.terminal import duration, say, show_problems, warn
 
@@ -99,18 +99,12 @@ def merge_runs(
 def _writing_to(path: Path) -> Iterator[None]:
     """Hold the folder's lock, and turn what stops the work into a message on how to go on."""
     try:
-        with locked(path):
+        with stopping_on_machine_failure(), locked(path):
             yield
     except KeyboardInterrupt:
         raise KeyboardInterrupt(RESUME) from None
     except Stopped as error:
         raise Stopped(f"{error}. {RESUME}") from None
-    except OSError as error:
-        if error.errno in FULL_DISK:
-            raise Stopped(
-                f"the disk that holds {path} is full; free some space. {RESUME}"
-            ) from None
-        raise
 
 
 def _conclude(path: Path, report: bool, jobs: int = 1) -> Run:

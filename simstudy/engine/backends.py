@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import joblib
 
 from simstudy.design.study import Study
-from simstudy.engine.tasks import Task
 from simstudy.engine.worker import Job, follow, run_packed
 from simstudy.errors import InputError, Stopped
 from simstudy.store.block import Encoded
+from simstudy.store.gaps import Task
 
 Finished = Generator[tuple[Task, Encoded], None, None]
-_WORKER_DIED = "a worker died, perhaps for lack of memory or inside a plug-in"
+_WORKER_DIED = "a worker died, perhaps for lack of memory or inside a user function"
 
 
 class Backend(NamedTuple):

@@ -6,19 +6,20 @@ from dataclasses import replace
 from simstudy.design.grid import ResultKey, Scenario
 from simstudy.design.study import Study, StudyInputs
 from simstudy.engine.backends import Backend
-from simstudy.engine.tasks import Task, count, in_blocks, missing
+from simstudy.engine.tasks import in_blocks
 from simstudy.engine.worker import Job
 from simstudy.errors import InputError
 from simstudy.simulate.analyse import analyse
 from simstudy.store.access import existing_manifest
 from simstudy.store.folder import Folder
+from simstudy.store.gaps import Task, count, missing
 from simstudy.store.manifest import Manifest
 from simstudy.terminal import announcing_compilation, progress_bar, say, warn
 from simstudy.user_code.entry import Entry
 
 
 def grown_manifest(study: Study) -> Manifest:
-    """The folder's manifest with this study added. Refuses a study that does not belong there."""
+    """Return the folder's manifest with this study added, or refuse a study that conflicts."""
     old, new = existing_manifest(study.out), Manifest.of(study)
     if old is None:
         return replace(new, redoing=list(study.redo))
@@ -31,7 +32,7 @@ def grown_manifest(study: Study) -> Manifest:
 
 
 def find_work(study: Study, folder: Folder) -> list[Task]:
-    """The missing results. They include those of damaged blocks, which are removed."""
+    """Return the missing results. They include those of damaged blocks, which are removed."""
     tasks = missing(folder, study.requested, study.shard)
     while folder.damaged:
         path = folder.damaged.pop()
@@ -41,6 +42,7 @@ def find_work(study: Study, folder: Folder) -> list[Task]:
 
 
 def execute(study: Study, folder: Folder, tasks: list[Task], backend: Backend) -> None:
+    """Compute the tasks, and store each block as it arrives."""
     job = Job(study.inputs, folder.versions)
     say(f"Computing {count(tasks):,} replications on {backend.workers} worker(s) into {study.out}")
     with progress_bar(count(tasks), "replications") as advance:
@@ -65,7 +67,7 @@ def warm_up() -> None:
         "d_true": 0.0,
         "bank": 0,
     }
-    slots = [ResultKey(50, "method_a", 0), ResultKey(50, "oem", 0), ResultKey(50, "mlc_rr", 2)]
-    inputs = StudyInputs(0, {name: Entry(name, name) for _, name, _ in slots}, {}, {})
+    keys = [ResultKey(50, "method_a", 0), ResultKey(50, "oem", 0), ResultKey(50, "mlc_rr", 2)]
+    inputs = StudyInputs(0, {name: Entry(name, name) for _, name, _ in keys}, {}, {})
     with announcing_compilation():
-        analyse(inputs, Scenario.of(levels), slots, range(1, 2))
+        analyse(inputs, Scenario.of(levels), keys, range(1, 2))

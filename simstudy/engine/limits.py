@@ -17,8 +17,8 @@ def check_memory(study: Study) -> None:
     if study.scheduler:
         return  # the work is done elsewhere
     limit = memory_limit()
-    for scenario, slots in study.requested.items():
-        parts = working_memory(scenario, list(slots))
+    for scenario, keys in study.requested.items():
+        parts = working_memory(scenario, list(keys))
         each = _LIBRARIES + sum(parts.values())
         if each * study.jobs > limit:
             cure = f"lower {max(parts, key=parts.__getitem__)}"
@@ -30,10 +30,10 @@ def check_memory(study: Study) -> None:
             )
 
 
-def working_memory(scenario: Scenario, slots: list[ResultKey]) -> dict[str, float]:
+def working_memory(scenario: Scenario, keys: list[ResultKey]) -> dict[str, float]:
     """The bytes of one replication's largest arrays, by the factors that set their size."""
     items, nodes = scenario["j_op"], scenario["nodes"]
-    n_pilot, s = max(slot.n_pilot for slot in slots), max(slot.s for slot in slots)
+    n_pilot, s = max(key.n_pilot for key in keys), max(key.s for key in keys)
     scored_in_full = scenario["prior"] == "estimated" or scenario["op_share"] < 1
     per_member = 40 * items + 32 * nodes if scored_in_full else items + 130
     return {

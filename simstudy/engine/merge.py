@@ -11,6 +11,7 @@ from simstudy.store.manifest import Manifest
 
 
 def merged_manifest(target: Path, sources: Sequence[Folder]) -> Manifest:
+    """Return one manifest for all the runs, or refuse runs whose results must not be mixed."""
     merged = existing_manifest(target) or sources[0].manifest
     for source in sources:
         if problem := source.manifest.conflict(merged):
@@ -27,6 +28,7 @@ def copy_blocks(sources: Sequence[Folder], target: Folder) -> Iterator[Path]:
             for block in source.blocks(scenario):
                 if block.path.name not in held:
                     held.add(block.path.name)
-                    target.add(Encoded(scenario, block.replications, block.path.read_bytes()))
+                    content = block.path.read_bytes()
+                    target.add(Encoded(scenario, block.replications, content, block.packages))
     for source in sources:
         yield from source.damaged

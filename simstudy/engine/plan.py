@@ -12,9 +12,9 @@ from simstudy.design.grid import factor_columns, levels_of
 from simstudy.design.study import Study
 from simstudy.engine.execute import grown_manifest, warm_up
 from simstudy.engine.limits import check_memory
-from simstudy.engine.tasks import Task, count, missing
 from simstudy.engine.worker import Job
 from simstudy.store.folder import Folder
+from simstudy.store.gaps import Task, count, missing
 
 _TIMING_SECONDS = 3
 _MOST_TIMED = 12
@@ -44,16 +44,16 @@ def plan_study(study: Study) -> Plan:
 def _conditions(study: Study, tasks: list[Task]) -> pd.DataFrame:
     def by_condition(tasks: list[Task]) -> dict[tuple[str, int], int]:
         counts: dict[tuple[str, int], int] = {}
-        for scenario, slots, replications in tasks:
-            for key in {(scenario.id, slot.n_pilot) for slot in slots}:
-                counts[key] = counts.get(key, 0) + len(replications)
+        for scenario, keys, replications in tasks:
+            for condition in {(scenario.id, key.n_pilot) for key in keys}:
+                counts[condition] = counts.get(condition, 0) + len(replications)
         return counts
 
     asked = by_condition(missing(None, study.requested, study.shard))
     lacking, factors = by_condition(tasks), factor_columns(study.requested)
     rows = []
-    for scenario, slots in study.requested.items():
-        for n_pilot in sorted({slot.n_pilot for slot in slots}):
+    for scenario, keys in study.requested.items():
+        for n_pilot in sorted({key.n_pilot for key in keys}):
             total, gap = (counts.get((scenario.id, n_pilot), 0) for counts in (asked, lacking))
             rows.append(
                 levels_of(scenario, n_pilot, factors) | {"stored": total - gap, "missing": gap}

@@ -16,10 +16,10 @@ from threadpoolctl import ThreadpoolController
 
 from estimators.attempt import describe
 from simstudy.design.study import StudyInputs
-from simstudy.engine.tasks import Task
 from simstudy.errors import InputError, Stopped
 from simstudy.simulate.analyse import analyse
 from simstudy.store.block import Encoded, encode
+from simstudy.store.gaps import Task
 from simstudy.store.manifest import NUMBERS
 from simstudy.user_code.fingerprint import is_installed
 
@@ -53,7 +53,7 @@ class Job:
         try:
             return cloudpickle.dumps(self)
         except Exception as error:
-            problem = f"a plug-in cannot be sent to workers ({describe(error)})"
+            problem = f"a user function cannot be sent to workers ({describe(error)})"
             raise InputError(f"{problem}; put it in a file, or set jobs=1") from None
         finally:
             for module in modules:
@@ -73,7 +73,7 @@ def _unpack(job: bytes) -> Job:
         for entry in unpacked.inputs.entries:
             entry.load()
     except Exception as error:
-        raise Stopped(f"a worker cannot load a plug-in ({describe(error)})") from None
+        raise Stopped(f"a worker cannot load a user function ({describe(error)})") from None
     if unpacked.numbers != NUMBERS:
         raise Stopped("a worker has another release of simstudy; install this one there")
     return unpacked

@@ -1,23 +1,21 @@
 """Taking a folder for writing."""
 
-import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import filelock
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, is_machine_failure
 from simstudy.output import TEMPORARY
 from simstudy.store.manifest import NAME, Manifest
 
-FULL_DISK = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 _LOCK = ".lock"
 _LITTER = (_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def existing_manifest(path: Path) -> Manifest | None:
-    """None for a folder that is empty or does not exist. Anything else but a run is refused."""
+    """Return a run's manifest, or None for an empty or absent folder. Refuse anything else."""
     try:
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file; choose a folder for the run")
@@ -33,7 +31,7 @@ def existing_manifest(path: Path) -> Manifest | None:
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """The operating system holds the lock, and lets go of it however the process ends."""
+    """Hold the folder's lock. The operating system releases it however the process ends."""
     lock = filelock.FileLock(path / _LOCK, timeout=0.5)  # outlasts a look by is_locked
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -41,8 +39,6 @@ def locked(path: Path) -> Iterator[None]:
     except filelock.Timeout:
         raise InputError(f"another run is writing to {path}; wait, or use another folder") from None
     except OSError as error:
-        if error.errno in FULL_DISK:
-            raise
         raise _unwritable(path, error) from None
     try:
         for left_by_a_kill in path.rglob(f".*{TEMPORARY}"):
@@ -53,7 +49,7 @@ def locked(path: Path) -> Iterator[None]:
 
 
 def is_locked(path: Path) -> bool:
-    """Whether a run is writing to the folder now."""
+    """Return whether a run is writing to the folder now."""
     try:
         if (path / _LOCK).exists():
             with filelock.FileLock(path / _LOCK, timeout=0):
@@ -67,5 +63,7 @@ def _is_temporary(name: str) -> bool:
     return name.startswith(".") and name.endswith(TEMPORARY)
 
 
-def _unwritable(path: Path, error: OSError) -> InputError:
+def _unwritable(path: Path, error: OSError) -> Exception:
+    if is_machine_failure(error):  # which another folder would not cure
+        return error
     return InputError(f"cannot write to {path}: {error.strerror}; choose another folder")

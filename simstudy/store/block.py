@@ -1,6 +1,7 @@
 """A block: some replications of one scenario, as a Parquet file that says what it holds.
 
-Its name is ``<first>-<last>-<checksum>.parquet``, so damage shows and copies coincide.
+Its name is ``<first>-<last>-<checksum>.parquet``, so that damage is detected, and two copies of
+a block have the same name.
 """
 
 import functools
@@ -17,9 +18,11 @@ import pyarrow.parquet as pq
 from estimators.arrays import Array
 from estimators.contract import PARAMETERS
 from simstudy.design.grid import ResultKey, Scenario
+from simstudy.errors import is_machine_failure
+from simstudy.store.packages import PackageVersions, installed_versions
 from simstudy.store.results import MESSAGES, Results
 
-_KEYS = ("replication", "n_pilot", "estimator", "s")
+_INDEX_COLUMNS = ("replication", "n_pilot", "estimator", "s")
 
 
 class Damaged(Exception):
@@ -27,9 +30,12 @@ class Damaged(Exception):
 
 
 class Encoded(NamedTuple):
+    """A block's bytes, on their way from a worker to the folder."""
+
     scenario: Scenario
     replications: range
     content: bytes
+    packages: PackageVersions
 
     @property
     def name(self) -> str:
@@ -44,16 +50,17 @@ class Block(NamedTuple):
     keys: tuple[ResultKey, ...]
     versions: Mapping[str, str]  # of its estimators
     seed: int
+    packages: PackageVersions  # that computed it; empty in format 1
 
 
 def encode(results: Results, scenario: Scenario, seed: int, versions: Mapping[str, str]) -> Encoded:
-    """One row for each slot and replication, slot by slot."""
+    """Return the results as Parquet, with a row for each key and replication, key by key."""
     n, numbers = len(results.replications), results.replications
-    labels = {label: i for i, label in enumerate(dict.fromkeys(s.estimator for s in results.keys))}
-    slots = np.array([(n_pilot, labels[label], s) for n_pilot, label, s in results.keys], np.int32)
-    n_pilot, estimator, s = np.repeat(slots.T, n, axis=1)
+    labels = {label: i for i, label in enumerate(dict.fromkeys(k.estimator for k in results.keys))}
+    keys = np.array([(n_pilot, labels[label], s) for n_pilot, label, s in results.keys], np.int32)
+    n_pilot, estimator, s = np.repeat(keys.T, n, axis=1)
     columns = {
-        "replication": _as_arrow(np.tile(np.array(numbers, np.int32), len(slots))),
+        "replication": _as_arrow(np.tile(np.array(numbers, np.int32), len(keys))),
         "n_pilot": _as_arrow(n_pilot),
         "estimator": pa.DictionaryArray.from_arrays(_as_arrow(estimator), _texts(list(labels))),
         "s": _as_arrow(s, missing=s == 0),
@@ -72,6 +79,7 @@ def encode(results: Results, scenario: Scenario, seed: int, versions: Mapping[st
         "parameters": PARAMETERS,
         "replications": [numbers[0], numbers[-1]],
         "versions": {label: versions.get(label) for label in labels},
+        "packages": installed_versions(),
     }
     metadata = {
         "simstudy": json.dumps(about),
@@ -82,18 +90,18 @@ def encode(results: Results, scenario: Scenario, seed: int, versions: Mapping[st
         sink,
         table.schema,
         # Estimates hardly compress, and trying takes longer than the rest of the encoding.
-        compression={name: "snappy" if name in _KEYS else "none" for name in columns},
-        use_dictionary=[*_KEYS, *MESSAGES],
+        compression={name: "snappy" if name in _INDEX_COLUMNS else "none" for name in columns},
+        use_dictionary=[*_INDEX_COLUMNS, *MESSAGES],
         write_statistics=False,
         store_schema=False,
     ) as writer:
         writer.write_table(table)
         writer.add_key_value_metadata(metadata)
-    return Encoded(scenario, numbers, sink.getvalue().to_pybytes())
+    return Encoded(scenario, numbers, sink.getvalue().to_pybytes(), installed_versions())
 
 
 def _as_arrow(values: Array, missing: Array | None = None) -> pa.Array:
-    """From buffers, since ``pa.array`` would import pandas in every worker."""
+    """Build the array from buffers, since ``pa.array`` would import pandas in every worker."""
     data = _bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
     valid = None if missing is None else _bits(~missing)
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
@@ -111,29 +119,33 @@ def _bits(truths: Array) -> pa.Buffer:
     return pa.py_buffer(np.packbits(truths, bitorder="little"))
 
 
-def inspect(path: Path, verify: bool = True) -> Block:
-    """What a block holds. With ``verify``, all of it is checked against its name."""
+def inspect(path: Path) -> Block:
+    """Return what a block holds, after checking its bytes against the checksum in its name."""
     try:
-        content = path.read_bytes() if verify else b""
-        metadata = pq.read_metadata(pa.BufferReader(content) if verify else path).metadata
+        content = path.read_bytes()
+        metadata = pq.read_metadata(pa.BufferReader(content)).metadata
         about = json.loads(metadata[b"simstudy"])
         replications = range(about["replications"][0], about["replications"][1] + 1)
-        block = Block(
-            path, replications, _slots(metadata[b"slots"]), about["versions"], about["seed"]
-        )
+        keys, packages = _parse_keys(metadata[b"slots"]), about.get("packages", {})
+        block = Block(path, replications, keys, about["versions"], about["seed"], packages)
     except (PermissionError, FileNotFoundError):
         raise
     except (OSError, pa.ArrowException, ValueError, KeyError, TypeError) as error:
+        if is_machine_failure(error):  # it says nothing of the block, which must not be removed
+            raise
         raise Damaged(path) from error
-    if verify and path.name != _name(replications, content):
+    if path.name != _name(replications, content):
         raise Damaged(path)
     return block
 
 
-def read(block: Block, wanted: Callable[[str], bool]) -> dict[str, Array]:
-    """The wanted columns, each (slots, replications)."""
-    with pq.ParquetFile(block.path) as file:
-        names = [name for name in file.schema.names if name not in _KEYS and wanted(name)]
+def read(block: Block, is_needed: Callable[[str], bool]) -> dict[str, Array]:
+    """Return the needed columns, each of shape (keys, replications)."""
+    # Python opens the file, since Arrow refuses a path that is not valid Unicode.
+    with block.path.open("rb") as source, pq.ParquetFile(source) as file:
+        names = [
+            name for name in file.schema.names if name not in _INDEX_COLUMNS and is_needed(name)
+        ]
         table = file.read(names, use_threads=False)
     shape = (len(block.keys), len(block.replications))
     return {name: table[name].to_numpy().reshape(shape) for name in names}
@@ -145,6 +157,6 @@ def _name(replications: range, content: bytes) -> str:
 
 
 @functools.lru_cache(maxsize=256)
-def _slots(text: bytes) -> tuple[ResultKey, ...]:
-    """Most blocks of a run list the same slots, and share one tuple."""
-    return tuple(ResultKey(*slot) for slot in json.loads(text))
+def _parse_keys(text: bytes) -> tuple[ResultKey, ...]:
+    """Most blocks of a run list the same keys, and share one tuple."""
+    return tuple(ResultKey(*key) for key in json.loads(text))

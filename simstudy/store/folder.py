@@ -1,6 +1,7 @@
 """A run's folder: which blocks it has, and reading results out of them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -17,7 +18,7 @@ _CELLS_AT_ONCE = 1_500_000  # bounds the memory of a summary
 
 
 class Folder:
-    """Reads without a lock: blocks appear whole, and are never changed."""
+    """A run's stored results. Reading needs no lock: blocks appear whole, and never change."""
 
     def __init__(self, path: Path, manifest: Manifest | None = None) -> None:
         self.path, self.manifest = path, manifest or Manifest.read(path)
@@ -28,15 +29,15 @@ class Folder:
     @cached_property
     def requested(self) -> RequestedCounts:
         """All that the run was ever asked for, in an order that ignores how it was asked."""
-        wanted = requested_by(self.manifest.grids)
-        return dict(sorted(wanted.items(), key=lambda item: item[0].order))
+        requested = requested_by(self.manifest.grids)
+        return dict(sorted(requested.items(), key=lambda item: item[0].order))
 
     def truth(self, scenario: Scenario) -> dict[str, float]:
         """The names of the pilot item's estimated parameters, with their generating values."""
         return {"a": scenario["a_true"], "d": scenario["d_true"]}
 
     def blocks(self, scenario: Scenario) -> list[Block]:
-        """The sound blocks of a scenario. Others are noted in ``damaged``."""
+        """Return the sound blocks of a scenario. Others are noted in ``damaged``."""
         if scenario not in self._blocks:
             self._blocks[scenario] = []
             for path in sorted(self._place(scenario).glob("[!.]*.parquet")):
@@ -50,11 +51,16 @@ class Folder:
         return self._blocks[scenario]
 
     def current_keys(self, block: Block) -> dict[ResultKey, int]:
-        """The block's slots and their rows, without those of an estimator that was redone."""
+        """Return the block's keys and their rows, without those of an estimator that was redone."""
         stale = {k for k, version in block.versions.items() if version != self.versions.get(k)}
         return _rows(block.keys, frozenset(stale))
 
     def add(self, encoded: Encoded) -> None:
+        """Store a block. The caller must hold the folder's lock."""
+        if encoded.packages and encoded.packages not in self.manifest.package_sets:
+            package_sets = [*self.manifest.package_sets, encoded.packages]
+            self.manifest = replace(self.manifest, package_sets=package_sets)
+            self.manifest.write(self.path)
         place = self._place(encoded.scenario)
         place.mkdir(parents=True, exist_ok=True)
         write_atomically(place / encoded.name, encoded.content)
@@ -63,16 +69,16 @@ class Folder:
     def read(
         self,
         scenario: Scenario,
-        slots: Sequence[ResultKey],
+        keys: Sequence[ResultKey],
         columns: Callable[[str], bool] = lambda name: True,
     ) -> Results:
-        """These slots, for replications from 1 to the last that was asked of any of them."""
-        last = max(self.requested[scenario][slot] for slot in slots)
-        results = Results(list(slots), range(1, last + 1))
+        """Return these results, for replications from 1 to the last requested of any of them."""
+        last = max(self.requested[scenario][key] for key in keys)
+        results = Results(list(keys), range(1, last + 1))
         stored = results.column("stored")
         for block in self.blocks(scenario):
             held = self.current_keys(block)
-            pairs = [(row, held[slot]) for row, slot in enumerate(slots) if slot in held]
+            pairs = [(row, held[key]) for row, key in enumerate(keys) if key in held]
             first, stop = block.replications[0] - 1, min(block.replications[-1], last)
             if pairs and first < stop:
                 rows, block_rows = np.array(pairs).T
@@ -84,18 +90,18 @@ class Folder:
     def pieces(
         self,
         scenario: Scenario,
-        slots: Sequence[ResultKey],
+        keys: Sequence[ResultKey],
         columns: Callable[[str], bool] = lambda name: True,
     ) -> Iterator[Results]:
-        """As ``read``, a bounded number of cells at a time."""
+        """Yield what ``read`` returns, a few keys at a time, to bound the memory in use."""
         step = max(1, _CELLS_AT_ONCE // max(self.requested[scenario].values()))
-        for start in range(0, len(slots), step):
-            yield self.read(scenario, slots[start : start + step], columns)
+        for start in range(0, len(keys), step):
+            yield self.read(scenario, keys[start : start + step], columns)
 
     def _place(self, scenario: Scenario) -> Path:
         return self.path / "blocks" / scenario.id
 
 
 @lru_cache(maxsize=256)
-def _rows(slots: tuple[ResultKey, ...], without: frozenset[str]) -> dict[ResultKey, int]:
-    return {slot: row for row, slot in enumerate(slots) if slot.estimator not in without}
+def _rows(keys: tuple[ResultKey, ...], without: frozenset[str]) -> dict[ResultKey, int]:
+    return {key: row for row, key in enumerate(keys) if key.estimator not in without}

@@ -1,9 +1,7 @@
 """``manifest.json``: what a run was asked for, and what its numbers depend on."""
 
 import json
-import platform
 from dataclasses import asdict, dataclass, field, replace
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +9,21 @@ from simstudy.design.grid import Grid
 from simstudy.design.study import BankFile, Study, StudyInputs
 from simstudy.errors import InputError
 from simstudy.output import write_atomically
+from simstudy.store.packages import PackageVersions
 from simstudy.user_code.changes import has_changed
 from simstudy.user_code.entry import Entry
 
 NAME = "manifest.json"
-FORMAT = 1
+FORMAT = 2
 NUMBERS = 1  # raise it whenever the same study would give other numbers
-_PACKAGES = ("simstudy", "numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib")
 
-Record = dict[str, Any]
+Record = dict[str, Any]  # what is kept of an estimator, a routing rule or a bank file
 
 
 @dataclass(frozen=True)
 class Manifest:
+    """The record of every study that was run in a folder."""
+
     name: str
     seed: int
     grids: list[Grid]
@@ -36,12 +36,11 @@ class Manifest:
     redoing: list[str] = field(default_factory=list)  # until that redo has finished
     format: int = FORMAT
     numbers: int = NUMBERS
-    packages: dict[str, str] = field(default_factory=dict)
+    package_sets: list[PackageVersions] = field(default_factory=list)  # that computed blocks
 
     @classmethod
     def of(cls, study: Study) -> "Manifest":
         inputs = study.inputs
-        packages = {name: metadata.version(name) for name in _PACKAGES}
         return cls(
             name=study.name,
             seed=inputs.seed,
@@ -52,7 +51,6 @@ class Manifest:
             commands=[study.command],
             shards=[list(study.shard)],
             supplement=study.supplement,
-            packages={"python": platform.python_version(), **packages},
         )
 
     @classmethod
@@ -61,19 +59,31 @@ class Manifest:
             content = json.loads((folder / NAME).read_text(encoding="utf-8"))
             if content["format"] > FORMAT and "numbers" in content:
                 raise InputError(f"{folder} was written by a newer simstudy; upgrade to open it")
+            packages = content.pop("packages", {})
+            content.setdefault("package_sets", [packages])  # format 1 has only one set
             return cls(**{**content, "grids": [Grid(**grid) for grid in content["grids"]]})
         except (FileNotFoundError, NotADirectoryError):
             problem = f"has no {NAME}" if folder.exists() else "does not exist"
             raise InputError(f"{folder} {problem}; name a folder made by 'simstudy run'") from None
         except InputError:
             raise
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(
                 f"{folder / NAME} is damaged or not simstudy's; restore it, or use another folder"
             ) from None
 
     def write(self, folder: Path) -> None:
-        write_atomically(folder / NAME, json.dumps(asdict(self), indent=1) + "\n")
+        content = asdict(self) | {"format": FORMAT, "packages": self.packages}
+        write_atomically(folder / NAME, json.dumps(content, indent=1) + "\n")
+
+    @property
+    def packages(self) -> dict[str, str]:
+        """The versions of each package that computed blocks, as in ``2.3.1 and 2.4.0``."""
+        found: dict[str, list[str]] = {}
+        for package_set in self.package_sets:
+            for name, version in package_set.items():
+                found[name] = _union(found.get(name, []), [version])
+        return {name: " and ".join(versions) for name, versions in found.items()}
 
     @property
     def versions(self) -> dict[str, str]:
@@ -84,7 +94,7 @@ class Manifest:
         }
 
     def outdated(self, folder: Path) -> tuple[list[str], list[str]]:
-        """The estimators, and the routing rules, whose files have changed since."""
+        """Return the estimators, and the routing rules, whose files have changed since."""
         estimators, routings = (
             [label for label, record in records.items() if has_changed(record, folder)]
             for records in (self.estimators, self.routings)
@@ -92,13 +102,13 @@ class Manifest:
         return estimators, routings
 
     def bare_inputs(self) -> StudyInputs:
-        """The seed and the bank files, without anyone's code."""
+        """Return the seed and the bank files, without loading any user function."""
         return StudyInputs(
             self.seed, {}, {}, {k: BankFile(**bank) for k, bank in self.banks.items()}
         )
 
     def conflict(self, new: "Manifest", redo: tuple[str, ...] = ()) -> str | None:
-        """Why results of the two must not be mixed, if they must not."""
+        """Return the reason why the two runs' results must not be mixed, or None if they may."""
         if self.numbers != new.numbers:
             return f"it has version {self.numbers} of the numbers, not {new.numbers}"
         if self.seed != new.seed:
@@ -124,12 +134,13 @@ class Manifest:
         ]
 
     def joined(self, new: "Manifest", redo: tuple[str, ...] = ()) -> "Manifest":
-        """Everything that either was asked for. They must have no conflict."""
+        """Return a manifest of all that either was asked for. They must have no conflict."""
         estimators = self.estimators | new.estimators
         for label in self.estimators.keys() & new.estimators.keys():
-            # A new version outdates the stored rows by itself. A count does so for the same one.
+            # A new version outdates the stored rows. To redo the same version, a counter rises.
             redone = max(self.estimators[label]["redone"], new.estimators[label]["redone"])
-            redone += label in redo and label not in (*self.changed_estimators(new), *self.redoing)
+            if label in redo and label not in (*self.changed_estimators(new), *self.redoing):
+                redone += 1
             estimators[label] = {**estimators[label], "redone": redone}
         # A redone estimator may have begun or ceased to use draws.
         draws = {label: record["uses_draws"] for label, record in estimators.items()}
@@ -146,17 +157,18 @@ class Manifest:
             commands=_union(self.commands, new.commands),
             shards=_union(self.shards, new.shards),
             redoing=_union(self.redoing, list(redo)),
+            package_sets=_union(self.package_sets, new.package_sets),
         )
 
 
 def _record(entry: Entry, study: Study) -> Record:
     try:
-        plain = json.loads(json.dumps(entry.kwargs)) == entry.kwargs
+        survives_json = json.loads(json.dumps(entry.kwargs)) == entry.kwargs
     except (TypeError, ValueError):
-        plain = False
+        survives_json = False
     return {
         "source": entry.source,
-        "kwargs": entry.kwargs if plain else None,
+        "kwargs": entry.kwargs if survives_json else None,
         "files": entry.files,
         "folder": str(study.out) if entry.files else None,  # to find them after a move
         "version": entry.version,

@@ -1,4 +1,4 @@
-"""One scenario's results in memory: named columns, each an array of (slots, replications)."""
+"""One scenario's results in memory: named columns, each an array of (keys, replications)."""
 
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
@@ -9,6 +9,7 @@ import numpy as np
 from estimators.arrays import Array
 from estimators.contract import PARAMETERS
 from simstudy.design.grid import ResultKey
+from simstudy.text import as_unicode
 
 MESSAGES = ("error", "warning")
 _LARGEST = float(np.finfo(np.float32).max)
@@ -16,7 +17,7 @@ _LARGEST = float(np.finfo(np.float32).max)
 
 @dataclass
 class Results:
-    """A column exists once something is put in it.
+    """The results of some replications. A column exists once something is put in it.
 
     For each parameter p there are ``p``, ``cov_p_q`` and, for an estimator's own interval,
     ``lower_p`` and ``upper_p``. The rest are ``flag_*``, ``extra_*``, ``error`` and ``warning``.
@@ -28,6 +29,8 @@ class Results:
     columns: dict[str, Array] = field(default_factory=dict)
 
     def column(self, name: str) -> Array:
+        """Return a column, which is created empty if it is new."""
+        name = as_unicode(name)  # users name their own flags and extras
         if name not in self.columns:
             shape = (len(self.keys), len(self.replications))
             if name in MESSAGES:

@@ -1,4 +1,7 @@
-"""Whether a stored run's plug-in files have changed since."""
+"""Where the files of a stored run's user functions are now, and whether they have changed.
+
+Nothing here runs those files.
+"""
 
 import hashlib
 import os
@@ -8,11 +11,12 @@ from typing import Any
 
 
 def file_digest(path: str | Path) -> str:
+    """Return a checksum that is the same under either kind of line ending."""
     return hashlib.sha256(Path(path).read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
 def find_again(path: str, record: Mapping[str, Any], folder: Path) -> Path:
-    """Where a file is now: where it was, or else where it would be had it moved with the run."""
+    """Return a file's recorded path or, if that is gone, its path had it moved with the run."""
     if Path(path).exists():
         return Path(path)
     try:
@@ -22,6 +26,6 @@ def find_again(path: str, record: Mapping[str, Any], folder: Path) -> Path:
 
 
 def has_changed(record: Mapping[str, Any], folder: Path) -> bool:
-    """A file that is not here, as with a colleague's run, counts as unchanged."""
+    """Return whether any file has changed. An absent one, as in a colleague's run, has not."""
     places = {find_again(path, record, folder): d for path, d in record.get("files", {}).items()}
     return any(place.is_file() and file_digest(place) != d for place, d in places.items())

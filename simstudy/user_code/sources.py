@@ -15,11 +15,11 @@ import importlib.util
 import linecache
 import sys
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
-from unittest import mock
 
 import estimators
 from simstudy.user_code.fingerprint import is_installed
@@ -53,8 +53,12 @@ class Sources:
                     waiting += _modules(root, imported)
         return cls(main, files)
 
+    @property
+    def paths(self) -> list[str]:
+        return [file.path for file in self.files.values()]
+
     def watched(self) -> list[str]:
-        """These files, and the user's others that they reached through ``sys.path`` when loaded."""
+        """Return these files, and others of the user's that they reached through ``sys.path``."""
         files = list(self.files.values())
         for name in {other for own in self.files for other in _imports(own, self.files[own])}:
             top = name.partition(".")[0]
@@ -78,17 +82,20 @@ class Sources:
 
 
 def _imports(name: str, file: File) -> Iterator[str]:
+    """Yield the full name of everything that a module's import statements mention."""
     for node in ast.walk(ast.parse(file.text, file.path)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            parts = name.split(".") + [""] * file.is_package
-            base = (parts[: -node.level] if node.level else []) + [node.module] * bool(node.module)
-            yield from (".".join([*map(str, base), alias.name]) for alias in node.names)
+            parts = [*name.split("."), "__init__"] if file.is_package else name.split(".")
+            base = parts[: -node.level] if node.level else []
+            if node.module:
+                base.append(node.module)
+            yield from (".".join([*base, alias.name]) for alias in node.names)
 
 
 def _modules(root: Path, name: str) -> Iterator[tuple[str, Path]]:
-    """The files under ``root`` that importing ``name`` would run."""
+    """Yield the files under ``root`` that importing ``name`` would run."""
     parts = name.split(".")
     if parts[0] == "simstudy" or (root / parts[0]).resolve() == _OURS:
         return
@@ -111,7 +118,26 @@ def _is_library(name: str) -> bool:
     return spec is not None and spec.origin is not None
 
 
+@contextmanager
+def _without_numba_cache() -> Iterator[None]:
+    """Ignore ``cache=True`` in a user's file.
+
+    Numba's cache follows only the function's own file, so it would keep code compiled from an
+    earlier version of a neighbour. Numba has no setting that turns the cache off.
+    """
+    from numba.core.dispatcher import Dispatcher
+
+    enable_caching = Dispatcher.enable_caching
+    Dispatcher.enable_caching = lambda self: None  # type: ignore[method-assign]
+    try:
+        yield
+    finally:
+        Dispatcher.enable_caching = enable_caching  # type: ignore[method-assign]
+
+
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Imports the collected files from memory, as modules of one private package."""
+
     def __init__(self, package: str, files: Mapping[str, File]) -> None:
         self.package = package
         self.files = {f"{package}.{name}": file for name, file in files.items()}
@@ -132,8 +158,7 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         file = self.files[module.__name__]
         linecache.cache[file.path] = (len(file.text), None, file.text.splitlines(True), file.path)
         vars(module)["__builtins__"] = {**vars(builtins), "__import__": self._import}
-        # Numba's disk cache would keep code that was compiled from an earlier neighbour.
-        with mock.patch("numba.core.dispatcher.Dispatcher.enable_caching"):
+        with _without_numba_cache():
             exec(compile(file.text, file.path, "exec"), vars(module))
 
     def _import(

@@ -5,8 +5,8 @@ from support import assert_same_rows, assert_same_summary, blocks, run, snapshot
 
 from simstudy import InputError, merge_runs, plan_study
 from simstudy.engine import worker
-from simstudy.engine.tasks import count, missing
 from simstudy.store.folder import Folder
+from simstudy.store.gaps import count, missing
 
 WIDE = {"j_op": [8, 10], "routing": ["mcar", "adaptive"], "n_pilot": [30, 60, 203], "s": [2, 5, 11]}
 ALL = {"estimators": None, "replications": 7}
@@ -35,9 +35,9 @@ def test_the_seed_does(here):
 def test_a_grown_run_equals_a_fresh_one_and_computes_nothing_twice(here, wide, monkeypatch):
     computed, analyse = [], worker.analyse
 
-    def counting(inputs, scenario, slots, replications, seconds):
-        results = analyse(inputs, scenario, slots, replications, seconds)
-        computed.extend((scenario, slot, r) for slot in slots for r in results.replications)
+    def counting(inputs, scenario, keys, replications, seconds):
+        results = analyse(inputs, scenario, keys, replications, seconds)
+        computed.extend((scenario, key, r) for key in keys for r in results.replications)
         return results
 
     monkeypatch.setattr(worker, "analyse", counting)

@@ -1,0 +1,77 @@
+"""Finding the results that were requested of a folder and are not stored in it."""
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from simstudy.design.grid import RequestedCounts, ResultKey, Scenario
+from simstudy.design.study import Shard
+from simstudy.store.folder import Folder
+
+_WHOLE_STUDY = Shard()
+
+
+class Task(NamedTuple):
+    """Results to compute for consecutive replications of one scenario."""
+
+    scenario: Scenario
+    keys: tuple[ResultKey, ...]
+    replications: range
+
+    def split(self, size: int) -> Iterator["Task"]:
+        """Yield the same work in tasks of at most ``size`` replications."""
+        for start in range(0, len(self.replications), size):
+            yield self._replace(replications=self.replications[start : start + size])
+
+
+def count(tasks: Iterable[Task]) -> int:
+    """Return the number of replications in these tasks."""
+    return sum(len(task.replications) for task in tasks)
+
+
+def missing(
+    folder: Folder | None, requested: RequestedCounts, shard: Shard = _WHOLE_STUDY
+) -> list[Task]:
+    """Return the shard's requested results that are not stored, or all of them without a folder.
+
+    Starting, resuming and growing a run all come down to computing these.
+    """
+    tasks: list[Task] = []
+    for position, scenario in enumerate(sorted(requested, key=lambda scenario: scenario.order)):
+        counts = requested[scenario]
+        shares = {n: shard.share(n, position) for n in set(counts.values())}
+        tasks += _gaps(folder, scenario, {key: shares[n] for key, n in counts.items()})
+    return tasks
+
+
+class _Stored(NamedTuple):
+    replications: range
+    keys: Iterable[ResultKey]
+
+
+def _gaps(
+    folder: Folder | None, scenario: Scenario, requested: dict[ResultKey, range]
+) -> list[Task]:
+    blocks = (
+        [_Stored(b.replications, folder.current_keys(b)) for b in folder.blocks(scenario)]
+        if folder
+        else []
+    )
+    starting_at: dict[int, list[_Stored]] = {}
+    for block in blocks:
+        starting_at.setdefault(block.replications.start, []).append(block)
+
+    # Between two neighbouring edges, every replication lacks the same results.
+    spans = {*requested.values(), *(block.replications for block in blocks)}
+    edges = sorted({edge for span in spans for edge in (span.start, span.stop)})
+    gaps: list[Task] = []
+    covering: list[_Stored] = []
+    for start, stop in pairwise(edges):
+        covering = [b for b in covering if start in b.replications] + starting_at.get(start, [])
+        stored = set().union(*(block.keys for block in covering))
+        lacking = tuple(k for k, span in requested.items() if start in span and k not in stored)
+        if gaps and gaps[-1].keys == lacking and gaps[-1].replications.stop == start:
+            start = gaps.pop().replications.start
+        if lacking:
+            gaps.append(Task(scenario, lacking, range(start, stop)))
+    return gaps
