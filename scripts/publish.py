@@ -8,7 +8,7 @@ import json
 from pathlib import Path
 
 import simstudy
-from simstudy.output import write_csv
+from simstudy.output import csv_text, write_together
 from simstudy.plots.style import compact
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -28,8 +28,8 @@ def main() -> None:
             raise SystemExit(f"{run.path} holds more than study={name}; use another --runs")
 
     results = ROOT / "results"
-    write_csv(results / "summary.csv", paper.summary(s=100), digits=6)
-    simstudy.check_runs(claims.path).write(results)
+    files = simstudy.check_runs(claims.path).files(results)
+    files[results / "summary.csv"] = csv_text(paper.summary(s=100), digits=6)
     manifest = paper._folder.manifest
     origin = {
         "commands": ["simstudy run study=paper", "simstudy run study=claims"],
@@ -37,17 +37,26 @@ def main() -> None:
         "numbers": manifest.numbers,
         "packages": manifest.packages,
     }
-    refresh(results / "origin.json", (json.dumps(origin, indent=1) + "\n").encode())
+    files[results / "origin.json"] = json.dumps(origin, indent=1) + "\n"
+    contents = {path: text.encode() for path, text in files.items()}
     for path in sorted((paper.path / "figures").rglob("*.*")):
         content = compact(path.read_bytes()) if path.suffix == ".png" else path.read_bytes()
         folder = results if path.suffix == ".csv" else ROOT / "figures"
-        refresh(folder / path.relative_to(paper.path / "figures"), content)
+        contents[folder / path.relative_to(paper.path / "figures")] = content
+    refresh(contents)
 
 
-def refresh(path: Path, content: bytes) -> None:
-    if not path.exists() or path.read_bytes() != content:
+def refresh(contents: dict[Path, bytes]) -> None:
+    """Write the files whose content has changed, all together, and name them."""
+    changed = {
+        path: content
+        for path, content in contents.items()
+        if not path.exists() or path.read_bytes() != content
+    }
+    for path in changed:
         path.parent.mkdir(exist_ok=True)
-        path.write_bytes(content)
+    write_together(changed)
+    for path in changed:
         print("Changed", path.relative_to(ROOT))
 
 

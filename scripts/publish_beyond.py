@@ -12,9 +12,9 @@ import pandas as pd
 
 import simstudy
 from simstudy.errors import InputError
-from simstudy.output import write_atomically, write_csv
+from simstudy.output import csv_text, write_together
 from simstudy.paper.figures import beyond
-from simstudy.plots.style import compact, render, save
+from simstudy.plots.style import compact, render
 from simstudy.run import Run
 from simstudy.store.manifest import Manifest
 
@@ -22,12 +22,12 @@ ROOT = Path(__file__).resolve().parents[1]
 MEASURES = [
     *("n", "n_failed", "mean_bias", "median_bias", "median_bias_mcse", "mse", "mse_mcse"),
     *("empirical_se", "analytic_se_median", "interval_width", "coverage", "coverage_mcse"),
-    "cap_rate",
+    *("cap_rate", "truncation_rate"),
 ]
 
 
 def overview(summary: pd.DataFrame) -> pd.DataFrame:
-    """Each estimator that ran on the whole grid, over the conditions at each range of N_pilot."""
+    """Summarise each estimator that ran on the whole grid, at each range of N_pilot."""
     table = beyond.beside_rubin(summary)
     sizes = table.groupby("estimator")["n"].transform("size")
     table = table[sizes == sizes.max()]
@@ -47,11 +47,14 @@ def overview(summary: pd.DataFrame) -> pd.DataFrame:
         relative_mse=("relative_mse", "mean"),
         absolute_median_bias=("absolute_bias", "mean"),
         largest_median_bias=("absolute_bias", "max"),
+        fewest_estimates=("n", "min"),
+        most_failed=("n_failed", "max"),
+        highest_truncation_rate=("truncation_rate", "max"),
     ).reset_index()
 
 
 def paired(run: Run) -> pd.DataFrame:
-    """``bank_aware`` less each of two others: means over the scenarios at each N_op and N_pilot.
+    """Return ``bank_aware`` less two others, as means over the scenarios at each N_op and N_pilot.
 
     Scenarios are independent, so their Monte Carlo variances add.
     """
@@ -69,6 +72,11 @@ def paired(run: Run) -> pd.DataFrame:
             other=("second", "mean"),
             difference=("difference", "mean"),
             mcse=("mcse", lambda mcse: np.sqrt((mcse**2).sum()) / len(mcse)),
+            n=("n", "sum"),
+            bank_aware_failed=("first_failed", "sum"),
+            other_failed=("second_failed", "sum"),
+            bank_aware_truncated=("first_truncated", "sum"),
+            other_truncated=("second_truncated", "sum"),
         )
         .reset_index()
     )
@@ -98,11 +106,13 @@ def publish(folder: Path, root: Path) -> None:
     }
     for name in ("results", "figures"):
         (root / name).mkdir(parents=True, exist_ok=True)
+    files: dict[Path, bytes | str] = {}
     for name, table in tables.items():
-        write_csv(root / "results" / f"{name}.csv", table, digits=4)
+        files[root / "results" / f"{name}.csv"] = csv_text(table, digits=4)
     for name, figure in figures.items():
-        save(figure, root / "figures" / f"{name}.pdf")
-        write_atomically(root / "figures" / f"{name}.png", compact(render(figure, "png")))
+        files[root / "figures" / f"{name}.pdf"] = render(figure, "pdf")
+        files[root / "figures" / f"{name}.png"] = compact(render(figure, "png"))
+    write_together(files)
 
 
 if __name__ == "__main__":

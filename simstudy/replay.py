@@ -58,7 +58,7 @@ def replay(
             call.outcomes.append(Outcome(call(data, data.sample(n_pilot)), None, None))
             gather(results, call)
     results.column("flag_topped_up")[:] = n_pilot > data.n_admitted
-    return as_table(results, scenario, factor_columns(folder.requested))
+    return as_table(results, scenario, factor_columns(folder.requested), folder.truth(scenario))
 
 
 def _one_condition(folder: Folder, where: Where) -> tuple[Scenario, list[ResultKey]]:

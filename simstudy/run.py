@@ -1,4 +1,4 @@
-"""A finished or unfinished run, opened for questions."""
+"""A run, opened for questions. Here the paper's additions are joined to the framework."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -11,27 +11,40 @@ import pandas as pd
 from simstudy.design.factors import as_list
 from simstudy.design.grid import count_conditions
 from simstudy.errors import InputError
-from simstudy.output import write_atomically, write_csv
+from simstudy.output import write_together
+from simstudy.paper.benchmark import BENCHMARKS
 from simstudy.paper.claims.verdicts import Verdicts, judge
+from simstudy.paper.estimator_names import ESTIMATORS
 from simstudy.store import manifest
 from simstudy.store.folder import Folder
-from simstudy.summarise import rows, summary, tables
+from simstudy.store.gaps import count, missing
+from simstudy.summarise import rows, saved, summary, tables
 from simstudy.summarise.compare import compare
 from simstudy.summarise.selection import at_largest_s, select
 from simstudy.terminal import say, warn
-from simstudy.user_code.changes import file_digest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CHECKSUM = ".summary-checksum"
+# The files and folders that a run writes, as patterns. No answer to a question may replace one.
+OWN_FILES = (
+    *(manifest.NAME, "blocks", ".lock", summary.NAME, saved.STAMP),
+    *("report.html", "figures/figure[1-4]_*", "figures/supplement"),
+)
 
 
 class Run:
     """The results in a run's folder. ``run_study`` and ``open_run`` return one.
 
-    Methods choose rows by keywords: a factor, ``estimator`` or ``parameter``, with one level or a
-    list, as in ``run.summary(n_pilot=[50, 100], estimator="oem")``.
+    Methods choose rows by keywords, which their docstrings call ``where``. A keyword is a factor,
+    ``estimator`` or ``parameter``, with one level or a list of them, as in
+    ``run.summary(n_pilot=[50, 100], estimator="oem")``. A level that the run lacks raises
+    ``InputError``.
+
+    Attributes
+    ----------
+    path : Path
+        The run's folder.
     """
 
     def __init__(self, path: Path) -> None:
@@ -47,26 +60,93 @@ class Run:
         return f"Run at {self.path}: {count_conditions(self._folder.requested):,} conditions"
 
     def summary(self, **where: Any) -> pd.DataFrame:
-        """The rows of ``summary.csv``: one for each condition, S, estimator and parameter."""
+        """Return the performance measures, as ``summary.csv`` holds them.
+
+        Parameters
+        ----------
+        **where
+            The levels to keep.
+
+        Returns
+        -------
+        DataFrame
+            A row for each condition, S, estimator and parameter. It has the counts ``n`` and
+            ``n_failed``, and each measure with its Monte Carlo SE in a column ``*_mcse``. Bias,
+            MSE and coverage are empty for a parameter that the generating model lacks.
+        """
         return select(self._summary, where).reset_index(drop=True)
 
     def estimates(self, **where: Any) -> pd.DataFrame:
-        """A row for each single estimate, untruncated, with its SEs, flags and messages."""
-        return rows.estimates(self._folder, where)
+        """Return the single estimates, untruncated.
+
+        Parameters
+        ----------
+        **where
+            The levels to keep. All the chosen rows are held in memory.
+
+        Returns
+        -------
+        DataFrame
+            A row for each condition, S, estimator and replication. Each parameter has a column,
+            such as ``a``, and one for its SE, such as ``se_a``. Covariances, the estimator's
+            extras, ``flags``, ``error`` and ``warning`` follow. A failure has empty estimates.
+        """
+        return rows.estimates(self._folder, where, listed_first=ESTIMATORS)
 
     def plug_ins(self, **where: Any) -> pd.DataFrame:
-        """The correction's ``mu_sub``, ``var_sub`` and ``var_post`` in each replication."""
+        """Return the plug-in moments from which the attenuation correction is computed.
+
+        Parameters
+        ----------
+        **where
+            The levels to keep.
+
+        Returns
+        -------
+        DataFrame
+            A row for each condition, S and replication. ``mu_sub`` and ``var_sub`` are the mean
+            and variance of ability among the routed examinees, and ``var_post`` is their mean
+            posterior variance.
+        """
         return rows.plug_ins(self._folder, where)
 
     def problems(self) -> pd.DataFrame:
-        """Each estimator's errors, warnings and flags: how many, and one to replay."""
+        """Count each estimator's errors, warnings and flags.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``kind``, ``estimator`` and ``message``, with its ``count``. The column
+            ``example`` holds the arguments with which ``simstudy replay`` repeats one case.
+        """
         return self._problems.copy()
 
     def compare(self, first: str, second: str, **where: Any) -> pd.DataFrame:
-        """Differences in bias, MSE and coverage: ``first`` less ``second``, paired by replication.
+        """Return the differences between two estimators in mean bias, MSE and coverage.
 
-        Banks are pooled with equal weight. ``mcse`` is the Monte Carlo error alone. ``se``, and
-        the 95% interval from ``low`` to ``high``, include the variation between banks.
+        Differences are taken within each replication in which both estimators succeeded, and
+        banks are pooled with equal weight.
+
+        Parameters
+        ----------
+        first, second : str
+            The estimators' labels. A difference is ``first`` less ``second``.
+        **where
+            The levels to keep.
+
+        Returns
+        -------
+        DataFrame
+            A row for each condition, S, parameter and ``measure``, with these columns:
+
+            - ``banks`` and ``n``, the numbers of banks and of paired replications;
+            - ``first``, ``second`` and their ``difference``;
+            - ``mcse``, the Monte Carlo error alone;
+            - ``se``, and the 95% interval from ``low`` to ``high``, which include the variation
+              between banks;
+            - ``first_failed`` and ``second_failed``, the failures that were left out;
+            - ``first_truncated`` and ``second_truncated``, the paired estimates that were
+              truncated.
         """
         return compare(self._folder, first, second, where)
 
@@ -78,7 +158,25 @@ class Run:
         digits: int = 3,
         **where: Any,
     ) -> str:
-        """Summary rows as ``markdown`` or ``latex``, at the largest S unless ``s`` is given."""
+        """Return rows of the summary as a table for a manuscript.
+
+        Parameters
+        ----------
+        measures : str or sequence of str
+            Columns of the summary, or ``n_truncated``. The number of estimates is always added,
+            and so are failures, missing intervals and truncated estimates if there are any.
+        format : {"markdown", "latex"}
+            The LaTeX table needs the package booktabs.
+        digits : int
+            The number of decimals.
+        **where
+            The levels to keep. Without ``s``, the table shows the largest S.
+
+        Returns
+        -------
+        str
+            The table, with Monte Carlo SEs in brackets, and a note on its replications.
+        """
         chosen = self.summary(**where)
         chosen = chosen if {"s", "design.s"} & where.keys() else at_largest_s(chosen)
         return tables.format_table(chosen, as_list(measures), format, digits)
@@ -93,15 +191,32 @@ class Run:
         col: str | None = None,
         **where: Any,
     ) -> "Figure":
-        """Draw a figure, at the largest S unless ``s`` is given or is on an axis.
+        """Draw a measure, or the single estimates.
 
-        ``kind`` is ``lines`` (``measure`` against the factor ``x``), ``nested`` (``measure`` in
-        every condition), ``zip`` (each replication's interval) or ``distribution`` (of the
-        estimates). ``row`` and ``col`` name the factors that make panels.
+        Parameters
+        ----------
+        measure : str
+            A column of the summary, or ``n_truncated``.
+        kind : {"lines", "nested", "zip", "distribution"}
+            ``lines`` draws the measure against ``x``, and ``nested`` draws it in every condition.
+            ``zip`` draws each replication's interval, and ``distribution`` the errors' density.
+        x : str, optional
+            The factor on the horizontal axis of ``lines``, which is ``n_pilot`` by default.
+        row, col : str, optional
+            The factors that make rows and columns of panels. Any other factor that varies makes
+            further panels, up to 60, so that nothing is averaged.
+        **where
+            The levels to keep. The figure shows the largest S, unless ``s`` is given or placed.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, with a note on its replications, failures and truncated estimates.
         """
+        from simstudy.paper.figures.theme import THEME
         from simstudy.plots.explore import explore
 
-        return explore(self._folder, self._summary, kind, measure, x, row, col, where)
+        return explore(self._folder, self._summary, kind, measure, x, row, col, where, THEME)
 
     def replay(
         self,
@@ -111,27 +226,75 @@ class Run:
         functions: Mapping[str, Callable[..., Any]] | None = None,
         **where: Any,
     ) -> pd.DataFrame:
-        """Compute one replication of one condition again, here, and let exceptions through.
+        """Compute one replication again in this process, and let any exception through.
 
-        ``export`` is a new folder for its data as CSV files. ``functions`` gives, by label, the
-        estimators and routing rules that the run got as objects, and could not record.
+        This runs the user functions that the run's folder names, from their source as it is now.
+
+        Parameters
+        ----------
+        replication : int
+            Its number, counted from 1.
+        export : path, optional
+            A folder into which the replication's data are written as CSV files.
+        functions : mapping, optional
+            By label, the estimators and routing rules that the run was given as objects, and so
+            could not record.
+        **where
+            Levels that leave one condition. They may also choose among its estimators and S.
+
+        Returns
+        -------
+        DataFrame
+            The replication's rows, as ``estimates`` gives them.
         """
         from simstudy.replay import replay
 
-        return replay(self._folder, replication, where, functions or {}, export)
+        found = replay(self._folder, replication, where, functions or {}, export)
+        return rows.with_listed_first(found, ESTIMATORS)
 
     def report(self, *, supplement: bool = False, jobs: int = 1) -> Path:
-        """Write the summary, the figures and ``report.html`` again, and return the last's path."""
-        from simstudy.report.figures import draw_figures
-        from simstudy.report.write import write_report
+        """Write the summary, the figures and ``report.html`` again, without simulating.
 
-        self._write_summary()
-        folder, table = self._folder, self._summary
-        figures = draw_figures(folder, table, supplement or folder.manifest.supplement, jobs)
-        for figure in figures:
-            if not figure.png:
-                say(f"{figure.title}. {figure.caption}")
-        return write_report(folder, table, figures, self._problems, self._verdicts, self._outdated)
+        The files change together or not at all.
+
+        Parameters
+        ----------
+        supplement : bool
+            Whether to add the reconstruction of the paper's supplement. It is always drawn if the
+            study asks for it or the folder already has it, so that no figure is left out of date.
+        jobs : int
+            The number of processes that draw the supplement.
+
+        Returns
+        -------
+        Path
+            The path of ``report.html``.
+        """
+        from simstudy.paper.figures.jobs import SUPPLEMENT
+        from simstudy.paper.sections import claims_section, figure_sections
+        from simstudy.report.write import FIGURES, NAME, report_files
+
+        folder, table = self._folder, self._summarise()
+        vars(self)["_summary"] = table
+        has_supplement = folder.manifest.supplement or (self.path / FIGURES / SUPPLEMENT).is_dir()
+        sections = figure_sections(folder, table, supplement or has_supplement, jobs)
+        files = report_files(
+            folder,
+            table,
+            figures=sections,
+            tables=[claims_section(self._verdicts)],
+            problems=self._problems,
+            n_missing=count(missing(folder, folder.requested)),
+            outdated=self._outdated,
+        )
+        for path in files:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        write_together(saved.summary_files(folder, table) | files)
+        for section in sections:
+            for figure in section.figures:
+                if not figure.png:
+                    say(f"{figure.title}. {figure.caption}")
+        return self.path / NAME
 
     @cached_property
     def _verdicts(self) -> Verdicts:
@@ -143,49 +306,76 @@ class Run:
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        """From the file, unless the store has changed since it was written."""
-        file = self.path / summary.NAME
-        store = [self.path / manifest.NAME, *self.path.glob("blocks/*")]
-        if file.exists() and all(p.stat().st_mtime_ns < file.stat().st_mtime_ns for p in store):
-            try:
-                table = self._marked(summary.read_summary(file))
-                checksum = self.path / _CHECKSUM
-                if checksum.exists() and checksum.read_text() != file_digest(file):
-                    warn(f"{file} was edited, and is used as it is; 'simstudy report' restores it")
-                return table
-            except InputError:
-                pass  # edited or saved by a spreadsheet; the store still has everything
-        return self._summarise()
+        """The saved summary if it is up to date, and otherwise one that is made from the store."""
+        table = saved.read_if_current(self._folder, list(BENCHMARKS))
+        return self._summarise() if table is None else self._mark_outdated(table)
 
     def _summarise(self) -> pd.DataFrame:
-        table = self._marked(summary.summarise(self._folder))
+        table = summary.summarise(self._folder, listed_first=ESTIMATORS, benchmarks=BENCHMARKS)
         for path in self._folder.damaged:
             warn(f"block {path.relative_to(self.path)} is damaged and left out; resume the run")
-        return table
+        return self._mark_outdated(table)
 
-    def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
-        table = table.drop(columns="source_changed", errors="ignore")
-        changed = table["estimator"].isin(self._outdated) | table["routing"].isin(
-            self._outdated_rules
-        )
+    def _mark_outdated(self, table: pd.DataFrame) -> pd.DataFrame:
+        changed = table["estimator"].isin(self._outdated)
+        changed |= table["routing"].isin(self._outdated_rules)
         return table.assign(source_changed=changed) if changed.any() else table
 
     def _write_summary(self) -> Path:
         vars(self)["_summary"] = self._summarise()
-        write_csv(self.path / summary.NAME, self._summary)
-        write_atomically(self.path / _CHECKSUM, file_digest(self.path / summary.NAME))
+        write_together(saved.summary_files(self._folder, self._summary))
         return self.path / summary.NAME
+
+    def _input_files(self) -> list[Path]:
+        """Return the bank files and the source files from which the run was computed."""
+        recorded = self._folder.manifest
+        functions = [*recorded.estimators.values(), *recorded.routings.values()]
+        sources = [Path(path) for record in functions for path in record.get("files", {})]
+        return sources + [Path(bank["path"]) for bank in recorded.banks.values()]
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
-    """Open a run's folder. It may be unfinished, or still being written."""
+    """Open a run's folder for questions. No code that the folder names is run.
+
+    Parameters
+    ----------
+    path : path
+        A folder that ``run_study`` or ``merge_runs`` wrote. The run may be unfinished, or still
+        being written.
+
+    Returns
+    -------
+    Run
+
+    Raises
+    ------
+    InputError
+        If the folder is not a run, or a newer simstudy wrote it.
+    """
     return Run(Path(path).expanduser().absolute())
 
 
 def check_runs(*runs: str | os.PathLike[str]) -> Verdicts:
-    """Judge the paper's numbers, their differences, and its findings in words against runs.
+    """Judge the paper's numbers, their differences and its findings in words against runs.
 
-    Returns the tables ``numbers``, ``differences`` and ``findings``.
+    Only conditions with the paper's model and settings count as evidence. The banks of all the
+    runs are pooled, and a number gets a verdict once there are five of them.
+
+    Parameters
+    ----------
+    *runs : path
+        The folders of one or more runs.
+
+    Returns
+    -------
+    Verdicts
+        A named tuple of the tables ``numbers``, ``differences`` and ``findings``, each with a
+        column ``verdict``. Its method ``write(folder)`` saves them as CSV files.
+
+    Raises
+    ------
+    InputError
+        If no run is named, or a folder is not a run.
     """
     if not runs:
         raise InputError("name at least one run to check")

@@ -7,18 +7,20 @@ from typing import Any
 import joblib
 
 from simstudy.cli.computing import expand
+from simstudy.cli.destinations import PLAIN_ENDINGS, protect, require_ending, table_style
 from simstudy.design.grid import count_conditions
 from simstudy.design.overrides import parse_overrides
 from simstudy.design.study import Shard
 from simstudy.engine.backends import safe_path
-from simstudy.engine.tasks import count, missing
-from simstudy.errors import InputError
-from simstudy.output import write_atomically, write_csv
+from simstudy.output import csv_text, write_atomically
+from simstudy.paper.claims.numbers import CLAIMS_FILE
 from simstudy.paper.claims.show import show_verdicts
-from simstudy.run import check_runs, open_run
+from simstudy.paper.claims.verdicts import FILES as VERDICT_FILES
+from simstudy.run import Run, check_runs, open_run
 from simstudy.store.access import is_locked, locked
-from simstudy.summarise.selection import at_largest_s, describe_fixed, normalised, varying
-from simstudy.summarise.tables import with_error
+from simstudy.store.gaps import count, missing
+from simstudy.summarise.compare import describe_comparison, side_by_side
+from simstudy.summarise.selection import at_largest_s, describe_fixed, normalised
 from simstudy.terminal import say, show_frame, show_problems, warn
 
 
@@ -54,67 +56,77 @@ def report(options: Namespace) -> None:
 
 
 def check(options: Namespace) -> None:
-    verdicts = check_runs(*expand(options.run))
-    show_verdicts(verdicts)
+    runs = expand(options.run)
+    if options.out:
+        inputs = [CLAIMS_FILE, *(file for run in runs for file in open_run(run)._input_files())]
+        for name in VERDICT_FILES:
+            protect(Path(options.out) / name, inputs)
+    verdicts = check_runs(*runs)
     if options.out:
         verdicts.write(Path(options.out))
+    show_verdicts(verdicts)
 
 
 def compare(options: Namespace) -> None:
-    where = _where(options)
-    found = open_run(options.run).compare(options.first, options.second, **where)
-    if options.out:
-        write_csv(_new_file(options.out), found)
+    run, where = open_run(options.run), _where(options)
+    if path := _destination(options.out, run):
+        require_ending(path, [".csv", *PLAIN_ENDINGS])
+    found = run.compare(options.first, options.second, **where)
+    if path:
+        _write(path, csv_text(found))
     found = found if "s" in where else at_largest_s(found)
-    keys = list(dict.fromkeys([*varying(found), "parameter", "banks"]))
-    cells = found.assign(
-        cell=list(map(with_error, found["difference"], found["se"], [4] * len(found)))
-    )
-    groups = cells.groupby(keys, sort=False, dropna=False)
-    measures = {m: cells["cell"].where(cells["measure"] == m) for m in cells["measure"].unique()}
-    wide = cells.assign(**measures).groupby(groups.ngroup())[[*keys, "n", *measures]].first()
     say(f"{options.first} less {options.second}, paired by replication. {describe_fixed(found)}")
-    show_frame(wide)
-    pooled = " and the variation between banks" if (found["banks"] > 1).any() else ""
-    say(f"In brackets: the standard error, from Monte Carlo error{pooled}.")
+    show_frame(side_by_side(found))
+    say(describe_comparison(found, options.first, options.second))
 
 
 def table(options: Namespace) -> None:
-    text = open_run(options.run).table(
-        options.measures, format=options.format, digits=options.digits, **_where(options)
-    )
-    if options.out:
-        write_atomically(_new_file(options.out), text + "\n")
-    say(f"Wrote {options.out}" if options.out else text)
+    run = open_run(options.run)
+    path = _destination(options.out, run)
+    style = table_style(path, options.format)
+    text = run.table(options.measures, format=style, digits=options.digits, **_where(options))
+    if path:
+        _write(path, text + "\n")
+    say(f"Wrote {path}" if path else text)
 
 
 def plot(options: Namespace) -> None:
-    from simstudy.plots.style import FORMATS, save
+    from simstudy.plots.style import FORMATS, render
 
     run, kind = open_run(options.run), options.kind
     name = f"{kind}-{options.measure}" if kind in ("lines", "nested") else kind
-    path = Path(options.out or run.path / "plots" / f"{name}.png")
-    if path.suffix.lower()[1:] not in FORMATS:
-        raise InputError(f"--out must end in .{', .'.join(FORMATS)}, not {path.name!r}")
+    path = _destination(options.out, run) or run.path / "plots" / f"{name}.png"
+    require_ending(path, [f".{format}" for format in FORMATS])
     axes = {"x": options.x, "row": options.row, "col": options.col}
     figure = run.plot(options.measure, kind=kind, **axes, **_where(options))
-    save(figure, _new_file(path))
+    _write(path, render(figure, path.suffix[1:].lower()))
     say(f"Wrote {path}")
 
 
 def replay(options: Namespace) -> None:
     run = open_run(options.run)
-    found = run.replay(options.replication, export=options.export, **_where(options))
+    export = _destination(options.export, run)
+    found = run.replay(options.replication, export=export, **_where(options))
+    parameters = [name for name in found if f"se_{name}" in found]
     say(f"Replication {options.replication} of {describe_fixed(found)}")
-    show_frame(found[["estimator", "s", "a", "d", "se_a", "se_d", "flags"]])
-    if options.export:
-        say(f"Wrote its data to {options.export}")
+    show_frame(found[["estimator", "s", *parameters, *(f"se_{p}" for p in parameters), "flags"]])
+    if export:
+        say(f"Wrote its data to {export}")
 
 
 def _where(options: Namespace) -> dict[str, Any]:
     return normalised(parse_overrides(options.where))
 
 
-def _new_file(name: str | Path) -> Path:
-    Path(name).parent.mkdir(parents=True, exist_ok=True)
-    return Path(name)
+def _destination(name: str | None, run: Run) -> Path | None:
+    """Return the path that the user named, if any, once it is known to be safe to write."""
+    if not name:
+        return None
+    path = Path(name).expanduser()
+    protect(path, run._input_files())
+    return path
+
+
+def _write(path: Path, content: bytes | str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, content)

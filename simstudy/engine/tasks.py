@@ -1,7 +1,6 @@
 """Cutting the missing work into tasks of one block each."""
 
 from simstudy.store.gaps import Task, count
-from simstudy.store.gaps import missing as missing
 
 _MOST_REPLICATIONS = 200  # in one block
 _MOST_ROWS = 250_000

@@ -1,78 +1,97 @@
 """The numbers behind our reconstruction of the paper's supplement."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from estimators.arrays import Array
-from estimators.contract import PARAMETERS
 from estimators.fitting.correction import Attenuation, attenuate, disattenuate
 from estimators.methods.mlc import CorrectionMoments
 from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario, factor_columns, levels_of
-from simstudy.design.population import generating_bank
+from simstudy.paper.benchmark import routed_population
+from simstudy.paper.estimator_names import ATTENUATED, Regressor
+from simstudy.paper.model import PARAMETERS, scenarios_of_the_model, true_item
 from simstudy.paper.population import RoutedPopulation
 from simstudy.store.folder import Folder
 from simstudy.summarise.measures import mean_with_mcse
-from simstudy.summarise.summary import routed_population
 
 Row = dict[str, Any]
+_STEP = 1e-6  # of the central differences
+
+
+class _UncorrectedFits(NamedTuple):
+    """What the correction starts from, in the replications of one condition that have it."""
+
+    scenario: Scenario
+    levels: Row
+    coefficients: Array  # (replications, 2): the uncorrected (a, d)
+    moments: Array  # (replications, 3): the plug-in moments
+    n_failed: int
+
+    @property
+    def counts(self) -> Row:
+        return {"n": len(self.coefficients), "n_failed": self.n_failed}
 
 
 def variance_terms(folder: Folder) -> pd.DataFrame:
-    """The variance of ``mlc_rr_firth`` to first order, split by where it comes from (S6).
+    """Split the first-order variance of ``mlc_rr_firth`` by where it comes from (S6).
 
-    The corrected estimate is g(pooled coefficients, plug-ins). Around their means it moves by
-    u + v, where u comes from the coefficients and v from the plug-ins. The terms are var(u),
+    The corrected estimate is g(pooled coefficients, plug-in moments). Around their means it moves
+    by u + v, where u comes from the coefficients and v from the moments. The terms are var(u),
     var(v), 2 cov(u, v), and the last two together, each as a share of var(u + v).
     """
-    rows = []
-    for levels, scenario, inputs in _uncorrected(folder, "mlc_rr_firth_uncorrected"):
-        centre, k = inputs.mean(0), len(PARAMETERS)
-        shifts = 1e-6 * np.eye(len(centre))
-        above, below = (_correct(centre + sign * shifts, scenario["cap"]) for sign in (1, -1))
-        moves = (inputs - centre)[:, :, None] * (above - below) / 2e-6
-        for i, parameter in enumerate(PARAMETERS):
-            u, v = moves[:, :k, i].sum(1), moves[:, k:, i].sum(1)
+    rows, k = [], len(PARAMETERS)
+    for fits in _uncorrected_fits(folder, "mlc_rr_firth_uncorrected"):
+        inputs = np.hstack([fits.coefficients, fits.moments])
+        centre, shifts = inputs.mean(axis=0), _STEP * np.eye(inputs.shape[1])
+        above, below = (_correct(centre + sign * shifts, fits.scenario["cap"]) for sign in (1, -1))
+        gradients = (above - below).T / (2 * _STEP)  # (parameters, inputs)
+        for parameter, gradient in zip(PARAMETERS, gradients, strict=True):
+            moves = (inputs - centre) * gradient
+            u, v = moves[:, :k].sum(axis=1), moves[:, k:].sum(axis=1)
             terms = {"local": u * u, "plug-in": v * v, "cross": 2 * u * v, "net": v * v + 2 * u * v}
             total = (u + v) ** 2
             for term, values in terms.items():
                 share = values.mean() / total.mean()
                 mcse = mean_with_mcse(values - share * total)[1] / total.mean()
                 found = {"parameter": parameter, "term": term, "share": share, "share_mcse": mcse}
-                rows.append(levels | found)
+                rows.append(fits.levels | found | fits.counts)
     return pd.DataFrame(rows)
 
 
 def attenuation(folder: Folder) -> pd.DataFrame:
-    """The bias that Propositions 1 and 2 predict, and the uncorrected estimates' mean bias.
+    """Return the bias that Propositions 1 and 2 predict, beside the uncorrected estimates' own.
 
-    Both are at each scenario's largest N_pilot. The propositions get the mean plug-ins.
+    Both are at each scenario's largest N_pilot. The propositions get the mean plug-in moments.
     """
     rows = []
-    for estimator in ("pelc_uncorrected", "mlc_rr_uncorrected"):
-        largest = {found[1]: found for found in _uncorrected(folder, estimator)}
-        for levels, scenario, inputs in largest.values():
-            truth = np.array([scenario[f"{parameter}_true"] for parameter in PARAMETERS])
-            plug_ins = CorrectionMoments(*inputs[:, len(truth) :].mean(0))
-            effect = Attenuation.of_posterior_means(plug_ins.var_post)
-            if estimator.startswith("mlc"):
-                effect = Attenuation.of_plausible_values(*plug_ins)
+    for estimator, regressor in ATTENUATED.items():
+        at_largest_n_pilot = {fits.scenario: fits for fits in _uncorrected_fits(folder, estimator)}
+        for scenario, fits in at_largest_n_pilot.items():
+            truth = true_item(folder.truth(scenario))
+            moments = CorrectionMoments(*fits.moments.mean(axis=0))
+            if regressor is Regressor.PLAUSIBLE_VALUES:
+                effect = Attenuation.of_plausible_values(*moments)
+            else:
+                effect = Attenuation.of_posterior_means(moments.var_post)
             predicted = attenuate(truth, effect) - truth
-            observed, mcse = mean_with_mcse((inputs[:, : len(truth)] - truth).T)
+            observed, mcse = mean_with_mcse((fits.coefficients - truth).T)
             for i, parameter in enumerate(PARAMETERS):
                 found = {
+                    "estimator": estimator,
+                    "parameter": parameter,
                     "predicted": predicted[i],
                     "observed": observed[i],
                     "observed_mcse": mcse[i],
                 }
-                rows.append(levels | {"estimator": estimator, "parameter": parameter} | found)
+                rows.append(fits.levels | found | fits.counts)
     return pd.DataFrame(rows)
 
 
 def crossovers(summary: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """The N_pilot from which each estimator's slope MSE stays below Method A's (S8).
+    """Return the N_pilot from which each estimator's slope MSE stays below Method A's (S8).
 
     It is interpolated between two levels on log scales. ``summary`` has one S.
     """
@@ -91,16 +110,15 @@ def crossovers(summary: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def populations(folder: Folder) -> Iterator[tuple[Row, RoutedPopulation]]:
-    """The scenarios that the paper's theory describes."""
+    """Yield the levels and population of each scenario that the paper's theory describes."""
     factors = [name for name in factor_columns(folder.requested) if name != "n_pilot"]
     for scenario in folder.requested:
-        bank = generating_bank(folder.manifest.bare_inputs(), scenario)
-        if population := routed_population(bank, scenario):
+        if population := routed_population(folder, scenario):
             yield {name: scenario[name] for name in factors}, population
 
 
 def information_loss(folder: Folder) -> pd.DataFrame:
-    """Asymptotic variances of the pilot's parameters, times N_pilot (S7)."""
+    """Return the asymptotic variances of the pilot item's parameters, times N_pilot (S7)."""
     return pd.DataFrame(
         levels | {"parameter": parameter} | {name: v[i] for name, v in variances.items()}
         for levels, population in populations(folder)
@@ -121,25 +139,32 @@ def _crossing(sizes: Array, gaps: Array) -> str:
 
 
 def _correct(inputs: Array, cap: float) -> Array:
+    """Correct each row of coefficients and plug-in moments, as MLC does."""
     effect = Attenuation.of_plausible_values(*inputs[:, len(PARAMETERS) :].T)
     return disattenuate(inputs[:, : len(PARAMETERS)], effect, cap)[0]
 
 
-def _uncorrected(folder: Folder, estimator: str) -> Iterator[tuple[Row, Scenario, Array]]:
-    """For each condition at its largest S: (replications, the coefficients and the plug-ins)."""
-    factors, extras = (
-        factor_columns(folder.requested),
-        [f"extra_{name}" for name in CorrectionMoments._fields],
-    )
-    for scenario, wanted in folder.requested.items():
-        by_size = {slot.n_pilot: slot for slot in sorted(wanted) if slot.estimator == estimator}
-        if not (slots := list(by_size.values())):
+def _uncorrected_fits(folder: Folder, estimator: str) -> Iterator[_UncorrectedFits]:
+    """Yield an estimator's fits in each condition at its largest S, by rising N_pilot."""
+    factors = factor_columns(folder.requested)
+    moment_columns = [f"extra_{name}" for name in CorrectionMoments._fields]
+    for scenario in scenarios_of_the_model(folder):
+        own = [key for key in sorted(folder.requested[scenario]) if key.estimator == estimator]
+        if not (keys := list({key.n_pilot: key for key in own}.values())):
             continue
-        slots += [ResultKey(slot.n_pilot, MOMENTS_LABEL, slot.s) for slot in slots]
-        results = folder.read(scenario, slots, lambda name: name in (*PARAMETERS, *extras))
-        for row, slot in enumerate(by_size.values()):
-            columns = [results.column(name)[row] for name in PARAMETERS]
-            columns += [results.column(name)[row + len(by_size)] for name in extras]
-            inputs = np.column_stack(columns).astype(float)
-            if len(inputs := inputs[np.isfinite(inputs).all(1)]) > 2:
-                yield levels_of(scenario, slot.n_pilot, factors) | {"s": slot.s}, scenario, inputs
+        moment_keys = [ResultKey(key.n_pilot, MOMENTS_LABEL, key.s) for key in keys]
+        results = folder.read(
+            scenario, keys + moment_keys, lambda name: name in (*PARAMETERS, *moment_columns)
+        )
+        for row, key in enumerate(keys):
+            coefficients = np.column_stack([results.column(name)[row] for name in PARAMETERS])
+            moments = np.column_stack([results.column(c)[len(keys) + row] for c in moment_columns])
+            usable = np.isfinite(coefficients).all(axis=1) & np.isfinite(moments).all(axis=1)
+            if usable.sum() > 2:
+                yield _UncorrectedFits(
+                    scenario,
+                    levels_of(scenario, key.n_pilot, factors) | {"s": key.s},
+                    coefficients[usable].astype(float),
+                    moments[usable].astype(float),
+                    n_failed=int((results.column("stored")[row] & ~usable).sum()),
+                )

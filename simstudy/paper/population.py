@@ -8,46 +8,55 @@ from scipy.special import expit, log_expit, roots_hermitenorm, softmax
 from estimators.arrays import Array
 from estimators.fitting.correction import CAP, Attenuation, attenuate, disattenuate
 from estimators.scoring.posterior import log_normal, make_nodes
+from simstudy.paper.estimator_names import Regressor
 
 _THETA, _NORMAL_WEIGHTS = roots_hermitenorm(121)
 
 
 @dataclass(frozen=True)
 class RoutedPopulation:
-    """N(0, 1) abilities, weighted under adaptive routing by the pilot item's P (1 - P)."""
+    """The examinees who see the pilot item.
 
-    bank: Array  # the operational items' (a, d)
-    item: Array  # the pilot item's
+    Abilities are N(0, 1), and adaptive routing weights them by the pilot item's P (1 - P).
+    """
+
+    bank: Array  # (items, 2): the operational items' (a, d)
+    item: Array  # the pilot item's (a, d)
     adaptive: bool
 
     @property
     def weights(self) -> Array:
+        """The proportion of the routed examinees at each node."""
         weights = _NORMAL_WEIGHTS * (_variance(self.item) if self.adaptive else 1)
         return weights / weights.sum()
 
     @property
     def operational_information(self) -> Array:
-        """About ability, at each node, the prior's included."""
+        """The information about ability at each node, from the operational items and the prior."""
         return 1 + self.bank[:, 0] ** 2 @ _variance(self.bank)
 
-    def attenuation(self, plausible_values: bool) -> Attenuation:
-        """MLC's, or else PELC's, at the population's moments."""
+    def attenuation(self, regressor: Regressor) -> Attenuation:
+        """Return the attenuation of a regression on this regressor, at the population's moments."""
         var_post = self.weights @ (1 / self.operational_information)
-        if not plausible_values:
+        if regressor is Regressor.POSTERIOR_MEANS:
             return Attenuation.of_posterior_means(var_post)
         mu = self.weights @ _THETA
         return Attenuation.of_plausible_values(mu, self.weights @ (_THETA - mu) ** 2, var_post)
 
-    def delta_se(self, plausible_values: bool, cap: float = CAP) -> Array:
-        """PopDeltaSE times sqrt(N_pilot): sqrt(diag(J M^-1 J')) at the attenuated coefficients."""
-        attenuation = self.attenuation(plausible_values)
+    def delta_se(self, regressor: Regressor, cap: float = CAP) -> Array:
+        """Return PopDeltaSE of (a, d), times sqrt(N_pilot).
+
+        It is sqrt(diag(J M^-1 J')), where J is the correction's Jacobian and M is one examinee's
+        information, both at the attenuated coefficients.
+        """
+        attenuation = self.attenuation(regressor)
         attenuated = attenuate(self.item, attenuation)
         jacobian = disattenuate(attenuated, attenuation, cap)[1]
         information = _information(self.weights * _variance(attenuated))
         return np.sqrt(np.diag(jacobian @ np.linalg.pinv(information) @ jacobian.T))
 
     def asymptotic_variances(self) -> dict[str, Array]:
-        """Variances of (a, d) times N_pilot, from the information blocks of Section 2.3.
+        """Return the variances of (a, d) times N_pilot, from the information blocks of Section 2.3.
 
         With w = P (1 - P), z = (theta, 1), and r = a^2 w / (operational information), the ratio
         of the pilot item's information about ability to the operational module's:
@@ -66,7 +75,7 @@ class RoutedPopulation:
         }
 
     def ml_error(self, abilities: Array) -> Array:
-        """E[ML ability - theta | theta, routed], among those with a finite ML ability.
+        """Return E[ML ability - theta | theta, routed], among those with a finite ML ability.
 
         The ML ability and the EAP that routes both depend only on the score sum(a * y). With the
         slopes rounded to 0.005, the score's distribution is an exact convolution.
@@ -91,7 +100,7 @@ class RoutedPopulation:
 
 
 def _variance(items: Array, abilities: Array = _THETA) -> Array:
-    """P (1 - P) at each ability."""
+    """Return P (1 - P) at each ability."""
     logit = items[..., :1] * abilities + items[..., 1:]
     return expit(logit) * expit(-logit)
 

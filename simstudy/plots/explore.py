@@ -5,11 +5,12 @@ from matplotlib.figure import Figure
 
 from simstudy.design.factors import FACTORS
 from simstudy.errors import InputError, unknown
-from simstudy.plots.labels import level_label, name_label
 from simstudy.plots.nested import nested_loops
 from simstudy.plots.panels import Facet, by_measure, facets, levels, line_grid
 from simstudy.plots.replications import distributions, zip_plot
+from simstudy.plots.theme import Theme
 from simstudy.store.folder import Folder
+from simstudy.summarise.counts import with_truncation_count
 from simstudy.summarise.selection import (
     KEYS,
     Where,
@@ -19,7 +20,7 @@ from simstudy.summarise.selection import (
     show,
     varying,
 )
-from simstudy.summarise.summary import MEASURES
+from simstudy.summarise.summary import measures_in
 
 KINDS = ("lines", "nested", "zip", "distribution")
 _MOST_PANELS = 60
@@ -34,10 +35,13 @@ def explore(
     row: str | None,
     col: str | None,
     where: Where,
+    theme: Theme,
 ) -> Figure:
+    """Draw the plot that is asked for. ``Run.plot`` describes the arguments."""
     if kind not in KINDS:
         raise unknown("kind of plot", kind, KINDS)
-    if measure not in (measures := [*MEASURES, "n", "n_failed", "n_warned"]):
+    summary = with_truncation_count(summary)
+    if measure not in (measures := measures_in(summary)):
         raise unknown("measure", measure, measures)
     x = (x or "n_pilot") if kind == "lines" else ""
     x, row, col = ((name or "").removeprefix("design.") for name in (x, row, col))
@@ -47,22 +51,22 @@ def explore(
     within_a_panel = {"nested": [*FACTORS, "estimator"], "zip": []}.get(kind, ["estimator"])
     free = [name for name in varying(table) if name not in (*placed, *within_a_panel)]
     col = col or (free.pop() if free and kind != "nested" else "")
-    y_label = {"zip": "Centile", "distribution": "Density"}.get(kind, name_label(measure))
-    rows, columns = _panels(table, [row, *free], col, y_label)
+    y_label = {"zip": "Centile", "distribution": "Density"}.get(kind, theme.name_label(measure))
+    rows, columns = _panels(table, [row, *free], col, y_label, theme)
     fixed = [
         key for key in KEYS if key in table and table[key].nunique() == 1 and key not in placed
     ]
-    title = ",  ".join(level_label(name, levels(table, name)[0]) for name in fixed)
+    title = ",  ".join(theme.level_label(name, levels(table, name)[0]) for name in fixed)
     height = 2.6 if len(rows) == 1 else 1.6
 
     if kind == "lines":
         long = by_measure(table, measure)
-        return line_grid(long, rows, columns, x=x, title=title, row_height=height)
+        return line_grid(long, rows, columns, theme=theme, x=x, title=title, row_height=height)
     if kind == "nested":
         loops = [name for name in varying(table) if name in FACTORS and name not in placed]
-        return nested_loops(table, measure, loops, rows, columns, title)
+        return nested_loops(table, measure, loops, rows, columns, title, theme)
     plot = zip_plot if kind == "zip" else distributions
-    return plot(folder, table, rows, columns, title, height)
+    return plot(folder, table, rows, columns, title, height, theme)
 
 
 def _chosen(summary: pd.DataFrame, placed: list[str], where: Where) -> pd.DataFrame:
@@ -79,11 +83,15 @@ def _chosen(summary: pd.DataFrame, placed: list[str], where: Where) -> pd.DataFr
 
 
 def _panels(
-    table: pd.DataFrame, down: list[str], across: str, y_label: str
+    table: pd.DataFrame, down: list[str], across: str, y_label: str, theme: Theme
 ) -> tuple[list[Facet], list[Facet]]:
-    """Every key that varies and has no other place makes panels, so that nothing is averaged."""
-    down, columns = [name for name in down if name], facets(table, *[across] * bool(across))
-    rows = [Facet(f"{row.label}\n{y_label}".strip(), row.where) for row in facets(table, *down)]
+    """Make panels of every key that varies and has no other place, so that nothing is averaged."""
+    down = [name for name in down if name]
+    columns = facets(table, across, theme=theme) if across else [Facet("", {})]
+    rows = [
+        Facet(f"{row.label}\n{y_label}".strip(), row.where)
+        for row in facets(table, *down, theme=theme)
+    ]
     if (n := len(rows) * len(columns)) > _MOST_PANELS:
         choice = " ".join(f"{name}={show(levels(table, name)[0])}" for name in down or [across])
         raise InputError(f"that takes {n} panels; add levels, as in: {choice}")

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.errors import InputError
-from simstudy.plots.labels import name_label
 from simstudy.plots.panels import Facet, levels, matching, panel_grid, set_scale
-from simstudy.plots.style import looks, plain
+from simstudy.plots.style import plain
+from simstudy.plots.theme import Theme
+from simstudy.summarise.counts import describe_counts
 from simstudy.summarise.selection import show
 
 _MOST_STEPS = 20_000
@@ -24,21 +25,23 @@ def nested_loops(
     rows: list[Facet],
     columns: list[Facet],
     title: str,
+    theme: Theme,
 ) -> Figure:
-    """``loops`` are the factors that change along the axis. A last row shows their levels."""
+    """Draw a measure as the factors in ``loops`` change. The last row shows their levels."""
     loops = sorted(loops, key=lambda name: name == "n_pilot") or ["n_pilot"]
     if (n := np.prod([table[name].nunique() for name in loops])) > _MOST_STEPS:
         raise InputError(f"that takes {n:,} steps; choose fewer levels of {loops[0]}")
     conditions = pd.DataFrame(product(*(levels(table, name) for name in loops)), columns=loops)
-    styles, steps = looks(table["estimator"].unique()), np.add.outer(range(n), (0, 0.5, 1)).ravel()
+    styles = theme.line_styles(table["estimator"].unique())
+    steps = np.add.outer(range(n), (0, 0.5, 1)).ravel()
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
         axes.set(xticks=[], xlim=(0, n))
         if "loops" in where:
-            _draw_loops(axes, conditions)
+            _draw_loops(axes, conditions, theme)
             return
         cell = matching(table, where)
-        for position, (name, look) in enumerate(styles.items()):
+        for position, (name, style) in enumerate(styles.items()):
             line = cell[cell["estimator"] == name]
             keys = [key for key in loops if line[key].notna().any()]
             joined = conditions.merge(line[[*keys, measure]], "left") if keys else line
@@ -48,21 +51,22 @@ def nested_loops(
                 steps,
                 values.repeat(3),
                 markevery=(marks[0] % marks[1], marks[1]),
-                **look.keywords(),
+                **style.keywords(),
             )
-        set_scale(axes, measure, cell.assign(value=cell[measure]))
+        set_scale(axes, measure, cell.assign(value=cell[measure]), theme)
 
     rows = [*rows, Facet("", {"loops": True})]
-    return panel_grid(rows, columns, draw, "Conditions", list(styles.values()), title, 1.9)
+    note = describe_counts(table, theme.estimator_label)
+    return panel_grid(rows, columns, draw, "Conditions", list(styles.values()), title, note, 1.9)
 
 
-def _draw_loops(axes: Axes, conditions: pd.DataFrame) -> None:
+def _draw_loops(axes: Axes, conditions: pd.DataFrame, theme: Theme) -> None:
     for depth, name in enumerate(conditions):
         codes, found = pd.factorize(conditions[name])
         axes.stairs(
             0.4 * codes / max(len(found) - 1, 1) - depth, baseline=None, color="0.3", lw=0.7
         )
-        label = f"{name_label(name)}: {plain(', '.join(map(show, found)))}"
+        label = f"{theme.name_label(name)}: {plain(', '.join(map(show, found)))}"
         axes.text(0.005 * len(codes), 0.52 - depth, label, size=7, in_layout=False)
     axes.set(yticks=[], ylim=(0.8 - conditions.shape[1], 1))
     axes.spines[:].set_visible(False)

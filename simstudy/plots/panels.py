@@ -1,6 +1,8 @@
 """A grid of line panels, which is what nearly every figure is."""
 
+import math
 import re
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
@@ -10,14 +12,18 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from simstudy.design.factors import FACTORS
-from simstudy.plots.labels import LOG_MEASURES, ZERO_IS_MARKED, level_label, name_label
-from simstudy.plots.style import PAGE_WIDTH, Look, journal_style, looks
+from simstudy.plots.style import PAGE_WIDTH, LineStyle, journal_style
+from simstudy.plots.theme import Theme
+from simstudy.summarise.counts import describe_counts
 from simstudy.summarise.selection import show
 
 Z = 1.96
+_NOTE_SIZE = 6.5  # points
+_NOTE_LINE_HEIGHT = 0.115  # inches
 BARS = "Bars are ±1.96 Monte Carlo standard errors."
 
 
@@ -28,16 +34,18 @@ class Facet(NamedTuple):
     where: Mapping[str, Any]
 
 
-def facets(table: pd.DataFrame, *names: str) -> list[Facet]:
-    """A facet for each combination of levels, the first name varying slowest."""
+def facets(table: pd.DataFrame, *names: str, theme: Theme) -> list[Facet]:
+    """Return a facet for each combination of levels. The first name varies slowest."""
     return [
-        Facet("\n".join(map(level_label, names, chosen)), dict(zip(names, chosen, strict=True)))
+        Facet(
+            "\n".join(map(theme.level_label, names, chosen)), dict(zip(names, chosen, strict=True))
+        )
         for chosen in product(*(levels(table, name) for name in names))
     ]
 
 
 def levels(table: pd.DataFrame, name: str) -> list[Any]:
-    """Numbers in rising order, and anything else as it comes, with MCAR first."""
+    """Return a column's levels: numbers in rising order, and text as it comes, with MCAR first."""
     found = table[name].dropna().unique().tolist()
     if pd.api.types.is_numeric_dtype(table[name]):
         return sorted(found)
@@ -56,6 +64,7 @@ def by_measure(summary: pd.DataFrame, *measures: str) -> pd.DataFrame:
 
 
 def matching(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the rows at these levels. A row in which S plays no part matches every S."""
     for name, level in where.items():
         table = table[table[name].eq(level).fillna(True)]
     return table
@@ -66,20 +75,22 @@ def panel_grid(
     columns: Sequence[Facet],
     draw: Callable[[Axes, dict[str, Any]], None],
     x_label: str,
-    legend: Sequence[Look] = (),
-    title: str = "",
-    row_height: float = 1.3,
+    legend: Sequence[LineStyle],
+    title: str,
+    note: str,
+    row_height: float,
 ) -> Figure:
-    """Call ``draw(axes, levels)`` for each panel, and add the headings and the legend."""
+    """Call ``draw(axes, levels)`` for each panel, and add the headings, legend and note."""
     width = max(PAGE_WIDTH, 1.4 * len(columns))
-    n_across = min(
-        len(legend), int(width * 15 / (8 + max((len(k.label) for k in legend), default=0)))
-    )
-    n_across = -(-len(legend) // -(-len(legend) // max(n_across, 1))) if legend else 1
-    title = _wrapped(title, int(width * 15))
+    characters = int(width * 15)  # that fit across the figure
+    n_across = _legend_columns(legend, characters)
+    title, note_lines = _wrapped(title, characters), textwrap.wrap(note, int(width * 19))
+    note_height = _NOTE_LINE_HEIGHT * len(note_lines) + 0.05
     height = 0.7 + row_height * len(rows) + 0.16 * (len(legend) / n_across + title.count("\n"))
+    height += note_height
+    above_the_note = (0, note_height / height, 1, 1 - note_height / height)
     with journal_style():
-        figure = Figure((width, height), layout="constrained")
+        figure = Figure((width, height), layout=ConstrainedLayoutEngine(rect=above_the_note))
         grid = figure.subplots(len(rows), len(columns), squeeze=False)
         for (i, row), (j, column) in product(enumerate(rows), enumerate(columns)):
             axes = grid[i, j]
@@ -91,13 +102,26 @@ def panel_grid(
         if title:
             figure.suptitle(title)
         if legend:
-            handles = [Line2D([], [], **look.keywords()) for look in legend]
-            labels = [look.label for look in legend]
-            place: Any = "outside lower center"
             figure.legend(
-                handles, labels, loc=place, ncols=n_across, handlelength=2.6, columnspacing=1.2
+                [Line2D([], [], **style.keywords()) for style in legend],
+                [style.label for style in legend],
+                loc="outside lower center",  # type: ignore[call-overload]
+                bbox_to_anchor=above_the_note,
+                ncols=n_across,
+                handlelength=2.6,
+                columnspacing=1.2,
             )
+        text = "\n".join(note_lines)
+        figure.text(0.5, 0.04 / height, text, ha="center", va="bottom", size=_NOTE_SIZE, gid="note")
     return figure
+
+
+def _legend_columns(legend: Sequence[LineStyle], characters: int) -> int:
+    """Return the number of columns that fills the fewest rows of the legend evenly."""
+    if not legend:
+        return 1
+    most = max(1, characters // (8 + max(len(style.label) for style in legend)))
+    return math.ceil(len(legend) / math.ceil(len(legend) / most))
 
 
 def _wrapped(title: str, width: int) -> str:
@@ -118,57 +142,65 @@ def line_grid(
     rows: Sequence[Facet],
     columns: Sequence[Facet],
     *,
+    theme: Theme,
     x: str = "n_pilot",
     series: str = "estimator",
-    styles: Mapping[str, Look] | None = None,
+    styles: Mapping[str, LineStyle] | None = None,
     bands: Sequence[str] = (),
     share: bool = True,
     title: str = "",
+    note: str = "",
     row_height: float = 1.3,
 ) -> Figure:
     """Draw ``value`` against ``x``, a line for each series, from a table made by ``by_measure``.
 
     ``low`` and ``high`` are bars or, for the series in ``bands``, a ribbon. A missing cell is a
-    gap. With ``share``, panels in a row have one scale for each measure and parameter.
+    gap. With ``share``, panels in a row have one scale for each measure and parameter. The note
+    under the figure states the table's replications, failures and truncation, unless one is given.
     """
-    styles = styles or looks(table[series].unique())
-    styles = {name: look for name, look in styles.items() if (table[series] == name).any()}
-    axis, shared = _Axis(x, levels(table, x), len(columns)), {}  # type: ignore[var-annotated]
+    styles = styles or theme.line_styles(table[series].unique())
+    styles = {name: style for name, style in styles.items() if (table[series] == name).any()}
+    axis = _Axis(x, levels(table, x), len(columns), theme)
+    first_with_scale: dict[tuple[Any, ...], Axes] = {}
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
         cell = matching(table, where)
         measure = where.get("measure", table["measure"].iloc[0])
-        for position, (name, look) in enumerate(styles.items()):
+        for position, (name, style) in enumerate(styles.items()):
             if len(line := cell[cell[series] == name]):
-                dodge = (
-                    0
-                    if bands or x == series
-                    else (position - (len(styles) - 1) / 2) / max(len(styles), 4)
-                )
-                _draw_line(axes, axis.positions(dodge), axis.align(line), look, name in bands)
+                offset = (position - (len(styles) - 1) / 2) / max(len(styles), 4)
+                dodge = 0 if bands or x == series else offset  # so that bars do not overlap
+                _draw_line(axes, axis.positions(dodge), axis.align(line), style, name in bands)
         if cell["value"].isna().all():
-            axes.text(0.5, 0.5, "no results", transform=axes.transAxes, ha="center", color="0.4")
+            mark_as_empty(axes)
         axis.apply(axes)
-        set_scale(axes, measure, cell)
+        set_scale(axes, measure, cell, theme)
         key = (axes.get_subplotspec().rowspan.start, measure, where.get("parameter"))  # type: ignore[union-attr]
-        first = shared.setdefault((*key, axes.get_yscale()), axes)
+        first = first_with_scale.setdefault((*key, axes.get_yscale()), axes)
         if share and first is not axes:
             axes.sharey(first)
             axes.autoscale(axis="y")
 
-    return panel_grid(rows, columns, draw, name_label(x), list(styles.values()), title, row_height)
+    note = note or describe_counts(table, theme.estimator_label)
+    legend = list(styles.values())
+    return panel_grid(rows, columns, draw, theme.name_label(x), legend, title, note, row_height)
 
 
-def set_scale(axes: Axes, measure: str, cell: pd.DataFrame) -> None:
-    """A log scale for what spans orders of magnitude, and a line at the value to aim for."""
-    if measure in LOG_MEASURES and (cell["value"] > 0).any():
+def mark_as_empty(axes: Axes, reason: str = "no results") -> None:
+    """Say in the middle of a panel why it shows nothing."""
+    axes.text(0.5, 0.5, reason, transform=axes.transAxes, ha="center", color="0.4")
+
+
+def set_scale(axes: Axes, measure: str, cell: pd.DataFrame, theme: Theme) -> None:
+    """Use a log scale for what spans orders of magnitude, and mark the value to aim for."""
+    if theme.is_logarithmic(measure) and (cell["value"] > 0).any():
         axes.set_yscale("log", nonpositive="mask")
         axes.yaxis.set_major_locator(_LogTicks())
         axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_locator(ticker.NullLocator())
     else:
         axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
-    targets = [0.0] if measure in ZERO_IS_MARKED else []
+    targets = [0.0] if theme.aims_at_zero(measure) else []
     if measure == "coverage":
         targets = levels(cell, "level") if "level" in cell else [FACTORS["level"].default]
     for target in targets:
@@ -186,14 +218,14 @@ class _LogTicks(ticker.Locator):
             ticks = [t for e in range(-15, 40) for k in steps if low <= (t := k * 10.0**e) <= high]
             if len(ticks) <= 5:
                 break
-        return ticks[:: -(-len(ticks) // 5) or 1]
+        return ticks[:: math.ceil(len(ticks) / 5) or 1]
 
 
 class _Axis:
-    """Sizes on a log scale, other numbers on a linear one, and names evenly spaced."""
+    """The x axis. Sizes are on a log scale, other numbers on a linear one, and names evenly."""
 
-    def __init__(self, name: str, levels: list[Any], n_columns: int) -> None:
-        self.name, self.levels = name, levels
+    def __init__(self, name: str, levels: list[Any], n_columns: int, theme: Theme) -> None:
+        self.name, self.levels, self.theme = name, levels, theme
         self.room = 88 / min(n_columns, 4)  # characters across a panel
         if not all(type(level) in (int, float) for level in levels):
             self.places = np.arange(len(levels), dtype=float)
@@ -207,7 +239,7 @@ class _Axis:
         return self.places + 0.22 * self.gap * dodge
 
     def align(self, line: pd.DataFrame) -> pd.DataFrame:
-        """A row for each level. What does not depend on S is level across it."""
+        """Return a row for each level. What does not depend on S is level across it."""
         values = line[["value", "low", "high"]].astype(float)
         if line[self.name].isna().all():
             return values.iloc[[0] * len(self.levels)]
@@ -217,28 +249,26 @@ class _Axis:
         margin = max(0.07 * np.ptp(self.places), 0.2 * self.gap)
         axes.set_xlim(self.places[0] - margin, self.places[-1] + margin)
         if isinstance(self.levels[0], str):
-            labels = [level_label(self.name, level).split(" = ")[-1] for level in self.levels]
-            slanted = sum(map(len, labels)) > 0.7 * self.room
-            axes.set_xticks(
-                self.places, labels, rotation=30 * slanted, ha="right" if slanted else "center"
-            )
+            labels = [
+                self.theme.level_label(self.name, level).split(" = ")[-1] for level in self.levels
+            ]
+            if sum(map(len, labels)) > 0.7 * self.room:
+                axes.set_xticks(self.places, labels, rotation=30, ha="right")
+            else:
+                axes.set_xticks(self.places, labels)
             return
         labels = [show(level).replace("-", "−") for level in self.levels]
-        half = (
-            np.array([len(x) + 0.2 for x in labels])
-            * (np.ptp(self.places) + 2 * margin)
-            / self.room
-            / 2
-        )
+        character_width = (np.ptp(self.places) + 2 * margin) / self.room
+        half = np.array([len(label) + 0.2 for label in labels]) * character_width / 2
         stride = 1  # label every level, or every second, and so on, until no two labels touch
         while ((self.places + half)[:-stride:stride] > (self.places - half)[stride::stride]).any():
             stride += 1
-        axes.set_xticks(self.places, [x * (i % stride == 0) for i, x in enumerate(labels)])
+        axes.set_xticks(self.places, ["" if i % stride else x for i, x in enumerate(labels)])
 
 
-def _draw_line(axes: Axes, x: Any, line: pd.DataFrame, look: Look, band: bool) -> None:
+def _draw_line(axes: Axes, x: Any, line: pd.DataFrame, style: LineStyle, band: bool) -> None:
     if band:
-        axes.fill_between(x, line["low"], line["high"], color=look.colour, alpha=0.2, lw=0)
+        axes.fill_between(x, line["low"], line["high"], color=style.colour, alpha=0.2, lw=0)
     elif line["low"].notna().any():
-        axes.vlines(x, line["low"], line["high"], color=look.colour, lw=0.6)
-    axes.plot(x, line["value"].to_numpy(), **look.keywords())
+        axes.vlines(x, line["low"], line["high"], color=style.colour, lw=0.6)
+    axes.plot(x, line["value"].to_numpy(), **style.keywords())

@@ -1,7 +1,6 @@
 """Plots of single replications: zip plots and sampling distributions."""
 
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,14 +8,26 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simstudy.plots.panels import Facet, matching, panel_grid
-from simstudy.plots.style import Look, looks
+from simstudy.plots.panels import Facet, mark_as_empty, matching, panel_grid
+from simstudy.plots.style import LineStyle
+from simstudy.plots.theme import Theme
 from simstudy.store.folder import Folder
+from simstudy.summarise.counts import describe_counts
 from simstudy.summarise.measures import Scored
 from simstudy.summarise.selection import KEYS, select_keys
 from simstudy.summarise.summary import score_results
 
-_MISSES_OR_COVERS = [Look("Misses the truth", "#8F2D00", ""), Look("Covers it", "#9DB8CC", "")]
+_MISSES = LineStyle("Misses the truth", "#8F2D00", "")
+_COVERS = LineStyle("Covers it", "#9DB8CC", "")
+
+
+class _Series(NamedTuple):
+    """The replications behind one row of the summary."""
+
+    estimator: str
+    level: float  # of its intervals
+    truth: float
+    scored: Scored
 
 
 def zip_plot(
@@ -26,25 +37,28 @@ def zip_plot(
     columns: list[Facet],
     title: str,
     height: float,
+    theme: Theme,
 ) -> Figure:
-    """Each interval, ranked by how far it is from covering (Morris, White & Crowther, 2019)."""
+    """Draw each interval, ranked by how far it is from covering (Morris et al., 2019)."""
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
         axes.set_ylim(0, 100)
-        for _, level, scored in _single_estimates(folder, matching(table, where)):
+        for _, level, truth, scored in _series_with_a_truth(folder, matching(table, where), axes):
             if (known := ~np.isnan(scored.covered)).any():
-                _draw_zip(axes, scored.lower[known], scored.upper[known], scored.covered[known])
+                lower, upper = scored.lower[known] - truth, scored.upper[known] - truth
+                _draw_zip(axes, lower, upper, scored.covered[known])
                 axes.axhline(100 * level, color="black", lw=0.6, ls="--")
 
+    note = describe_counts(table, theme.estimator_label)
     return panel_grid(
-        rows, columns, draw, "Interval less the truth", _MISSES_OR_COVERS, title, height
+        rows, columns, draw, "Interval less the truth", [_MISSES, _COVERS], title, note, height
     )
 
 
 def _draw_zip(axes: Axes, lower: Any, upper: Any, covered: Any) -> None:
     with np.errstate(all="ignore"):
         ranks = np.argsort(np.argsort(np.abs(lower + upper) / (upper - lower)))
-    colours = [_MISSES_OR_COVERS[int(hit)].colour for hit in covered]
+    colours = [_COVERS.colour if hit else _MISSES.colour for hit in covered]
     axes.hlines(
         100 * (ranks + 0.5) / len(ranks), lower, upper, colours, lw=max(0.3, 110 / len(ranks))
     )
@@ -63,24 +77,34 @@ def distributions(
     columns: list[Facet],
     title: str,
     height: float,
+    theme: Theme,
 ) -> Figure:
-    styles = looks(table["estimator"].unique())
+    """Draw the density of each estimator's errors."""
+    styles = theme.line_styles(table["estimator"].unique())
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
-        for estimator, _, scored in _single_estimates(folder, matching(table, where)):
-            line = styles[estimator].keywords() | {"markevery": 0.12}
-            sns.kdeplot(x=scored.errors[0], ax=axes, cut=0, warn_singular=False, **line)
+        for series in _series_with_a_truth(folder, matching(table, where), axes):
+            line = styles[series.estimator].keywords() | {"markevery": 0.12}
+            sns.kdeplot(x=series.scored.errors.ravel(), ax=axes, cut=0, warn_singular=False, **line)
         axes.axvline(0, color="0.45", lw=0.6, zorder=0)
 
+    note = describe_counts(table, theme.estimator_label)
     return panel_grid(
-        rows, columns, draw, "Estimate less the truth", list(styles.values()), title, height
+        rows, columns, draw, "Estimate less the truth", list(styles.values()), title, note, height
     )
 
 
-def _single_estimates(folder: Folder, cell: pd.DataFrame) -> Iterator[tuple[str, float, Scored]]:
-    """For each summary row: its estimator, its intervals' level, and its replications."""
+def _series_with_a_truth(folder: Folder, cell: pd.DataFrame, axes: Axes) -> list[_Series]:
+    """Read the replications behind a panel's rows. If there are none to draw, the panel says so."""
+    found = []
     for row in cell.to_dict("records"):
         where = {key: row[key] for key in KEYS if key in row and pd.notna(row[key])}
-        for scenario, slots in select_keys(folder, where):
-            scored = score_results(folder.read(scenario, slots), scenario, row["parameter"])
-            yield row["estimator"], scenario["level"], scored
+        for scenario, keys in select_keys(folder, where):
+            if not np.isnan(truth := folder.truth(scenario)[row["parameter"]]):
+                scored = score_results(
+                    folder.read(scenario, keys), scenario, row["parameter"], truth
+                )
+                found.append(_Series(row["estimator"], scenario["level"], truth, scored))
+    if not found:
+        mark_as_empty(axes, "no results" if cell.empty else "no true value")
+    return found

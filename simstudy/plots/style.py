@@ -1,10 +1,7 @@
-"""How every figure looks: one colour, marker and line for each estimator, and how it is saved."""
+"""How every figure looks, and how it is saved."""
 
 import io
-import zlib
-from collections.abc import Iterable
 from contextlib import AbstractContextManager
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -12,14 +9,12 @@ import seaborn as sns
 from matplotlib.figure import Figure
 from PIL import Image
 
-from simstudy.output import write_atomically
-
 PAGE_WIDTH = 7.0  # inches
 FORMATS = ("png", "pdf", "svg")
 
 
-class Look(NamedTuple):
-    """Markers and lines differ as well as colours, so that figures read in greyscale."""
+class LineStyle(NamedTuple):
+    """How a series is drawn. Markers and lines differ too, so that figures read in greyscale."""
 
     label: str
     colour: str
@@ -28,42 +23,13 @@ class Look(NamedTuple):
     hollow: bool = False
 
     def keywords(self) -> dict[str, Any]:
+        """Return the style as keywords for Matplotlib's ``plot``."""
         face = "white" if self.hollow else self.colour
         return {"color": self.colour, "marker": self.marker, "ls": self.line, "mfc": face}
 
 
-# Okabe and Ito's colour-blind safe palette, then Paul Tol's muted one.
-LOOKS = {
-    "method_a": Look("Method A", "#D55E00", "s"),
-    "ffmle_individual": Look("FFMLE Individual", "#E69F00", "v"),
-    "ffmle_mean": Look("FFMLE Mean", "#8C510A", "<", "-."),
-    "oem": Look("OEM", "#CC79A7", "D"),
-    "true_ability": Look("True ability", "#000000", "x", ":"),
-    "mlc_rr_sandwich": Look("MLC-RR sandwich", "#117733", "h", "-.", hollow=True),
-    "pelc_hetero": Look("PELC heteroscedastic", "#6699CC", "d", "-.", hollow=True),
-    "bank_aware": Look("Bank-aware", "#000000", "*"),
-    "mle_lbci": Look("MLE-LBCI-Method A", "#D55E00", "s", "--", hollow=True),
-    "oem_one_cycle": Look("One-cycle OEM", "#CC79A7", "D", ":", hollow=True),
-    "biserial": Look("Biserial", "#999933", "+", ":"),
-    "joint_mml": Look("Joint MML", "#882255", "X", "--"),
-    "bayes_eiv": Look("Bayesian EIV", "#777777", "P", "-."),
-    "mlc_ec_exact": Look("MLC-EC exact", "#332288", "4", "-."),
-}
-for _name, _look in {
-    "pelc": Look("PELC", "#0072B2", "^"),
-    "mlc_rr": Look("MLC-RR", "#009E73", "o"),
-    "mlc_mn": Look("MLC-MN", "#56B4E9", "p"),
-    "mlc_ec": Look("MLC-EC", "#332288", ">"),
-}.items():
-    for _suffix, _label, _line, _hollow in (
-        ("", "corrected", "--", True),
-        ("_firth", "corrected (Firth)", "-", False),
-        ("_uncorrected", "uncorrected", ":", True),
-        ("_firth_uncorrected", "uncorrected (Firth)", ":", False),
-    ):
-        LOOKS[_name + _suffix] = Look(f"{_look.label} {_label}", *_look[1:3], _line, _hollow)
-
-_SPARE = [
+# The colour, marker and line for estimators that have none of their own.
+SPARE_STYLES = [
     ("#000000", "P", "-"),
     ("#882255", "X", "-"),
     ("#999933", "*", "-"),
@@ -104,21 +70,8 @@ _SETTINGS: Any = {
 
 
 def journal_style() -> AbstractContextManager[None]:
+    """Return a context in which Matplotlib draws with our fonts and sizes."""
     return mpl.rc_context({**sns.axes_style("ticks"), **_SETTINGS})
-
-
-def looks(names: Iterable[str]) -> dict[str, Look]:
-    """Any other name gets a look from its own letters, or the next that is free in this figure."""
-    names, taken = list(names), set[int]()
-    chosen = {name: LOOKS[name] for name in names if name in LOOKS}
-    for name in sorted(set(names) - set(LOOKS)):
-        place = zlib.crc32(name.encode()) % len(_SPARE)
-        while place in taken:
-            place += 1
-            place %= len(_SPARE) * (1 + len(taken) // len(_SPARE))
-        taken.add(place)
-        chosen[name] = Look(plain(name), *_SPARE[place % len(_SPARE)], place >= len(_SPARE))
-    return {name: chosen[name] for name in names}
 
 
 def plain(text: str) -> str:
@@ -135,7 +88,7 @@ def fix_layout(figure: Figure) -> None:
 
 
 def render(figure: Figure, format: str, dpi: int = 200) -> bytes:
-    """Without dates or versions, so the same figure gives the same bytes."""
+    """Return a figure's file. It holds no date or version, so its bytes never vary."""
     stamps = {"png": ["Software"], "pdf": ["CreationDate", "Creator", "Producer"], "svg": ["Date"]}
     buffer = io.BytesIO()
     with journal_style():
@@ -144,12 +97,8 @@ def render(figure: Figure, format: str, dpi: int = 200) -> bytes:
 
 
 def compact(png: bytes) -> bytes:
-    """The same image in 256 colours, which line drawings hardly miss, at a third of the size."""
+    """Return the image in 256 colours, which suffice for line drawings, at a third of the size."""
     buffer = io.BytesIO()
     image = Image.open(io.BytesIO(png)).convert("RGB")
     image.quantize(256, Image.Quantize.MAXCOVERAGE).save(buffer, "png", dpi=image.info.get("dpi"))
     return buffer.getvalue()
-
-
-def save(figure: Figure, path: Path) -> None:
-    write_atomically(path, render(figure, path.suffix[1:].lower()))

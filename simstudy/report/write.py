@@ -1,40 +1,65 @@
 """A run's report: one HTML file that opens offline."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from simstudy.design.factors import FACTORS
 from simstudy.design.grid import count_conditions
-from simstudy.engine.tasks import count, missing
-from simstudy.output import write_atomically
-from simstudy.paper.claims.show import printable
-from simstudy.paper.claims.verdicts import Verdicts
 from simstudy.plots.style import compact
-from simstudy.report.figures import Drawn
+from simstudy.report.figures import DrawnFigure
 from simstudy.report.page import png_address, render_page
 from simstudy.store.folder import Folder
+from simstudy.summarise.counts import COUNTS, describe_counts, with_truncation_count
 from simstudy.summarise.selection import at_largest_s, show, varying
 
 NAME = "report.html"
+FIGURES = "figures"
 _MOST_SUMMARY_ROWS = 60_000
 _MOST_OTHER_ROWS = 300
 _SHOWN = (
-    *("n", "n_failed", "mean_bias", "mean_bias_mcse", "median_bias", "median_bias_mcse"),
-    *("mse", "mse_mcse", "coverage", "coverage_mcse", "empirical_se", "analytic_se_median"),
+    *("n", "n_failed", "n_truncated", "mean_bias", "mean_bias_mcse"),
+    *("median_bias", "median_bias_mcse", "mse", "mse_mcse", "coverage", "coverage_mcse"),
+    *("empirical_se", "analytic_se_median"),
 )
 
 
-def write_report(
+class FigureSection(NamedTuple):
+    """Figures that the report shows together."""
+
+    figures: Sequence[DrawnFigure]
+    heading: str = ""
+    introduction: str = ""
+    folded: bool = False  # each figure opens on a click
+
+
+class TableSection(NamedTuple):
+    """A further section of the report, which holds tables by their headings."""
+
+    anchor: str
+    heading: str
+    tables: Mapping[str, pd.DataFrame]
+    note: str
+    alarming: Collection[str] = ()  # cells with these texts are highlighted
+
+
+def report_files(
     folder: Folder,
     summary: pd.DataFrame,
-    figures: Sequence[Drawn],
+    *,
+    figures: Sequence[FigureSection],
+    tables: Sequence[TableSection],
     problems: pd.DataFrame,
-    verdicts: Verdicts,
+    n_missing: int,
     outdated: Sequence[str],
-) -> Path:
+) -> dict[Path, bytes | str]:
+    """Return the content of the report and of its figures' files, by path. Nothing is written.
+
+    ``n_missing`` counts the replications that are not stored yet, and ``outdated`` names the
+    estimators whose source has changed since their rows were stored.
+    """
     faults, flags = problems[problems["kind"] != "flag"], problems[problems["kind"] == "flag"]
     flag_counts = flags.pivot_table("count", "estimator", "message", "sum", 0).reset_index()
     shown = summary if len(summary) <= _MOST_SUMMARY_ROWS else at_largest_s(summary)
@@ -43,25 +68,39 @@ def write_report(
         title=f"Study {folder.manifest.name}",
         manifest=folder.manifest,
         n_conditions=count_conditions(folder.requested),
-        n_missing=count(missing(folder, folder.requested)),
+        n_missing=n_missing,
         outdated=outdated,
         design=_design(folder),
-        figures=[
-            one._asdict()
-            | {"image": one.png and png_address(compact(one.png))}
-            | {"table": None if one.table is None else _cells(one.table)}
-            for one in figures
+        figure_sections=[
+            section._asdict() | {"figures": list(map(_figure, section.figures))}
+            for section in figures
+        ],
+        table_sections=[
+            section._asdict() | {"tables": {k: _cells(v) for k, v in section.tables.items()}}
+            for section in tables
         ],
         faults=_cells(faults),
         flags=_cells(flag_counts),
-        claims={
-            title: _cells(table) for title, table in printable(verdicts, run_only=True).items()
-        },
-        summary=_for_the_script(shown.head(_MOST_SUMMARY_ROWS)),
+        summary=_for_the_script(with_truncation_count(shown.head(_MOST_SUMMARY_ROWS))),
+        counts=describe_counts(summary),
         n_rows=len(summary),
     )
-    write_atomically(folder.path / NAME, page)
-    return folder.path / NAME
+    files = {
+        folder.path / FIGURES / name: content
+        for section in figures
+        for figure in section.figures
+        for name, content in figure.files().items()
+    }
+    return files | {folder.path / NAME: page}
+
+
+def _figure(figure: DrawnFigure) -> dict[str, Any]:
+    return {
+        "title": figure.title,
+        "caption": figure.caption,
+        "image": png_address(compact(figure.png)) if figure.png else None,
+        "table": None if figure.table is None else _cells(figure.table),
+    }
 
 
 def _design(folder: Folder) -> dict[str, str]:
@@ -88,7 +127,7 @@ def _cells(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _for_the_script(summary: pd.DataFrame) -> dict[str, Any]:
-    """Column by column. A key is its distinct levels and a number for each row, which is short."""
+    """Return the summary by columns. To keep it short, a key is its levels and a code each row."""
     keys, measures = [], []
     for name in dict.fromkeys([*varying(summary), "estimator", "parameter"]):
         codes, found = pd.factorize(summary[name], sort=True, use_na_sentinel=False)
@@ -98,6 +137,6 @@ def _for_the_script(summary: pd.DataFrame) -> dict[str, Any]:
             summary[name].round(4).astype(object).where(summary[name].abs() < float("inf"), None)
         )
         measures.append(
-            {"name": name, "values": values.tolist(), "digits": 0 if name[0] == "n" else 4}
+            {"name": name, "values": values.tolist(), "digits": 0 if name in COUNTS else 4}
         )
     return {"keys": keys, "measures": measures, "length": len(summary)}

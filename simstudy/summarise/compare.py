@@ -7,83 +7,139 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from estimators.contract import PARAMETERS
+from estimators.arrays import Array
 from simstudy.design.grid import factor_columns, levels_of
 from simstudy.errors import InputError
 from simstudy.store.folder import Folder
+from simstudy.summarise.counts import describe_range, describe_truncation
 from simstudy.summarise.measures import count, mean, mean_with_mcse
-from simstudy.summarise.selection import Where, select, select_keys
+from simstudy.summarise.selection import Where, select, select_keys, varying
 from simstudy.summarise.summary import optional_s, score_results
+from simstudy.summarise.tables import with_error
+
+PAIR_COUNTS = ("first_failed", "second_failed", "first_truncated", "second_truncated")
 
 
 def compare(folder: Folder, first: str, second: str, where: Where) -> pd.DataFrame:
-    """``first`` less ``second``, pooled over banks. See ``Run.compare`` for the columns."""
+    """Return ``first`` less ``second``, pooled over banks. ``Run.compare`` lists the columns."""
     by_bank = pd.DataFrame(_by_bank(folder, first, second, where))
     if by_bank.empty:
         raise InputError(f"{first} and {second} have no replication in common; run them together")
-    keys = [c for c in factor_columns(folder.requested) if c != "bank"] + [
-        "s",
-        "parameter",
-        "measure",
-    ]
-    pooled = (
-        by_bank.assign(variance=by_bank["mcse"] ** 2)
-        .groupby(keys, sort=False)
-        .agg(
-            banks=("difference", "count"),
-            n=("n", "sum"),
-            first=("first", "mean"),
-            second=("second", "mean"),
-            difference=("difference", "mean"),
-            variance=("variance", "mean"),
-            between=("difference", "var"),
-        )
-        .reset_index()
+    factors = [name for name in factor_columns(folder.requested) if name != "bank"]
+    groups = by_bank.assign(variance=by_bank["mcse"] ** 2).groupby(
+        [*factors, "s", "parameter", "measure"], sort=False, dropna=False
     )
-    banks, within, between = pooled["banks"], pooled.pop("variance"), pooled.pop("between")
+    pooled = groups.agg(
+        banks=("difference", "count"),
+        n=("n", "sum"),
+        first=("first", "mean"),
+        second=("second", "mean"),
+        difference=("difference", "mean"),
+    )
+    banks, within, between = pooled["banks"], groups["variance"].mean(), groups["difference"].var()
     pooled["mcse"] = np.sqrt(within / banks)
     # The banks' differences vary by Monte Carlo error too, so their variance holds both parts.
     pooled["se"] = np.sqrt(np.fmax(within, between) / banks)
     margin = pooled["se"] * stdtrit(np.where(banks > 1, banks - 1, pooled["n"] - 1), 0.975)
     pooled["low"], pooled["high"] = pooled["difference"] - margin, pooled["difference"] + margin
+    for name in PAIR_COUNTS:
+        pooled[name] = groups[name].sum()
+    pooled = pooled.reset_index()
     pooled["s"] = optional_s(pooled["s"])
     return select(pooled, {key: where[key] for key in where if key == "parameter"})
 
 
+def side_by_side(comparison: pd.DataFrame) -> pd.DataFrame:
+    """Return a comparison for printing, with a row for each condition and parameter.
+
+    Each measure has a column of differences with their SEs. ``n`` is the number of paired
+    estimates, and failures and truncated estimates are shown if there are any.
+    """
+    keys = list(dict.fromkeys([*varying(comparison), "parameter"]))
+    counts = ["banks", "n", *(name for name in PAIR_COUNTS if comparison[name].any())]
+    rows = []
+    for _, group in comparison.groupby(keys, sort=False, dropna=False):
+        records = group.to_dict("records")
+        row = {name: records[0][name] for name in (*keys, *counts)}
+        for record in records:
+            row[record["measure"]] = with_error(record["difference"], record["se"], digits=4)
+            if record["measure"] == "coverage":
+                row["n_interval"] = record["n"]
+        rows.append(row)
+    table = pd.DataFrame(rows).astype({"s": "Int64"} if "s" in keys else {})
+    return table.drop(columns="n_interval") if table["n_interval"].equals(table["n"]) else table
+
+
+def describe_comparison(comparison: pd.DataFrame, first: str, second: str) -> str:
+    """Say what a comparison's standard errors cover, and what failed or was truncated."""
+    pooled = " and the variation between banks" if (comparison["banks"] > 1).any() else ""
+    sentences = [
+        f"In brackets: the standard error, from Monte Carlo error{pooled}.",
+        "n counts the replications in which both estimators succeeded.",
+    ]
+    events = {
+        "failed": "failed",
+        "truncated": f"was truncated at {describe_truncation(comparison)}",
+    }
+    for event, verb in events.items():
+        found = [
+            f"{label} {verb} in {describe_range(counts)} replication(s) of a row."
+            for place, label in (("first", first), ("second", second))
+            if (counts := comparison[f"{place}_{event}"]).any()
+        ]
+        sentences += found or [f"Neither {verb}."]
+    return "\n".join(sentences)
+
+
 def _by_bank(folder: Folder, first: str, second: str, where: Where) -> Iterator[dict[str, Any]]:
     factors = factor_columns(folder.requested)
-    for scenario, slots in select_keys(folder, {**where, "estimator": [first, second]}):
+    for scenario, keys in select_keys(folder, {**where, "estimator": [first, second]}):
         pairs = [
             (one, other)
-            for one in slots
-            for other in slots
+            for one in keys
+            for other in keys
             if (one.estimator, other.estimator, one.n_pilot) == (first, second, other.n_pilot)
             and (one.s == other.s or 0 in (one.s, other.s))
         ]
         if not pairs:
             continue
-        results = folder.read(scenario, slots)
-        rows = np.array([[slots.index(slot) for slot in pair] for pair in pairs]).T
-        for parameter in PARAMETERS:
-            scored = score_results(results, scenario, parameter)
+        results = folder.read(scenario, keys)
+        firsts, seconds = np.array([[keys.index(key) for key in pair] for pair in pairs]).T
+        for parameter, truth in folder.truth(scenario).items():
+            scored = score_results(results, scenario, parameter, truth)
+            estimated = ~np.isnan(scored.estimates)
+            failed = results.column("stored") & ~estimated
+            both = estimated[firsts] & estimated[seconds]
+            counts = {
+                "first_failed": failed[firsts].sum(axis=1),
+                "second_failed": failed[seconds].sum(axis=1),
+                "first_truncated": (scored.truncated[firsts] & both).sum(axis=1),
+                "second_truncated": (scored.truncated[seconds] & both).sum(axis=1),
+            }
             terms = {
                 "mean_bias": scored.errors,
                 "mse": scored.errors**2,
                 "coverage": scored.covered,
             }
             for measure, values in terms.items():
-                ones, others = values[rows]
-                differences = ones - others
-                paired = ~np.isnan(differences)
-                columns = {
-                    "n": count(differences),
-                    "first": mean(np.where(paired, ones, np.nan)),
-                    "second": mean(np.where(paired, others, np.nan)),
-                }
-                columns["difference"], columns["mcse"] = mean_with_mcse(differences)
+                columns = _paired_difference(values[firsts], values[seconds]) | counts
                 for i, (one, other) in enumerate(pairs):
                     yield (
                         levels_of(scenario, one.n_pilot, factors)
                         | {"s": max(one.s, other.s), "parameter": parameter, "measure": measure}
                         | {name: column[i] for name, column in columns.items()}
                     )
+
+
+def _paired_difference(first: Array, second: Array) -> dict[str, Array]:
+    """Compare two arrays of (pairs, replications), over the replications that both have."""
+    differences = first - second
+    paired = ~np.isnan(differences)
+    difference, mcse = mean_with_mcse(differences)
+    return {
+        "n": count(differences),
+        "first": mean(np.where(paired, first, np.nan)),
+        "second": mean(np.where(paired, second, np.nan)),
+        "difference": difference,
+        "mcse": mcse,
+    }

@@ -19,17 +19,18 @@ WITHOUT_MCSE = (
     "analytic_se_q75",
     "interval_width",
 )
-_Z_MEDIAN = 2.5758
+_Z_MEDIAN = 2.5758  # the median's SE comes from the ends of a 99% interval
 
 
 class Scored(NamedTuple):
-    """Single estimates of one parameter, as the summary sees them."""
+    """The single estimates of one parameter, as the summary sees them."""
 
-    errors: Array  # the truncated estimate less the truth
+    estimates: Array  # after truncation
+    errors: Array  # the estimates less the truth
     standard_errors: Array
-    lower: Array  # the interval, less the truth
+    lower: Array  # the interval's ends
     upper: Array
-    covered: Array  # 1, 0, or NaN without an interval
+    covered: Array  # 1 or 0, and NaN without an interval or a true value
     truncated: Array
 
 
@@ -41,7 +42,28 @@ def score(
     level: float = 0.95,
     own_interval: tuple[Array, Array] | None = None,
 ) -> Scored:
-    """Truncate the estimates. An interval is estimate +/- z * SE, unless it has its own."""
+    """Truncate the estimates of one parameter, and hold them and their intervals to the truth.
+
+    Parameters
+    ----------
+    estimates, variances : (series, replications)
+        The stored estimates, and the squares of their standard errors.
+    truth
+        The generating value. It is NaN if the generating model lacks the parameter, and then so
+        are the errors and the coverage.
+    truncation
+        Estimates beyond this size are moved to it.
+    level
+        The intervals' nominal coverage.
+    own_interval : two of (series, replications)
+        The estimator's own lower and upper ends. Where there are none, the interval is the
+        truncated estimate plus and minus z standard errors.
+
+    Returns
+    -------
+    Scored
+        Arrays of (series, replications).
+    """
     estimates = estimates.astype(float)
     kept, missing = np.clip(estimates, -truncation, truncation), np.isnan(estimates)
     usable = (variances >= 0) & np.isfinite(variances) & ~missing
@@ -51,26 +73,23 @@ def score(
     if own_interval is not None:
         own = ~(np.isnan(own_interval[0]) | np.isnan(own_interval[1]))
         lower, upper = np.where(own, own_interval[0], lower), np.where(own, own_interval[1], upper)
-    covered = np.where(np.isnan(lower), np.nan, (lower <= truth) & (truth <= upper))
+    covered = np.where(
+        np.isnan(lower) | np.isnan(truth), np.nan, (lower <= truth) & (truth <= upper)
+    )
     truncated = abs(estimates) > truncation
-    return Scored(kept - truth, standard_errors, lower - truth, upper - truth, covered, truncated)
+    return Scored(kept, kept - truth, standard_errors, lower, upper, covered, truncated)
 
 
 @np.errstate(invalid="ignore", divide="ignore")
 def performance(scored: Scored) -> dict[str, Array]:
-    """Each measure, for each series. With too few replications for it, a measure is NaN."""
+    """Return each measure for each series. It is NaN where it has too few replications."""
     errors = scored.errors
-    n, n_interval = count(errors), count(scored.covered)
+    n, n_interval = count(scored.estimates), count(scored.lower)
     bias, bias_mcse = mean_with_mcse(errors)
     mse, mse_mcse = mean_with_mcse(errors**2)
     median, median_mcse = median_with_mcse(errors)
     coverage = mean(scored.covered)
-
-    # Estimates are skewed in small samples, so the SD's error uses their fourth moment.
-    sd = bias_mcse * np.sqrt(n)
-    fourth_moment = mean(np.square(np.square(errors - bias[:, None])))
-    sd_mcse = np.sqrt((fourth_moment - sd**4) / n) / (2 * sd)
-
+    sd, sd_mcse = sd_with_mcse(scored.estimates)
     q25, q50, q75 = quantiles(scored.standard_errors, 0.25, 0.5, 0.75)
     return {
         "n": n,
@@ -97,22 +116,43 @@ def performance(scored: Scored) -> dict[str, Array]:
 
 
 def count(values: Array) -> Array:
+    """Return the number of replications that have a value."""
     return values.shape[-1] - np.isnan(values).sum(-1)
 
 
 @np.errstate(invalid="ignore")
 def mean(values: Array) -> Array:
+    """Return the mean over the replications that have a value."""
     return np.nansum(values, -1) / count(values)
 
 
 @np.errstate(invalid="ignore", divide="ignore")
 def mean_with_mcse(values: Array) -> tuple[Array, Array]:
+    """Return the mean and its Monte Carlo SE, which is the SD over the root of the count."""
     centre = mean(values)
     return centre, np.sqrt(mean((values - centre[..., None]) ** 2) / (count(values) - 1))
 
 
+@np.errstate(invalid="ignore", divide="ignore")
+def sd_with_mcse(values: Array) -> tuple[Array, Array]:
+    """Return the SD and its Monte Carlo SE by the jackknife.
+
+    Estimates are skewed in small samples, where the normal-theory SE of Morris et al.,
+    SD / sqrt(2 (n - 1)), is too small. It serves only for two replications, where the jackknife
+    has no SD to work with.
+    """
+    n = count(values)[..., None]
+    squares = (values - mean(values)[..., None]) ** 2
+    total = np.nansum(squares, axis=-1, keepdims=True)
+    sd = np.where(n > 1, np.sqrt(total / (n - 1)), np.nan)
+    sd_without_each = np.sqrt(np.maximum(total - squares * n / (n - 1), 0) / (n - 2))
+    spread = mean((sd_without_each - mean(sd_without_each)[..., None]) ** 2)[..., None]
+    mcse = np.where(n > 2, np.sqrt((n - 1) * spread), sd / np.sqrt(2 * (n - 1)))
+    return sd.squeeze(axis=-1), mcse.squeeze(axis=-1)
+
+
 def median_with_mcse(values: Array) -> tuple[Array, Array]:
-    """The error is McKean and Schrader's, from two order statistics."""
+    """Return the median and McKean and Schrader's SE for it, from two order statistics."""
     ordered, n = np.sort(values), count(values)
     k = np.maximum(1, np.round((n + 1) / 2 - _Z_MEDIAN * np.sqrt(n / 4)))
     spread = _at(ordered, n - k) - _at(ordered, k - 1)
@@ -120,14 +160,14 @@ def median_with_mcse(values: Array) -> tuple[Array, Array]:
 
 
 def quantiles(values: Array, *probabilities: float) -> list[Array]:
-    """As ``np.nanquantile``, which takes a Python step for each series."""
+    """Return what ``np.nanquantile`` does, without its Python step for each series."""
     ordered, n = np.sort(values), count(values)
     return [_at(ordered, (n - 1) * p) for p in probabilities]
 
 
 @np.errstate(invalid="ignore")
 def _at(ordered: Array, position: Array) -> Array:
-    """Order statistics counted from 0, interpolated between whole positions."""
+    """Return order statistics, counted from 0 and interpolated between whole positions."""
     position, series = np.maximum(position, 0), np.arange(len(ordered))
     below, above = (ordered[series, side(position).astype(int)] for side in (np.floor, np.ceil))
     return np.where(below == above, below, below + (above - below) * (position % 1))

@@ -1,6 +1,6 @@
 """Choosing rows by levels, as in ``j_op=25 estimator=oem,pelc``."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,14 +9,13 @@ from simstudy.design.factors import FACTORS, as_list, rounded
 from simstudy.design.grid import ResultKey, Scenario
 from simstudy.errors import InputError, unknown
 from simstudy.store.folder import Folder
-from simstudy.summarise.summary import in_order
 
 Where = Mapping[str, Any]
 KEYS = [*FACTORS, "estimator", "parameter"]
 
 
 def select(table: pd.DataFrame, where: Where) -> pd.DataFrame:
-    """The matching rows. Rows in which S plays no part match every S."""
+    """Return the matching rows. Rows in which S plays no part match every S."""
     for name, levels in normalised(where).items():
         column = table[name] if name in table else pd.Series(FACTORS[name].default, table.index)
         _require(name, levels, column.dropna().unique().tolist())
@@ -25,55 +24,72 @@ def select(table: pd.DataFrame, where: Where) -> pd.DataFrame:
 
 
 def select_keys(folder: Folder, where: Where) -> Iterator[tuple[Scenario, list[ResultKey]]]:
-    """The matching results of each scenario that has any."""
-    chosen = {scenario: in_order(slots) for scenario, slots in folder.requested.items()}
+    """Yield each scenario that has matching results, with their keys."""
+    chosen = {scenario: sorted(keys) for scenario, keys in folder.requested.items()}
     for name, levels in normalised(where).items():
         if name in ResultKey._fields:
-            present = {getattr(slot, name) for slots in chosen.values() for slot in slots}
+            present = {getattr(key, name) for keys in chosen.values() for key in keys}
             _require(name, levels, sorted(present - {0}))
             chosen = {
                 scenario: kept
-                for scenario, slots in chosen.items()
-                if (kept := [slot for slot in slots if getattr(slot, name) in (*levels, 0)])
+                for scenario, keys in chosen.items()
+                if (kept := [key for key in keys if getattr(key, name) in (*levels, 0)])
             }
         elif name != "parameter":
             _require(name, levels, list(dict.fromkeys(scenario[name] for scenario in chosen)))
-            chosen = {key: slots for key, slots in chosen.items() if key[name] in levels}
+            chosen = {one: keys for one, keys in chosen.items() if one[name] in levels}
     yield from chosen.items()
 
 
+def in_order(keys: Iterable[ResultKey], listed_first: Sequence[str]) -> list[ResultKey]:
+    """Sort by N_pilot, estimator and S, so that no table depends on how its run was put together.
+
+    The estimators in ``listed_first`` come first, in that order. The rest follow alphabetically.
+    """
+    rank = {name: position for position, name in enumerate(listed_first)}
+    return sorted(keys, key=lambda key: (key.n_pilot, rank.get(key.estimator, len(rank)), key))
+
+
 def at_largest_s(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows at the largest S, and those in which S plays no part."""
     return table[table["s"].isna() | table["s"].eq(table["s"].max()).fillna(False)]
 
 
 def varying(table: pd.DataFrame) -> list[str]:
-    """The keys that take more than one level."""
+    """Return the key columns that take more than one level."""
     return [name for name in KEYS if name in table and table[name].nunique() > 1]
 
 
 def describe_fixed(table: pd.DataFrame) -> str:
-    """The factors that take one level, as ``j_op=25, n_op=1000``."""
+    """List the factors that take one level, as in ``j_op=25, n_op=1000``."""
     fixed = (name for name in FACTORS if name in table and table[name].nunique() == 1)
     return ", ".join(f"{name}={show(table[name].dropna().iloc[0])}" for name in fixed)
 
 
 def show(level: Any) -> str:
+    """Return a level as text, as a user would type it."""
     if pd.isna(level):
         return ""
     return f"{level:.10g}" if isinstance(level, float) else str(level)
 
 
 def normalised(where: Where) -> dict[str, list[Any]]:
+    """Check a choice of rows, and spell its keys and levels as the summary does."""
     names = {key: key.removeprefix("design.").replace("estimators", "estimator") for key in where}
     for name in set(names.values()) - set(KEYS):
         raise unknown("factor", name, KEYS)
 
     def spelled(name: str, level: Any) -> Any:
-        if name in ("estimator", "routing"):  # a label may look like a number
+        if _is_text(name):  # a label may look like a number
             return show(level)
         return rounded(level) if isinstance(level, float) else level
 
     return {name: [spelled(name, x) for x in as_list(where[key])] for key, name in names.items()}
+
+
+def _is_text(name: str) -> bool:
+    factor = FACTORS.get(name)
+    return factor is None or factor.check is str or isinstance(factor.default, str)
 
 
 def _require(name: str, levels: list[Any], present: list[Any]) -> None:

@@ -1,135 +1,132 @@
 """The summary: a row for each condition, S, estimator and parameter."""
 
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from estimators.arrays import Array
-from estimators.catalogue import PAPER
-from estimators.contract import PARAMETERS
-from simstudy.design.factors import FACTORS, ROUTINGS
 from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario, factor_columns
-from simstudy.design.population import generating_bank
-from simstudy.errors import InputError
-from simstudy.output import from_spreadsheet_text
-from simstudy.paper.population import RoutedPopulation
 from simstudy.store.folder import Folder
 from simstudy.store.results import Results
 from simstudy.summarise.measures import WITH_MCSE, WITHOUT_MCSE, Scored, performance, score
+from simstudy.summarise.selection import KEYS, in_order
 
 NAME = "summary.csv"
-MEASURES = [
-    *WITH_MCSE,
-    *WITHOUT_MCSE,
-    "pop_delta_se",
-    "cap_rate",
-    "truncation_rate",
-    "separation_rate",
-    "top_up_rate",
-]
-_COLUMNS = [
-    *("s", "estimator", "parameter", "n", "n_failed", "n_interval"),
-    *(name + suffix for name in WITH_MCSE for suffix in ("", "_mcse")),
-    *MEASURES[len(WITH_MCSE) :],
-    "n_warned",
-]
-_RATES = {"cap_rate": "capped", "separation_rate": "separated", "top_up_rate": "topped_up"}
-_TEXT = ("routing", "slopes", "intercepts", "bank_file", "prior", "estimator", "parameter")
+FORMULAS = 2  # raise it whenever the same store would give another summary
+_RATES = ("cap_rate", "truncation_rate", "separation_rate", "top_up_rate")
+_FLAG_OF_RATE = {"cap_rate": "capped", "separation_rate": "separated", "top_up_rate": "topped_up"}
+MEASURES = [*WITH_MCSE, *WITHOUT_MCSE, *_RATES]
+
+# A column that theory predicts. For a scenario, it gives a value for each result and parameter
+# to which the theory applies.
+Benchmark: TypeAlias = Callable[[Folder, Scenario], Mapping[tuple[ResultKey, str], float]]
 
 
-def summarise(folder: Folder) -> pd.DataFrame:
-    """Summarise all that is stored. Only one piece of one scenario is in memory at a time."""
-    factors = factor_columns(folder.requested)
+def summarise(
+    folder: Folder, listed_first: Sequence[str], benchmarks: Mapping[str, Benchmark]
+) -> pd.DataFrame:
+    """Summarise all that is stored. Only one piece of one scenario is in memory at a time.
+
+    Parameters
+    ----------
+    folder
+        The run's store.
+    listed_first
+        The estimators whose rows come first in each condition. Others follow alphabetically.
+    benchmarks
+        Further columns by name, which stand after the standard errors.
+
+    Returns
+    -------
+    DataFrame
+        A row for each condition, S, estimator and parameter that has a stored replication.
+    """
+    columns = summary_columns(folder, list(benchmarks))
     pieces = [
-        piece for scenario in folder.requested for piece in _pieces(folder, scenario, factors)
+        piece
+        for scenario in folder.requested
+        for piece in _summarise_scenario(folder, scenario, listed_first, benchmarks)
     ]
     if not pieces:
-        return pd.DataFrame(columns=factors + _COLUMNS)
-    table = pd.DataFrame({c: np.concatenate([p[c] for p in pieces]) for c in factors + _COLUMNS})
+        return pd.DataFrame(columns=columns)
+    table = pd.DataFrame({name: np.concatenate([p[name] for p in pieces]) for name in columns})
     return table.assign(s=optional_s(table["s"]))
 
 
-def read_summary(path: Path) -> pd.DataFrame:
-    try:
-        text = dict.fromkeys(_TEXT, from_spreadsheet_text)
-        table = pd.read_csv(path, converters=text, keep_default_na=False, na_values=[""])
-        table = table.fillna({name: "" for name in _TEXT if name in table}).astype({"s": "Int64"})
-    except (ValueError, TypeError, KeyError) as error:
-        raise InputError(f"{path} is no summary ({error}); run 'simstudy report' again") from None
-    if lacking := [c for c in (*factor_columns([]), *_COLUMNS) if c not in table]:
-        raise InputError(f"{path} lacks the column {lacking[0]}; run 'simstudy report' again")
-    return table.astype({c: float for c in table if c in ("a_true", "d_true", *MEASURES)})
+def measures_in(summary: pd.DataFrame) -> list[str]:
+    """Return the columns that a table or a plot can show: the measures and the counts."""
+    others = (*KEYS, "source_changed")
+    return [name for name in summary if name not in others and not name.endswith("_mcse")]
 
 
 def optional_s(s: "pd.Series[int]") -> "pd.Series[int]":
-    """Empty where S plays no part."""
+    """Return S with an empty cell, in place of the store's 0, where S plays no part."""
     return s.astype("Int64").mask(s == 0)
 
 
-def in_order(slots: Iterable[ResultKey]) -> list[ResultKey]:
-    """The paper's estimators first. The order does not depend on how a run was put together."""
-    rank = {name: position for position, name in enumerate(PAPER)}
-    return sorted(slots, key=lambda x: (x.n_pilot, rank.get(x.estimator, len(rank)), *x[1:]))
-
-
-def score_results(results: Results, scenario: Scenario, parameter: str) -> Scored:
+def score_results(results: Results, scenario: Scenario, parameter: str, truth: float) -> Scored:
+    """Score one parameter's stored estimates, with the scenario's truncation and level."""
     own = None
     if f"lower_{parameter}" in results.columns:
         own = results.column(f"lower_{parameter}"), results.column(f"upper_{parameter}")
     estimates, variances = results.column(parameter), results.column(f"cov_{parameter}_{parameter}")
-    truth = scenario[f"{parameter}_true"]
     return score(estimates, variances, truth, scenario["truncation"], scenario["level"], own)
 
 
-def routed_population(bank: Array, scenario: Scenario) -> RoutedPopulation | None:
-    """None where the model or the routing is not the paper's."""
-    if scenario["routing"] not in ROUTINGS or any(
-        name not in FACTORS or FACTORS[name].changes_model for name, _ in scenario.stated
-    ):
-        return None
-    item = np.array([scenario["a_true"], scenario["d_true"]])
-    return RoutedPopulation(bank, item, adaptive=scenario["routing"] == "adaptive")
+def summary_columns(folder: Folder, benchmarks: Sequence[str]) -> list[str]:
+    """Return the names of the columns of a run's summary, in order."""
+    return [
+        *factor_columns(folder.requested),
+        *("s", "estimator", "parameter", "n", "n_failed", "n_interval"),
+        *(name + suffix for name in WITH_MCSE for suffix in ("", "_mcse")),
+        *WITHOUT_MCSE,
+        *benchmarks,
+        *_RATES,
+        "n_warned",
+    ]
 
 
-def _pieces(folder: Folder, scenario: Scenario, factors: list[str]) -> Iterator[dict[str, Array]]:
-    slots = in_order(slot for slot in folder.requested[scenario] if slot.estimator != MOMENTS_LABEL)
-    unit_se = _pop_delta_se(folder, scenario)
-    for results in folder.pieces(scenario, slots, lambda name: not name.startswith("extra_")):
+def _summarise_scenario(
+    folder: Folder,
+    scenario: Scenario,
+    listed_first: Sequence[str],
+    benchmarks: Mapping[str, Benchmark],
+) -> Iterator[dict[str, Array]]:
+    """Yield the scenario's rows, a piece at a time, as columns by name."""
+    factors = factor_columns(folder.requested)
+    keys = [key for key in folder.requested[scenario] if key.estimator != MOMENTS_LABEL]
+    keys = in_order(keys, listed_first)
+    predicted = {name: benchmark(folder, scenario) for name, benchmark in benchmarks.items()}
+    for results in folder.pieces(scenario, keys, lambda name: not name.startswith("extra_")):
         n_pilot, estimator, s = map(np.array, zip(*results.keys, strict=True))
-        stored, estimated = results.column("stored"), ~np.isnan(results.column(PARAMETERS[0]))
         shared = {name: np.full(len(s), scenario[name]) for name in factors}
         shared |= {"n_pilot": n_pilot, "estimator": estimator, "s": s}
-        shared["n_failed"] = (stored & ~estimated).sum(1)
-        shared["n_warned"] = results.has_message("warning").sum(1)
-        for name, flag in _RATES.items():
-            flagged = (results.column(f"flag_{flag}") & estimated).sum(1)
-            shared[name] = flagged / np.where(estimated.any(1), estimated.sum(1), np.nan)
+        shared["n_warned"] = results.has_message("warning").sum(axis=1)
 
-        unknown = np.full(len(PARAMETERS), np.nan)
-        benchmark = np.array([unit_se.get(label, unknown) for label in estimator]).T / n_pilot**0.5
-        rows = [
-            shared
-            | performance(score_results(results, scenario, parameter))
-            | {"parameter": np.full(len(s), parameter), "pop_delta_se": benchmark[i]}
-            for i, parameter in enumerate(PARAMETERS)
-        ]
-        if (begun := stored.any(1)).any():
-            yield {c: np.column_stack([row[c] for row in rows])[begun].ravel() for c in rows[0]}
+        by_parameter = []
+        for parameter, truth in folder.truth(scenario).items():
+            columns = shared | {"parameter": np.full(len(s), parameter)}
+            columns |= performance(score_results(results, scenario, parameter, truth))
+            columns |= _failures_and_flags(results, parameter)
+            for name, values in predicted.items():
+                columns[name] = np.array([values.get((k, parameter), np.nan) for k in results.keys])
+            by_parameter.append(columns)
+
+        if (begun := results.column("stored").any(axis=1)).any():
+            yield {
+                name: np.column_stack([columns[name] for columns in by_parameter])[begun].ravel()
+                for name in by_parameter[0]
+            }
 
 
-def _pop_delta_se(folder: Folder, scenario: Scenario) -> dict[str, Array]:
-    """For each corrected estimator of the paper, at N_pilot = 1."""
-    bank = generating_bank(folder.manifest.bare_inputs(), scenario)
-    if (population := routed_population(bank, scenario)) is None:
-        return {}
-    by_family = {f: population.delta_se(f == "mlc", scenario["cap"]) for f in ("pelc", "mlc")}
-    return {
-        label: se
-        for label, record in folder.manifest.estimators.items()
-        for family, se in by_family.items()
-        if (name := record["source"]) in PAPER
-        and name.startswith(family)
-        and not name.endswith("_uncorrected")
+@np.errstate(invalid="ignore")
+def _failures_and_flags(results: Results, parameter: str) -> dict[str, Array]:
+    """Count the failures, and give each flag's rate among the replications with an estimate."""
+    estimated = ~np.isnan(results.column(parameter))
+    rates = {
+        rate: (results.column(f"flag_{flag}") & estimated).sum(axis=1) / estimated.sum(axis=1)
+        for rate, flag in _FLAG_OF_RATE.items()
     }
+    return rates | {"n_failed": (results.column("stored") & ~estimated).sum(axis=1)}

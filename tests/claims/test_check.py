@@ -111,12 +111,33 @@ def test_a_finding_allows_for_the_number_of_conditions(worst, n_run, n_scope, ve
     assert (judged["verdict"], judged["value"]) == (verdict, worst)
 
 
-def test_every_published_claim_has_a_verdict():
-    numbers, findings = (pd.read_csv(ROOT / "results" / f"{n}.csv") for n in ("claims", "findings"))
-    assert len(numbers) == 48
-    assert set(numbers["verdict"]) <= {"consistent", "inconsistent"}
+@pytest.mark.parametrize(("name", "length"), [("claims", 48), ("differences", 43)])
+def test_every_published_number_lies_in_its_interval(name, length):
+    table = pd.read_csv(ROOT / "results" / f"{name}.csv")
+    assert table["verdict"].tolist() == ["consistent"] * length
+    assert table["paper"].between(table["low"], table["high"]).all()
+
+
+def test_the_published_findings_fail_just_where_the_manual_says():
+    findings = pd.read_csv(ROOT / "results" / "findings.csv")
     assert findings["finding"].tolist() == [finding.statement for finding in FINDINGS]
-    assert set(findings["verdict"]) <= {"holds", "fails"}
+    assert findings["comparisons"].equals(findings["needed"])
+    beyond_error = findings["z"] > findings["z_limit"]
+    assert findings["verdict"].tolist() == np.where(beyond_error, "fails", "holds").tolist()
+    assert findings.loc[beyond_error, "section"].tolist() == ["3.4.4", "3.4.5", "4.3"]
+
+
+def test_no_published_finding_is_too_noisy_to_fail():
+    """An error that is as large as the quantity itself would let any value pass."""
+    findings = pd.read_csv(ROOT / "results" / "findings.csv")
+    limits = findings[["low", "high"]].replace([-np.inf, np.inf], np.nan).abs().max(axis=1)
+    assert (findings["mcse"] < limits / 2)[limits > 0].all()
+
+
+def test_a_number_states_the_replications_behind_it(runs):
+    numbers = simstudy.check_runs(*(run.path for run in runs)).numbers
+    judged = numbers[numbers["verdict"] != "not run"]
+    assert set(zip(judged["n"], judged["n_failed"], strict=True)) == {(600, 0)}
 
 
 def test_a_condition_run_alone_gives_the_published_numbers(here):

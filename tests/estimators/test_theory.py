@@ -9,15 +9,16 @@ from estimators.scoring.bank import Bank
 from estimators.scoring.cohort import Cohort
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
+from simstudy.paper.estimator_names import Regressor
 from simstudy.paper.population import RoutedPopulation
 
 BANK, ITEM = random_bank(np.random.default_rng(1), 25), np.array([1.5, -1.0])
 
 
-@pytest.mark.parametrize("plausible_values", [False, True])
-def test_without_measurement_error_a_flat_item_has_an_se_of_two(plausible_values):
+@pytest.mark.parametrize("regressor", Regressor)
+def test_without_measurement_error_a_flat_item_has_an_se_of_two(regressor):
     exact = RoutedPopulation(np.tile([0.5, 0], (20_000, 1)), np.zeros(2), False)
-    np.testing.assert_allclose(exact.delta_se(plausible_values), 2, rtol=0.01)
+    np.testing.assert_allclose(exact.delta_se(regressor), 2, rtol=0.01)
 
 
 def test_pop_delta_se_against_a_weighted_sample():
@@ -41,7 +42,7 @@ def test_pop_delta_se_against_a_weighted_sample():
         @ np.linalg.inv((z * weights * fitted * (1 - fitted)) @ z.T)
         @ np.transpose(jacobian)
     )
-    found = RoutedPopulation(BANK, ITEM, adaptive=True).delta_se(plausible_values=True)
+    found = RoutedPopulation(BANK, ITEM, adaptive=True).delta_se(Regressor.PLAUSIBLE_VALUES)
     np.testing.assert_allclose(found, np.sqrt(np.diag(covariance)), rtol=0.01)
 
 

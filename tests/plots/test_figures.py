@@ -4,15 +4,19 @@ from support import run
 
 from simstudy import InputError
 from simstudy.paper.figures import main as paper
-from simstudy.paper.figures.choosing import NotApplicable
-from simstudy.plots.style import LOOKS, looks, render
-from simstudy.report import figures as sheets
+from simstudy.paper.figures.jobs import supplement_figures
+from simstudy.paper.figures.theme import THEME
+from simstudy.plots.captioned import NotApplicable
+from simstudy.plots.style import render
+from simstudy.report.figures import draw_figures
 
 
 def lines(axes, estimator):
-    look = LOOKS[estimator]
+    style = THEME.estimators[estimator]
     same = (
-        line for line in axes.lines if (line.get_color(), line.get_ls()) == (look.colour, look.line)
+        line
+        for line in axes.lines
+        if (line.get_color(), line.get_ls()) == (style.colour, style.line)
     )
     return [line.get_ydata() for line in same]
 
@@ -24,7 +28,7 @@ def legend(figure):
 def test_the_headline_figure_shows_the_summary(small_run):
     figure = paper.headline(small_run.summary()).figure
     assert len(figure.axes) == 16
-    assert legend(figure) == [LOOKS[name].label for name in paper.FIVE]
+    assert legend(figure) == [THEME.estimators[name].label for name in paper.FIVE]
     where = {"j_op": 25, "n_op": 1000, "s": 20, "routing": "adaptive", "parameter": "d"}
     for estimator in paper.FIVE:
         (drawn,) = lines(figure.axes[15], estimator)
@@ -53,13 +57,13 @@ def test_a_figure_says_why_it_does_not_apply(small_run):
 
 
 def test_every_part_of_the_supplement_is_drawn(small_run):
-    orders = list(sheets._supplement(small_run._folder, small_run.summary()))
-    assert len(orders) == 14
-    for order in orders:
-        figure = order.draw().figure
+    jobs = supplement_figures(small_run._folder, small_run.summary())
+    assert len(jobs) == 14
+    for job in jobs:
+        figure = job.draw().figure
         assert any(
             np.isfinite(line.get_xydata()).all(1).sum() > 1 for line in figure.axes[0].lines
-        ), order.name
+        ), job.name
 
 
 def test_the_supplement_copes_with_a_run_that_has_almost_nothing(here):
@@ -68,14 +72,16 @@ def test_the_supplement_copes_with_a_run_that_has_almost_nothing(here):
         {"cohort_mean": 1, "n_op": 12, "intercepts": "constant(3)"},
         estimators=["method_a", "pelc"],
     )
-    for order in sheets._supplement(found._folder, found.summary()):
-        drawn = sheets._draw(order)
+    for drawn in draw_figures(supplement_figures(found._folder, found.summary()), n_workers=1):
         assert drawn.png or "does not apply" in drawn.caption
 
 
-def test_other_estimators_get_distinct_looks():
-    assert len({look[1:] for look in looks(f"mine{i}" for i in range(20)).values()}) == 20
-    assert looks(["mine"])["mine"] == looks(["oem", "mine"])["mine"]
+def test_other_estimators_get_distinct_styles():
+    assert (
+        len({style[1:] for style in THEME.line_styles(f"mine{i}" for i in range(20)).values()})
+        == 20
+    )
+    assert THEME.line_styles(["mine"])["mine"] == THEME.line_styles(["oem", "mine"])["mine"]
 
 
 def test_a_missing_cell_is_a_gap(here):

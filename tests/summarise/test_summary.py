@@ -7,10 +7,13 @@ from support import ORACLE, assert_same_rows, run
 
 from simstudy import Estimate, InputError, open_run, solve_n_pilot
 from simstudy.paper import analyses
+from simstudy.paper.benchmark import BENCHMARKS
+from simstudy.paper.estimator_names import ESTIMATORS
 from simstudy.plots.style import render
 from simstudy.store import folder
 from simstudy.summarise.measures import performance, score
 from simstudy.summarise.summary import summarise
+from simstudy.user_code.changes import file_digest
 
 
 def measures(estimates, standard_errors, truth=1.5):
@@ -55,6 +58,54 @@ def test_monte_carlo_errors_match_the_spread_over_repeated_studies():
     found = performance(score(estimates, np.full_like(estimates, 0.1), 1.0))
     for name in ("mean_bias", "median_bias", "mse", "rmse", "empirical_se", "coverage"):
         assert found[f"{name}_mcse"].mean() == pytest.approx(found[name].std(), rel=0.08), name
+
+
+def sd_and_its_error(estimates):
+    found = performance(score(estimates, np.ones_like(estimates), 1.0, truncation=np.inf))
+    return found["empirical_se"], found["empirical_se_mcse"]
+
+
+@pytest.mark.parametrize("replications", [10, 30, 100])
+@pytest.mark.parametrize(("law", "lowest"), [("normal", 0.95), ("lognormal", 0.8)])
+def test_the_error_of_the_empirical_se_is_right_in_few_replications(law, lowest, replications):
+    draw = getattr(np.random.default_rng(1), law)
+    sd, mcse = sd_and_its_error(draw(0, 0.4, (20_000, replications)))
+    # A variance estimate that is right on average has a root that is a little small on average.
+    assert np.sqrt((mcse**2).mean()) / sd.std() == pytest.approx(1, abs=0.08)
+    assert lowest < mcse.mean() / sd.std() < 1.03
+
+
+@given(st.lists(st.integers(-400, 400), min_size=3, max_size=30), st.integers(0, 3))
+def test_the_error_of_the_empirical_se_is_the_jackknifes(hundredths, n_failed):
+    values, n = np.array(hundredths) / 100, len(hundredths)
+    without_each = [np.delete(values, i).std(ddof=1) for i in range(n)]
+    sd, mcse = sd_and_its_error(np.array([[*values, *[np.nan] * n_failed]]))
+    expected = [values.std(ddof=1), np.sqrt((n - 1) * np.var(without_each))]
+    assert [sd.item(), mcse.item()] == pytest.approx(expected, abs=1e-6)
+
+
+def test_the_empirical_se_has_an_error_whenever_it_has_a_value():
+    nan = np.nan
+    estimates = np.array([[1, 1, 1], [1, 3, nan], [1, nan, nan], [nan, nan, nan]])
+    expected = [[0, np.sqrt(2), nan, nan], [0, 1, nan, nan]]
+    np.testing.assert_allclose(sd_and_its_error(estimates), expected)
+
+
+def test_a_summary_from_other_formulas_is_made_again(here):
+    right = run("r").summary()
+    right.assign(empirical_se_mcse=0.0).to_csv("r/summary.csv", index=False)
+    (here / "r" / ".summary-checksum").write_text(file_digest("r/summary.csv"))  # as released
+    assert_same_rows(open_run("r").summary(), right)
+
+
+def test_the_papers_estimators_come_first_and_keep_their_benchmark_under_any_label(here):
+    relabelled = [{"function": "mlc_rr", "label": "a"}, {"function": "oem", "label": "pelc_like"}]
+    found = run("r", estimators=[*relabelled, "mlc_rr", "oem"])
+    benchmark = found.summary(parameter="a").set_index("estimator")["pop_delta_se"]
+    assert list(benchmark.index) == ["oem", "mlc_rr", "a", "pelc_like"]
+    assert list(found.replay(1)["estimator"]) == list(benchmark.index)
+    assert benchmark["a"] == benchmark["mlc_rr"] > 0
+    assert benchmark[["oem", "pelc_like"]].isna().all()
 
 
 def test_the_file_has_the_promised_columns(small_run):
@@ -116,9 +167,9 @@ def test_the_summary_follows_from_the_single_estimates(small_run):
 
 
 def test_reading_in_small_pieces_changes_nothing(small_run, monkeypatch):
-    whole = summarise(small_run._folder)
+    whole = summarise(small_run._folder, ESTIMATORS, BENCHMARKS)
     monkeypatch.setattr(folder, "_CELLS_AT_ONCE", 30 * 7)
-    assert_same_rows(summarise(small_run._folder), whole)
+    assert_same_rows(summarise(small_run._folder, ESTIMATORS, BENCHMARKS), whole)
 
 
 def test_compare_pairs_by_replication_and_pools_banks(here):

@@ -33,13 +33,14 @@ class Finding(NamedTuple):
 
 
 def extreme(measured: Measured, lowest: bool) -> Measured:
-    """The lowest or highest condition, which is known only when the whole scope was run."""
+    """Return the lowest or highest condition, which is known only if the whole scope was run."""
     table = measured.table.sort_values("value", ascending=lowest)
-    return Measured(table[: int(len(table) == measured.n_conditions)], 1)
+    is_whole = len(table) == measured.n_conditions
+    return Measured(table.head(1 if is_whole else 0), 1)
 
 
 def difference(first: Measured, second: Measured, along: list[str]) -> Measured:
-    """Each condition of ``first`` less the one of ``second`` that differs only ``along`` these."""
+    """Subtract from each condition of ``first`` that of ``second`` which differs only ``along``."""
     others = second.table.droplevel(along).reindex(first.table.index.droplevel(along))
     value = first.table["value"] - others["value"].to_numpy()
     mcse = np.hypot(first.table["mcse"], others["mcse"].to_numpy())
@@ -47,8 +48,9 @@ def difference(first: Measured, second: Measured, along: list[str]) -> Measured:
 
 
 def judge_finding(finding: Finding, evidence: Evidence) -> dict[str, Any]:
-    """It fails if any comparison misses by more Monte Carlo SEs than Bonferroni's rule allows.
+    """Return a finding's verdict and its worst comparison, as a row of the table of findings.
 
+    It fails if any comparison misses by more Monte Carlo SEs than Bonferroni's rule allows.
     Otherwise it holds if the run covers its whole scope, and is "not run" if not.
     """
     bounds = list(finding.bounds(evidence))
@@ -73,7 +75,7 @@ def judge_finding(finding: Finding, evidence: Evidence) -> dict[str, Any]:
 
 
 def _misses(bound: Bound) -> pd.DataFrame:
-    """``z`` counts Monte Carlo SEs beyond the nearer limit, and is negative within them."""
+    """Add ``z``, the Monte Carlo SEs beyond the nearer limit, which is negative within them."""
     table = bound.measured.table.reset_index()
     beyond = np.maximum(bound.low - table["value"], table["value"] - bound.high)
     z = (beyond / table["mcse"]).fillna(0.0)

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from estimators.arrays import Array
-from estimators.catalogue import PAPER
 from simstudy.design.factors import FACTORS, PAPER_FACTORS
 from simstudy.design.grid import ResultKey, Scenario
 from simstudy.paper.analyses import variance_terms
+from simstudy.paper.estimator_names import ESTIMATORS
+from simstudy.paper.model import rows_of_the_model
 from simstudy.store.folder import Folder
 from simstudy.summarise.measures import Scored
 from simstudy.summarise.summary import score_results
@@ -41,25 +42,30 @@ class Measured(NamedTuple):
 
 
 class Evidence:
+    """The rows of one or more runs that have the paper's model, settings and estimators."""
+
     def __init__(self, runs: Sequence[tuple[Folder, pd.DataFrame]]) -> None:
         self.folders = [folder for folder, _ in runs]
         # Another seed has other banks. Of two copies of a row, the fuller is kept.
         tables = [
-            _as_in_the_paper(summary).assign(run=i, seed=folder.manifest.seed)
+            _as_in_the_paper(rows_of_the_model(folder, summary)).assign(
+                run=i, seed=folder.manifest.seed
+            )
             for i, (folder, summary) in enumerate(runs)
         ]
         rows = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
-        rows = rows[rows["estimator"].isin(PAPER) & (rows["n"] >= _FEWEST_REPLICATIONS)]
+        rows = rows[rows["estimator"].isin(ESTIMATORS) & (rows["n"] >= _FEWEST_REPLICATIONS)]
         keys = [*CONDITION, "seed", "bank", "s", "estimator", "parameter"]
         self.summary = rows.sort_values("n", kind="stable").drop_duplicates(keys, keep="last")
         self._series = dict(list(self.summary.groupby(["estimator", "parameter"])))
 
     def rows(self, estimator: str, parameter: str, scope: Scope, s: int = S) -> pd.DataFrame:
-        """Summary rows, one for each condition and bank."""
+        """Return the summary's rows, one for each condition and bank."""
         table = self._series.get((estimator, parameter), self.summary[:0])
         return _within(table[table["s"].fillna(s) == s], scope)
 
     def measure(self, name: str, estimator: str, parameter: str, scope: Scope) -> Measured:
+        """Return a column of the summary, averaged over the banks."""
         rows = self.rows(estimator, parameter, scope)
         return over_banks(rows, rows[name], monte_carlo_error(rows, name), scope)
 
@@ -70,32 +76,33 @@ class Evidence:
         parameter: str,
         scope: Scope,
     ) -> Measured:
-        """A statistic of several estimators, with its error by resampling replications.
+        """Return a statistic of several estimators, with its error from resampling replications.
 
         ``statistic`` gets a ``Scored`` for each estimator, and reduces the last axis.
         """
-        wanted = [(entry, S) if isinstance(entry, str) else entry for entry in estimators]
+        series = [(entry, S) if isinstance(entry, str) else entry for entry in estimators]
         keys = [*CONDITION, "bank", "run"]
-        rows = self.rows(wanted[0][0], parameter, scope, wanted[0][1])[keys]
-        for estimator, s in wanted[1:]:
+        rows = self.rows(series[0][0], parameter, scope, series[0][1])[keys]
+        for estimator, s in series[1:]:
             rows = rows.merge(self.rows(estimator, parameter, scope, s)[keys])
         value, mcse = pd.Series(np.nan, rows.index), pd.Series(np.nan, rows.index)
         for (run, *levels), group in rows.groupby(["run", *PAPER_FACTORS]):
             scenario = Scenario.of(dict(zip(PAPER_FACTORS, map(_plain, levels), strict=True)))
             folder = self.folders[run]
-            slots = [
+            result_keys = [
                 ResultKey(n, name, s if folder.manifest.estimators[name]["uses_draws"] else 0)
                 for n in group["n_pilot"]
-                for name, s in wanted
+                for name, s in series
             ]
-            results = folder.read(scenario, slots, lambda name: name.endswith(parameter))
-            scored = score_results(results, scenario, parameter)
+            results = folder.read(scenario, result_keys, lambda name: name.endswith(parameter))
+            scored = score_results(results, scenario, parameter, folder.truth(scenario)[parameter])
             for i, index in enumerate(group.index):
-                own = range(i * len(wanted), (i + 1) * len(wanted))
+                own = range(i * len(series), (i + 1) * len(series))
                 value[index], mcse[index] = _resampled(statistic, scored, own)
         return over_banks(rows, value, mcse, scope)
 
     def variance_share(self, term: str, parameter: str) -> Measured:
+        """Return one of ``variance_terms`` over the whole grid."""
         table = self._variance_terms
         if len(table):
             chosen = (table["term"] == term) & (table["parameter"] == parameter) & (table["s"] == S)
@@ -113,7 +120,7 @@ class Evidence:
 def over_banks(
     rows: pd.DataFrame, value: "pd.Series[float]", mcse: "pd.Series[float]", scope: Scope
 ) -> Measured:
-    """The mean over banks, with the Monte Carlo error of one bank's run, as the paper has."""
+    """Return the mean over banks, with the Monte Carlo error of one bank's run, as the paper's."""
     table = rows[CONDITION].assign(value=value.astype(float), mcse=mcse.astype(float) ** 2)
     table = table.dropna(subset="value").groupby(CONDITION).mean()
     n_conditions = math.prod(len(levels) for levels in {**GRID, **scope}.values())
@@ -121,6 +128,7 @@ def over_banks(
 
 
 def monte_carlo_error(rows: pd.DataFrame, name: str) -> "pd.Series[float]":
+    """Return a measure's Monte Carlo SE in each row, also where the summary has none."""
     if name == "analytic_se_median":  # the median of a normal with this interquartile range
         return 0.929 * (rows["analytic_se_q75"] - rows["analytic_se_q25"]) / np.sqrt(rows["n"])
     if name == "coverage" or name.endswith("_rate"):

@@ -11,7 +11,10 @@ from scipy.special import expit, logit, ndtri, stdtrit
 
 from estimators.arrays import Array
 from simstudy.paper.claims.evidence import CONDITION, Evidence, monte_carlo_error
+from simstudy.summarise.counts import with_truncation_count
 
+CLAIMS_FILE = Path(__file__).with_name("claims.csv")
+COUNTS = ("n", "n_failed", "n_truncated")  # behind our value of a number, over all banks
 FEWEST_BANKS = 5
 CONSISTENT, INCONSISTENT, NO_VERDICT, NOT_RUN = (
     "consistent",
@@ -31,20 +34,22 @@ _SCALES: dict[str, Scale] = {
 
 
 def read_claims() -> pd.DataFrame:
-    return pd.read_csv(Path(__file__).with_name("claims.csv"), dtype={"section": str, "s": "Int64"})
+    """Return the numbers that the paper prints, each with its condition."""
+    return pd.read_csv(CLAIMS_FILE, dtype={"section": str, "s": "Int64"})
 
 
 def judge_numbers(evidence: Evidence) -> pd.DataFrame:
-    """The claims, then ``ours`` (the mean over banks), ``low``, ``high`` and ``verdict``."""
+    """Return the claims with ``ours`` (the mean over banks), an interval, a verdict and counts."""
     claims, judged = read_claims(), []
     for claim in claims.to_dict("records"):
         banks, scale = _by_bank(evidence, claim), _SCALES.get(claim["metric"], _LINEAR)
-        judged.append(_judge(claim["paper"], _rounding(claim), banks, scale))
+        counts = {name: int(banks[name].sum()) for name in COUNTS}
+        judged.append(_judge(claim["paper"], _rounding(claim), banks, scale) | counts)
     return pd.concat([claims, pd.DataFrame(judged)], axis=1)
 
 
 def judge_differences(evidence: Evidence) -> pd.DataFrame:
-    """Every difference between two estimators that the paper's numbers give for one condition."""
+    """Judge each difference between estimators that the paper's numbers give in a condition."""
     rows, shared = [], ["parameter", "metric", *CONDITION]
     for _, group in read_claims().groupby(shared, sort=False):
         claims = [(claim, _by_bank(evidence, claim)) for claim in group.to_dict("records")]
@@ -61,7 +66,7 @@ def judge_differences(evidence: Evidence) -> pd.DataFrame:
 
 
 def prediction_interval(values: Array) -> Array:
-    """Where one more value from the same normal distribution falls 99 times in 100."""
+    """Return the interval that holds one more value from the same normal 99 times in 100."""
     k = len(values)
     margin = stdtrit(k - 1, _QUANTILE) * values.std(ddof=1) * np.sqrt(1 + 1 / k)
     return values.mean() + np.array([-margin, margin])
@@ -87,7 +92,7 @@ def _judge(paper: float, rounding: float, banks: pd.DataFrame, scale: Scale) -> 
 def _by_bank(evidence: Evidence, claim: dict[str, Any]) -> pd.DataFrame:
     scope = {name: [claim[name]] for name in CONDITION}
     rows = evidence.rows(claim["estimator"], claim["parameter"], scope).set_index(["seed", "bank"])
-    found = rows[["n"]].assign(
+    found = with_truncation_count(rows)[list(COUNTS)].assign(
         value=rows[claim["metric"]], mcse=monte_carlo_error(rows, claim["metric"])
     )
     return found.dropna(subset="value").sort_index().astype(float)

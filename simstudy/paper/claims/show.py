@@ -8,7 +8,7 @@ import pandas as pd
 
 from simstudy.paper.claims.bounds import FAILS, HOLDS
 from simstudy.paper.claims.evidence import CONDITION
-from simstudy.paper.claims.numbers import FEWEST_BANKS, NO_VERDICT, NOT_RUN
+from simstudy.paper.claims.numbers import COUNTS, FEWEST_BANKS, NO_VERDICT, NOT_RUN
 from simstudy.paper.claims.verdicts import Verdicts
 from simstudy.summarise.selection import show
 from simstudy.terminal import say, show_frame
@@ -17,7 +17,7 @@ _CONDITION = "J_op N_op N_pilot routing a d"
 
 
 def printable(verdicts: Verdicts, run_only: bool = False) -> dict[str, pd.DataFrame]:
-    """Each table as text, under a heading that counts its verdicts."""
+    """Return each table as text, under a heading that counts its verdicts."""
     tables = {}
     for name, table in verdicts._asdict().items():
         tally = table["verdict"].replace({HOLDS: "hold", FAILS: "fail"}).value_counts()
@@ -32,6 +32,7 @@ def printable(verdicts: Verdicts, run_only: bool = False) -> dict[str, pd.DataFr
 
 
 def show_verdicts(verdicts: Verdicts) -> None:
+    """Print every verdict, and then their counts."""
     tables = printable(verdicts)
     for heading, table in tables.items():
         say(f"\n{heading}")
@@ -67,6 +68,7 @@ def _number(row: dict[str, Any]) -> dict[str, str]:
         "ours": f"{row['ours']:z.3f}" if ran else "",
         "interval": f"{row['low']:z.3f} to {row['high']:z.3f}" if ran else "",
         "banks": str(row["banks"]),
+        **{name: str(row[name]) for name in COUNTS if name in row},
         "verdict": row["verdict"],
     }
 

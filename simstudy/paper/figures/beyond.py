@@ -5,21 +5,22 @@ from matplotlib.figure import Figure
 
 from estimators.catalogue import COMPARATORS
 from simstudy.design.factors import PAPER_FACTORS
-from simstudy.paper.figures.choosing import hold_fixed, with_estimators
-from simstudy.plots.panels import Facet, by_measure, facets, line_grid
-from simstudy.plots.style import looks
+from simstudy.paper.figures.levels import hold_fixed, with_estimators
+from simstudy.paper.figures.theme import THEME, facets, line_grid
+from simstudy.plots.panels import Facet, by_measure
+from simstudy.summarise.counts import describe_counts
 
 MAIN = ("oem", "pelc_firth", "mlc_rr_firth", "mlc_rr_sandwich", "bank_aware")
 _CELL = [*PAPER_FACTORS, "n_pilot", "parameter"]
 
 
 def papers_conditions(table: pd.DataFrame) -> pd.DataFrame:
-    """Without the conditions in which people take only some of the operational items."""
+    """Leave out the conditions in which examinees take only some of the operational items."""
     return table[table["op_share"] == 1] if "op_share" in table else table
 
 
 def beside_rubin(summary: pd.DataFrame) -> pd.DataFrame:
-    """The paper's conditions, with the median SE and the MSE as shares of ``mlc_rr_firth``'s."""
+    """Return the paper's conditions, with the median SE and MSE relative to ``mlc_rr_firth``'s."""
     table = papers_conditions(summary)
     rubin = table.loc[table["estimator"] == "mlc_rr_firth", [*_CELL, "analytic_se_median", "mse"]]
     both = table.merge(rubin, on=_CELL, suffixes=("", "_rubin"), validate="many_to_one")
@@ -30,7 +31,7 @@ def beside_rubin(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def overview(summary: pd.DataFrame) -> Figure:
-    """Means over the paper's conditions, with bars from the lowest condition to the highest."""
+    """Draw means over the paper's conditions, with bars from the lowest one to the highest."""
     rows = {
         "coverage": "Coverage",
         "relative_se": "Median SE / MLC-RR's",
@@ -44,21 +45,22 @@ def overview(summary: pd.DataFrame) -> Figure:
         table,
         [Facet(label, {"measure": measure}) for measure, label in rows.items()],
         facets(table, "parameter", "n_op"),
-        styles=looks(MAIN),
+        styles=THEME.line_styles(MAIN),
         title="Means over the paper's conditions. Bars run from the lowest to the highest.",
+        note=describe_counts(long, THEME.estimator_label),
         row_height=1.45,
     )
 
 
 def unequal_variances(summary: pd.DataFrame) -> Figure:
-    """The slope, as the number of operational items taken comes to differ between people."""
+    """Draw the slope's measures as examinees differ more in how many items they take."""
     names = ["oem", "pelc_firth", "mlc_rr_firth", "pelc_hetero", "bank_aware"]
     table = with_estimators(summary[summary["op_share"] < 1], names)
     return _slopes(table, names, "op_share_sd", ["routing", "n_pilot"])
 
 
 def comparators(summary: pd.DataFrame) -> Figure:
-    """The slope, in the conditions in which every comparator ran."""
+    """Draw the slope's measures in the conditions in which every comparator ran."""
     names = ["method_a", "oem", *COMPARATORS, "bank_aware"]
     cells = summary.loc[summary["estimator"] == "joint_mml", _CELL]
     table = with_estimators(papers_conditions(summary).merge(cells), names)
@@ -69,4 +71,6 @@ def _slopes(table: pd.DataFrame, names: list[str], x: str, across: list[str]) ->
     table, title = hold_fixed(table[table["parameter"] == "a"], [x, *across])
     long = by_measure(table, "median_bias", "rmse", "coverage")
     rows, columns = facets(long, "measure"), facets(long, *across)
-    return line_grid(long, rows, columns, x=x, styles=looks(names), title=f"Slope $a$,  {title}")
+    return line_grid(
+        long, rows, columns, x=x, styles=THEME.line_styles(names), title=f"Slope $a$,  {title}"
+    )

@@ -7,47 +7,50 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from estimators.catalogue import PAPER
-from simstudy.paper.figures.choosing import NotApplicable, Sheet, hold_fixed, with_estimators
-from simstudy.plots.panels import BARS, by_measure, facets, line_grid
-from simstudy.plots.style import LOOKS, Look
+from simstudy.paper.estimator_names import ESTIMATORS, FIVE
+from simstudy.paper.figures.levels import hold_fixed, with_estimators
+from simstudy.paper.figures.theme import THEME, facets, line_grid
+from simstudy.plots.captioned import CaptionedFigure, NotApplicable
+from simstudy.plots.panels import BARS, by_measure
+from simstudy.plots.style import LineStyle
 
-FIVE = ("method_a", "ffmle_individual", "oem", "pelc", "mlc_rr")
 _MOST_OTHERS = 5
 _STANDARD_ERRORS = {
-    "pop_delta_se": Look("PopDeltaSE", "#777777", "", "-."),
-    "analytic_se_median": LOOKS["mlc_rr_firth"]._replace(label="Analytic SE (median and IQR)"),
-    "empirical_se": Look("Empirical SE", "#000000", "s", "--", hollow=True),
+    "pop_delta_se": LineStyle("PopDeltaSE", "#777777", "", "-."),
+    "analytic_se_median": THEME.estimators["mlc_rr_firth"]._replace(
+        label="Analytic SE (median and IQR)"
+    ),
+    "empirical_se": LineStyle("Empirical SE", "#000000", "s", "--", hollow=True),
 }
 
 
-def headline(summary: pd.DataFrame, **fixed: Any) -> Sheet:
-    return Sheet(
+def headline(summary: pd.DataFrame, **fixed: Any) -> CaptionedFigure:
+    return CaptionedFigure(
         by_routing(_five_and_others(summary), **fixed),
         "Bias, MSE and coverage against the pilot sample size, for each routing and parameter. "
         f"MSE is on a log scale, and grey lines mark no bias and nominal coverage. {BARS}",
     )
 
 
-def design_grid(summary: pd.DataFrame, **fixed: Any) -> Sheet:
-    return Sheet(
+def design_grid(summary: pd.DataFrame, **fixed: Any) -> CaptionedFigure:
+    return CaptionedFigure(
         _by_bank_size(_five_and_others(summary), **fixed),
         "Median bias and MSE (log scale) for each length of the operational test, in rows, and "
         f"each size of the bank's calibration sample, in columns. {BARS}",
     )
 
 
-def firth(summary: pd.DataFrame, **fixed: Any) -> Sheet:
+def firth(summary: pd.DataFrame, **fixed: Any) -> CaptionedFigure:
     with_estimators(summary, ["mlc_rr_firth", "pelc_firth"])
     table = with_estimators(summary, ["mlc_rr", "mlc_rr_firth", "pelc_firth", "oem"])
-    return Sheet(
+    return CaptionedFigure(
         _by_bank_size(table, **fixed),
         "What Firth's penalty adds: corrected MLC-RR without it (dashed) and with it (solid), "
         f"beside penalised PELC and OEM. MSE is on a log scale. {BARS}",
     )
 
 
-def standard_errors(summary: pd.DataFrame, **fixed: Any) -> Sheet:
+def standard_errors(summary: pd.DataFrame, **fixed: Any) -> CaptionedFigure:
     table = with_estimators(summary, ["mlc_rr_firth"])
     table, title = hold_fixed(table, ["n_pilot", "j_op", "n_op"], **fixed)
     long = by_measure(table, *_STANDARD_ERRORS).dropna(subset="value")
@@ -57,7 +60,7 @@ def standard_errors(summary: pd.DataFrame, **fixed: Any) -> Sheet:
     long["low"] = np.where(analytic, long["analytic_se_q25"], long["low"])
     long["high"] = np.where(analytic, long["analytic_se_q75"], long["high"])
     figure = line_grid(
-        long.assign(series=long["measure"], measure="Standard error"),
+        long.assign(series=long["measure"], measure="standard_error"),
         [row._replace(label=f"{row.label}\nStandard error") for row in facets(table, "j_op")],
         facets(table, "n_op", "parameter"),
         series="series",
@@ -73,7 +76,7 @@ def standard_errors(summary: pd.DataFrame, **fixed: Any) -> Sheet:
     )
     if table["pop_delta_se"].isna().all():
         caption += " The benchmark is left out: it holds only for the paper's model and routings."
-    return Sheet(figure, caption)
+    return CaptionedFigure(figure, caption)
 
 
 FIGURES = {
@@ -89,6 +92,7 @@ def by_routing(
     measures: Sequence[str] = ("mean_bias", "median_bias", "mse", "coverage"),
     **fixed: Any,
 ) -> Figure:
+    """Draw a row of panels for each measure, and a column for each routing and parameter."""
     table, title = hold_fixed(table, ["n_pilot", "routing"], **fixed)
     long = by_measure(table, *measures)
     columns = facets(long, "routing", "parameter")
@@ -103,9 +107,9 @@ def _by_bank_size(table: pd.DataFrame, **fixed: Any) -> Figure:
 
 
 def _five_and_others(summary: pd.DataFrame) -> pd.DataFrame:
-    """The paper's five and the run's own estimators. A few chosen by hand are all shown."""
+    """Keep the paper's five estimators and the run's own. A run with only a few shows them all."""
     present = list(summary["estimator"].unique())
-    others = [name for name in present if name not in PAPER][:_MOST_OTHERS]
+    others = [name for name in present if name not in ESTIMATORS][:_MOST_OTHERS]
     chosen = [name for name in present if name in FIVE] + others
     if len(present) <= len(FIVE) + 2 or not chosen:
         chosen = present[: len(FIVE) + 2]

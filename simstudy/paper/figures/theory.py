@@ -1,5 +1,6 @@
 """Our reconstruction of the supplement's figures that need theory, or single estimates."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,44 +8,38 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from simstudy.paper import analyses
-from simstudy.paper.figures.choosing import NotApplicable, Sheet, hold_fixed
-from simstudy.plots.labels import level_label
-from simstudy.plots.panels import (
-    BARS,
-    Z,
-    by_measure,
-    facets,
-    levels,
-    line_grid,
-    matching,
-    panel_grid,
-)
-from simstudy.plots.style import Look
+from simstudy.paper.figures.levels import hold_fixed
+from simstudy.paper.figures.theme import THEME, facets, line_grid
+from simstudy.plots.captioned import CaptionedFigure, NotApplicable
+from simstudy.plots.panels import BARS, Z, by_measure, levels, matching, panel_grid
+from simstudy.plots.style import LineStyle
 from simstudy.store.folder import Folder
+from simstudy.summarise.counts import describe_counts
 
 _ROUTINGS = {
-    "mcar": Look(level_label("routing", "mcar"), "#000000", "o", "--", hollow=True),
-    "adaptive": Look(level_label("routing", "adaptive"), "#882255", "s"),
+    "mcar": LineStyle(THEME.level_label("routing", "mcar"), "#000000", "o", "--", hollow=True),
+    "adaptive": LineStyle(THEME.level_label("routing", "adaptive"), "#882255", "s"),
 }
 _TERMS = {
-    "local": Look("Local regression", "#000000", "o"),
-    "plug-in": Look("Plug-ins", "#999933", "s", "--", hollow=True),
-    "cross": Look("Cross term", "#882255", "v", "-."),
+    "local": LineStyle("Local regression", "#000000", "o"),
+    "plug-in": LineStyle("Plug-in moments", "#999933", "s", "--", hollow=True),
+    "cross": LineStyle("Cross term", "#882255", "v", "-."),
 }
 _INFORMATION = {
-    "modular": Look("Modular", "#882255", "s"),
-    "full": Look("Full information", "#000000", "o", "--", hollow=True),
+    "modular": LineStyle("Modular", "#882255", "s"),
+    "full": LineStyle("Full information", "#000000", "o", "--", hollow=True),
 }
+_NOT_SIMULATED = "The curves are computed by quadrature, without replications."
 _NO_THEORY = "it needs a scenario with the paper's model and routing"
 
 
-def ml_error(folder: Folder) -> Sheet:
+def ml_error(folder: Folder) -> CaptionedFigure:
     found = pd.DataFrame(row | {"population": p} for row, p in analyses.populations(folder))
     found, title = hold_fixed(_some(found, _NO_THEORY), ["j_op"])
     abilities, curves = np.linspace(-2, 2, 9), []
     for j_op, population in zip(found["j_op"], found["population"], strict=True):
         for routing in _ROUTINGS:
-            routed = type(population)(population.bank, population.item, routing == "adaptive")
+            routed = replace(population, adaptive=routing == "adaptive")
             curve = {"j_op": j_op, "routing": routing, "theta": abilities}
             curves.append(pd.DataFrame(curve | {"ml_error": routed.ml_error(abilities)}))
     table = pd.concat(curves, ignore_index=True)
@@ -57,11 +52,12 @@ def ml_error(folder: Folder) -> Sheet:
         series="routing",
         styles=_ROUTINGS,
         title=title.partition(",  ")[2],
+        note=_NOT_SIMULATED,
         row_height=1.8,
     )
-    return Sheet(
+    return CaptionedFigure(
         figure,
-        "The mean error of the ML ability given the true ability, among routed people. It is "
+        "The mean error of the ML ability given the true ability, among routed examinees. It is "
         "computed, not simulated, and both routings use one generating bank. Adaptive routing "
         "pulls the ML ability towards the pilot item's difficulty, against FFMLE's assumption "
         "of a centred error.",
@@ -69,21 +65,21 @@ def ml_error(folder: Folder) -> Sheet:
     )
 
 
-def variance_terms(folder: Folder) -> Sheet:
+def variance_terms(folder: Folder) -> CaptionedFigure:
     found = _some(analyses.variance_terms(folder), "it needs mlc_rr_firth_uncorrected")
     table, title = hold_fixed(found, ["n_pilot", "j_op", "n_op"])
-    long = by_measure(table, "share")
+    long = by_measure(table.assign(estimator="mlc_rr_firth_uncorrected"), "share")
     rows, columns = facets(long, "measure", "j_op"), facets(long, "parameter", "n_op")
-    return Sheet(
+    return CaptionedFigure(
         line_grid(long, rows, columns, series="term", styles=_TERMS, title=title, row_height=1.4),
         "The first-order variance of corrected MLC-RR with Firth's penalty, split into the pooled "
-        "regression's part, the three plug-ins' part, and twice their covariance. The shares sum "
-        f"to one. {BARS}",
+        "regression's part, the three plug-in moments' part, and twice their covariance. The "
+        f"shares sum to one. {BARS}",
         table,
     )
 
 
-def information_loss(folder: Folder) -> Sheet:
+def information_loss(folder: Folder) -> CaptionedFigure:
     found = _some(analyses.information_loss(folder), _NO_THEORY)
     table, title = hold_fixed(found, ["j_op", "routing"])
 
@@ -96,8 +92,17 @@ def information_loss(folder: Folder) -> Sheet:
     )
     long = long.assign(low=np.nan, high=np.nan)
     rows, columns = facets(long, "measure"), facets(long, "routing", "parameter")
-    return Sheet(
-        line_grid(long, rows, columns, x="j_op", styles=_INFORMATION, title=title, row_height=1.7),
+    return CaptionedFigure(
+        line_grid(
+            long,
+            rows,
+            columns,
+            x="j_op",
+            styles=_INFORMATION,
+            title=title,
+            note=_NOT_SIMULATED,
+            row_height=1.7,
+        ),
         "What modularization gives up, by quadrature over the information blocks of Section 2.3 "
         "with the bank known. Not knowing the abilities costs both approaches alike (top). "
         "Blocking the pilot item's feedback adds little to that (bottom).",
@@ -105,19 +110,19 @@ def information_loss(folder: Folder) -> Sheet:
     )
 
 
-def attenuation(folder: Folder) -> Sheet:
+def attenuation(folder: Folder) -> CaptionedFigure:
     table = _some(analyses.attenuation(folder), "it needs pelc_uncorrected or mlc_rr_uncorrected")
     sizes = levels(table, "n_op")
     styles = {
-        n_op: look._replace(label=level_label("n_op", n_op), line="none")
-        for n_op, look in zip((sizes[0], sizes[-1]), _ROUTINGS.values(), strict=True)
+        n_op: style._replace(label=THEME.level_label("n_op", n_op), line="none")
+        for n_op, style in zip((sizes[0], sizes[-1]), _ROUTINGS.values(), strict=True)
     }
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
-        for n_op, look in styles.items():
+        for n_op, style in styles.items():
             cell = matching(table, where | {"n_op": n_op})
             errors = Z * cell["observed_mcse"]
-            axes.errorbar(cell["predicted"], cell["observed"], errors, lw=0.6, **look.keywords())
+            axes.errorbar(cell["predicted"], cell["observed"], errors, lw=0.6, **style.keywords())
         middle = matching(table, where)["predicted"].mean()
         axes.axline((middle, middle), slope=1, color="0.45", lw=0.6, zorder=0)
 
@@ -128,14 +133,16 @@ def attenuation(folder: Folder) -> Sheet:
         draw,
         "Predicted bias",
         list(styles.values()),
+        title="",
+        note=describe_counts(table, THEME.estimator_label),
         row_height=2.3,
     )
-    return Sheet(
+    return CaptionedFigure(
         figure,
         "The uncorrected estimators' bias at the largest N_pilot, against the bias that "
-        "Propositions 1 and 2 predict from the mean plug-ins. Each point is a scenario, and the "
-        "line is agreement. The propositions leave out the bias that comes from estimating the "
-        f"bank, which shrinks with N_op. {BARS}",
+        "Propositions 1 and 2 predict from the mean plug-in moments. Each point is a scenario, "
+        "and the line is agreement. The propositions leave out the bias that comes from "
+        f"estimating the bank, which shrinks with N_op. {BARS}",
         table,
     )
 

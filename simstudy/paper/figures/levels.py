@@ -1,32 +1,22 @@
-"""A figure with its caption, and choosing the part of a run that it shows."""
+"""Choosing the part of a run that one of the paper's figures shows."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from simstudy.design.factors import FACTORS
-from simstudy.plots.labels import level_label
+from simstudy.paper.figures.theme import THEME
+from simstudy.plots.captioned import NotApplicable
 from simstudy.plots.panels import levels, matching
 
 HEADLINE = {"routing": "adaptive", "a_true": 1.5, "d_true": -1, "j_op": 25, "n_op": 1000, "s": 100}
 _MOST_LEVELS = {"j_op": 4, "n_op": 3, "routing": 3}  # that fit on a page as panels
 
 
-class Sheet(NamedTuple):
-    figure: Figure
-    caption: str
-    table: pd.DataFrame | None = None
-
-
-class NotApplicable(Exception):
-    """The run lacks what a figure needs. The message says what."""
-
-
 def with_estimators(summary: pd.DataFrame, names: Sequence[str], need: str = "") -> pd.DataFrame:
-    """Those of these estimators that were run. ``need`` is one that must be."""
+    """Return the rows of these estimators. Some must have been run, and ``need`` among them."""
     table = summary[summary["estimator"].isin(names)]
     if table.empty or (need and not table["estimator"].eq(need).any()):
         raise NotApplicable(f"it needs the estimator {need or ' or '.join(names)}")
@@ -43,7 +33,9 @@ def hold_fixed(
     for name, level in required.items():
         if (table := matching(table, {name: level})).empty:
             raise NotApplicable(f"it needs {name}={level}")
-    labels = [level_label("parameter", required["parameter"])] if "parameter" in required else []
+    labels = (
+        [THEME.level_label("parameter", required["parameter"])] if "parameter" in required else []
+    )
     for name in dict.fromkeys([*HEADLINE, *FACTORS]):
         present = levels(table, name) if name in table else []
         if name in shown and len(present) > (most := _MOST_LEVELS.get(name, len(present))):
@@ -54,13 +46,13 @@ def hold_fixed(
             level = _nearest(present, HEADLINE.get(name, FACTORS[name].default))
             table = matching(table, {name: level})
             if level != FACTORS[name].default or (name != "bank" and len(present) > 1):
-                labels.append(level_label(name, level))
+                labels.append(THEME.level_label(name, level))
     return table, ",  ".join(labels)
 
 
-def _nearest(present: list[Any], wanted: Any) -> Any:
-    if wanted in present:
-        return wanted
-    if isinstance(wanted, int | float):
-        return min(present, key=lambda level: abs(level - wanted))
+def _nearest(present: list[Any], target: Any) -> Any:
+    if target in present:
+        return target
+    if isinstance(target, int | float):
+        return min(present, key=lambda level: abs(level - target))
     return present[-1]

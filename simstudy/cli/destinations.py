@@ -1,0 +1,50 @@
+"""Checking where a question's answer is to be written, before any work is done."""
+
+from collections.abc import Collection, Iterable
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from simstudy.errors import InputError
+from simstudy.run import OWN_FILES
+from simstudy.store import manifest
+from simstudy.summarise.tables import STYLE_OF_ENDING
+
+PLAIN_ENDINGS = ("", ".txt", ".out")  # these promise no format
+
+
+def require_ending(path: Path, endings: Collection[str], advice: str = "") -> None:
+    """Refuse a name that promises a format that the command does not write."""
+    if path.suffix.lower() not in endings:
+        choices = ", ".join(ending for ending in endings if ending)
+        raise InputError(f"--out must end in {choices}, not {path.name!r}{advice}")
+
+
+def table_style(path: Path | None, asked: str | None) -> str:
+    """Return the style of a table: the one asked for, or its file's, or else Markdown."""
+    if path is None:
+        return asked or "markdown"
+    advice = "; for a spreadsheet, open the run's summary.csv"
+    require_ending(path, [*STYLE_OF_ENDING, *PLAIN_ENDINGS], advice)
+    promised = STYLE_OF_ENDING.get(path.suffix.lower())
+    if asked and promised and asked != promised:
+        raise InputError(
+            f"{path.name} is the name of a {promised} file, but the format is {asked}; "
+            "change --out or --format"
+        )
+    return asked or promised or "markdown"
+
+
+def protect(path: Path, inputs: Iterable[Path]) -> None:
+    """Refuse a path that is one of any run's own files, or one of these inputs."""
+    # A link is guarded both where it stands and where it leads.
+    for place in (path.parent.resolve() / path.name, path.resolve()):
+        for folder in place.parents:
+            # macOS and Windows ignore letter case in names.
+            within = place.relative_to(folder).as_posix().lower()
+            is_own = any(
+                fnmatchcase(within, name) or fnmatchcase(within, f"{name}/*") for name in OWN_FILES
+            )
+            if is_own and (folder / manifest.NAME).is_file():
+                raise InputError(f"{path} belongs to the run at {folder}; choose another name")
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is an input, and would be overwritten; choose another name")

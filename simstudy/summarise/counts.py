@@ -1,0 +1,76 @@
+"""How many replications stand behind a result, and how many of them failed or were truncated.
+
+Measures leave failures out, and truncation hides wild estimates. Either can make a poor estimator
+look good, so every table, figure and comparison states both.
+"""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from simstudy.design.factors import FACTORS
+from simstudy.summarise.selection import show
+
+COUNTS = ("n", "n_failed", "n_interval", "n_truncated", "n_warned")
+
+
+def with_truncation_count(summary: pd.DataFrame) -> pd.DataFrame:
+    """Add the column ``n_truncated``, which the summary holds only as a rate."""
+    truncated = (summary["truncation_rate"] * summary["n"]).astype(float).fillna(0)
+    return summary.assign(n_truncated=truncated.round().astype(int))
+
+
+def describe_counts(rows: pd.DataFrame, label: Callable[[str], str] = str) -> str:
+    """Say in sentences how many replications these rows have, and what was lost or truncated.
+
+    Parameters
+    ----------
+    rows
+        A table with ``estimator``, ``n`` and ``n_failed``. Without ``truncation_rate``, its
+        estimates count as untruncated.
+    label
+        A function that gives an estimator's name as it is printed.
+    """
+    if rows.empty:
+        return "No replications are stored."
+    replications = rows["n"] + rows["n_failed"]
+
+    def by_estimator(counts: "pd.Series[int]", totals: "pd.Series[int]") -> str:
+        """Give each estimator that has any, with the count of its worst row."""
+        table = rows[["estimator"]].assign(count=counts, total=totals, share=counts / totals)
+        parts = []
+        for estimator, own in table.groupby("estimator", sort=False):
+            if own["count"].any():
+                worst = own.nlargest(1, "share").iloc[0]
+                bound = "up to " if own["share"].nunique() > 1 else ""
+                parts.append(f"{label(estimator)} {bound}{worst['count']:,} of {worst['total']:,}")
+        return ", ".join(parts)
+
+    sentences = [f"Replications in each condition: {describe_range(replications)}."]
+    failed = by_estimator(rows["n_failed"], replications)
+    sentences.append(f"Failed, and left out: {failed}." if failed else "None failed.")
+    if "n_interval" in rows and (
+        lacking := by_estimator(rows["n"] - rows["n_interval"], rows["n"])
+    ):
+        sentences.append(f"Without an interval, and left out of coverage: {lacking}.")
+    if "truncation_rate" not in rows:
+        sentences.append("Estimates are not truncated.")
+    elif truncated := by_estimator(with_truncation_count(rows)["n_truncated"], rows["n"]):
+        sentences.append(f"Truncated at {describe_truncation(rows)}: {truncated}.")
+    else:
+        sentences.append("No estimate was truncated.")
+    return " ".join(sentences)
+
+
+def describe_range(counts: "pd.Series[int]") -> str:
+    """Return ``60`` if all the counts are equal, and otherwise their range, as in ``26 to 60``."""
+    fewest, most = counts.min(), counts.max()
+    return f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+
+
+def describe_truncation(rows: pd.DataFrame) -> str:
+    """Return the limits at which these rows' estimates are truncated, as in ``±5``."""
+    limits = (
+        rows["truncation"].unique() if "truncation" in rows else [FACTORS["truncation"].default]
+    )
+    return " or ".join(f"±{show(limit)}" for limit in sorted(limits))
