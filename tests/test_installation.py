@@ -1,11 +1,22 @@
+import errno
+import os
+import runpy
+import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 import zipfile
 from pathlib import Path
 
-from support import ROOT
+import pytest
+from packaging.requirements import Requirement
+from support import ROOT, run
+
+PYPROJECT = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
+PROJECT = tomllib.loads(PYPROJECT)["project"]
+INTEL_MAC = {"sys_platform": "darwin", "platform_machine": "x86_64"}
 
 
 def test_a_built_wheel_runs_the_quick_study_outside_the_checkout(tmp_path):
@@ -38,3 +49,67 @@ def test_a_built_wheel_runs_the_quick_study_outside_the_checkout(tmp_path):
         [python, "-c", "import simstudy; print(simstudy)"], cwd=tmp_path, text=True
     )
     assert "site-packages" in where
+
+
+@pytest.mark.parametrize(
+    ("package", "version", "platform", "allowed"),
+    [
+        ("pyarrow", "16.1", {}, False),  # cannot write a block's metadata
+        ("filelock", "3.23", {}, False),  # needs flock
+        ("numba", "0.63", INTEL_MAC, False),  # has no wheel
+        ("numba", "0.62.1", INTEL_MAC, True),
+        ("numba", "0.63", INTEL_MAC | {"platform_machine": "arm64"}, True),
+        ("numba", "0.63", INTEL_MAC | {"sys_platform": "linux"}, True),
+    ],
+)
+def test_only_versions_that_work_are_allowed(package, version, platform, allowed):
+    requirements = [
+        requirement
+        for requirement in map(Requirement, PROJECT["dependencies"])
+        if requirement.name == package
+        and (requirement.marker is None or requirement.marker.evaluate(platform))
+    ]
+    assert all(version in requirement.specifier for requirement in requirements) == allowed
+
+
+def test_every_dependency_has_a_lowest_version_to_test(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    script = runpy.run_path(str(ROOT / "scripts" / "run_tests_on_lowest_versions.py"))
+    pins = {pin.name: pin for pin in map(Requirement, script["lowest_versions"](PYPROJECT))}
+    for group in (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()):
+        for requirement in map(Requirement, group):
+            (pin,) = pins[requirement.name].specifier
+            assert pin.operator == "=="
+            assert pin.version in requirement.specifier
+            assert pins[requirement.name].extras == requirement.extras
+
+
+def test_a_run_needs_no_flock(here, monkeypatch):
+    fcntl = pytest.importorskip("fcntl", reason="Windows locks files in another way")
+
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
+
+    monkeypatch.setattr(fcntl, "flock", unsupported)
+    with pytest.warns(UserWarning, match="flock"):
+        run("cluster", replications=2)
+    with pytest.warns(UserWarning, match="flock"):
+        assert set(run("cluster", replications=3).summary()["n"]) == {3}
+
+
+def test_the_set_up_keeps_the_environment_that_it_runs_in(here):
+    shutil.copy(ROOT / "pyproject.toml", here)
+    scripts = here / "scripts"
+    scripts.mkdir()
+    shutil.copy(ROOT / "scripts" / "environment.py", scripts)
+    venv.create(here / ".venv", symlinks=os.name != "nt", prompt="mine")
+    settings = (here / ".venv" / "pyvenv.cfg").read_bytes()
+    # The set-up starts pip from the checkout, and so finds this one.
+    (here / "pip.py").write_text("import sys; print('pip', *sys.argv[1:])")
+
+    python = here / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    program = "from scripts.environment import set_up; set_up(); set_up('dev'); set_up('dev')"
+    printed = subprocess.check_output([python, "-c", program], text=True).splitlines()
+    installs = [line for line in printed if line.startswith("pip")]
+    assert installs == ["pip install -q -e .", "pip install -q -e .[dev]"]
+    assert (here / ".venv" / "pyvenv.cfg").read_bytes() == settings
