@@ -184,9 +184,7 @@ def assert_close(found, pinned, name, ignore=()):
     assert set(pinned) <= set(found)
     for column in pinned.columns.difference(ignore):
         if pinned[column].dtype.kind in "fi" and found[column].dtype.kind in "fi":
-            np.testing.assert_allclose(
-                found[column], pinned[column], rtol=1e-6, atol=1e-7, err_msg=f"{name}: {column}"
-            )
+            assert_numbers_close(found[column], pinned[column], f"{name}: {column}")
         else:
             assert as_text(found[column]) == as_text(pinned[column]), f"{name}: {column}"
 
@@ -195,6 +193,14 @@ def assert_run_as_pinned(tables, prefix):
     for name, table in tables.items():
         # The release understated this Monte Carlo SE when there were few replications.
         assert_as_pinned(table, f"{prefix}.{name}", ignore=["empirical_se_mcse"])
+
+
+def assert_numbers_close(found, pinned, name):
+    # A separated fit's covariance inverts a nearly singular matrix, so its last digits depend on
+    # the linear algebra library.
+    huge = abs(pinned) > 1e5
+    np.testing.assert_allclose(found[huge], pinned[huge], rtol=1e-4, err_msg=name)
+    np.testing.assert_allclose(found[~huge], pinned[~huge], rtol=1e-6, atol=1e-7, err_msg=name)
 
 
 def as_text(column):
