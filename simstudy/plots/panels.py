@@ -12,7 +12,6 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from simstudy.design.factors import FACTORS
@@ -88,9 +87,8 @@ def panel_grid(
     note_height = _NOTE_LINE_HEIGHT * len(note_lines) + 0.05
     height = 0.7 + row_height * len(rows) + 0.16 * (len(legend) / n_across + title.count("\n"))
     height += note_height
-    above_the_note = (0, note_height / height, 1, 1 - note_height / height)
     with journal_style():
-        figure = Figure((width, height), layout=ConstrainedLayoutEngine(rect=above_the_note))
+        figure = Figure((width, height))
         grid = figure.subplots(len(rows), len(columns), squeeze=False)
         for (i, row), (j, column) in product(enumerate(rows), enumerate(columns)):
             axes = grid[i, j]
@@ -101,19 +99,28 @@ def panel_grid(
         figure.align_ylabels()
         if title:
             figure.suptitle(title)
-        if legend:
-            figure.legend(
-                [Line2D([], [], **style.keywords()) for style in legend],
-                [style.label for style in legend],
-                loc="outside lower center",  # type: ignore[call-overload]
-                bbox_to_anchor=above_the_note,
-                ncols=n_across,
-                handlelength=2.6,
-                columnspacing=1.2,
-            )
         text = "\n".join(note_lines)
         figure.text(0.5, 0.04 / height, text, ha="center", va="bottom", size=_NOTE_SIZE, gid="note")
+        bottom = note_height / height
+        if legend:
+            bottom = _add_legend(figure, legend, n_across, bottom)
+        figure.set_layout_engine("constrained", rect=(0, bottom, 1, 1 - bottom))
     return figure
+
+
+def _add_legend(figure: Figure, styles: Sequence[LineStyle], n_across: int, bottom: float) -> float:
+    """Put the legend above ``bottom`` and return its top, both as fractions of the height."""
+    legend = figure.legend(
+        [Line2D([], [], **style.keywords()) for style in styles],
+        [style.label for style in styles],
+        loc="lower center",
+        bbox_to_anchor=(0.5, bottom),
+        borderaxespad=0,
+        ncols=n_across,
+        handlelength=2.6,
+        columnspacing=1.2,
+    )
+    return legend.get_window_extent().y1 / figure.bbox.height
 
 
 def _legend_columns(legend: Sequence[LineStyle], characters: int) -> int:

@@ -3,11 +3,12 @@ import pytest
 from support import run
 
 from simstudy import InputError
+from simstudy.paper.estimator_names import ESTIMATORS
 from simstudy.paper.figures import main as paper
 from simstudy.paper.figures.jobs import supplement_figures
 from simstudy.paper.figures.theme import THEME
 from simstudy.plots.captioned import NotApplicable
-from simstudy.plots.style import render
+from simstudy.plots.style import fix_layout, render
 from simstudy.report.figures import draw_figures
 
 
@@ -47,6 +48,16 @@ def test_the_grids_adapt_to_the_levels_that_were_run(small_run, draw, panels):
     assert (
         len(draw(small_run.summary(j_op=10, n_op=250, routing="mcar")).figure.axes) == panels // 4
     )
+
+
+@pytest.mark.parametrize("estimators", [["oem"], list(ESTIMATORS)])
+def test_the_panels_the_legend_and_the_note_do_not_overlap(small_run, estimators):
+    figure = small_run.plot(j_op=10, n_op=250, routing="mcar", estimator=estimators)
+    fix_layout(figure)
+    (note,) = (text.get_window_extent() for text in figure.texts if text.get_gid() == "note")
+    key, panel = figure.legends[0].get_window_extent(), figure.axes[-1].get_tightbbox()
+    assert 0 < note.y0 < note.y1 < key.y0 < key.y1 < panel.y0
+    assert 0 < note.x0 < note.x1 < figure.bbox.width
 
 
 def test_a_figure_says_why_it_does_not_apply(small_run):
