@@ -70,6 +70,8 @@ def stopping_on_machine_failure() -> Iterator[None]:
 def _shortage(error: BaseException) -> str | None:
     if isinstance(error, MemoryError):
         return _NO_MEMORY
+    if isinstance(error, ImportError | OSError) and "failed to map segment" in str(error):
+        return _NO_MEMORY  # in which to load a compiled library
     if isinstance(error, OSError) and error.errno:
         return _SHORTAGES.get(error.errno)
     if isinstance(error, RuntimeError) and str(error) == "can't start new thread":

@@ -9,19 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators.contract import PARAMETERS
 from simstudy.design.factors import FACTORS, checked, choice, number
 from simstudy.design.grid import Grid, Scenario, factor_columns
 from simstudy.design.load import load_study
+from simstudy.design.overrides import parse_overrides
 from simstudy.design.study import Study
+from simstudy.engine.limits import check_memory
 from simstudy.errors import InputError
+from simstudy.store.folder import Folder
+from simstudy.store.manifest import Manifest
 from simstudy.summarise.measures import WITH_MCSE
 from simstudy.summarise.selection import show
 from simstudy.workflow import run_study
 
-_LADDER = 16  # sizes in each of the two passes
+_SIZES_PER_PASS = 16
 _SMALLEST = 25
-_Z = 1.959964
+_Z_95 = 1.959964
 
 
 def solve_n_pilot(
@@ -36,23 +39,44 @@ def solve_n_pilot(
 ) -> pd.DataFrame:
     """For each scenario of a study, find the smallest N_pilot that meets a target.
 
-    The study is given as to ``load_study``. Coverage must reach the target; any other measure
-    must fall to it in size. Sizes ``between`` two limits are simulated at the study's largest S:
-    first a geometric ladder, then a finer one around the answer.
+    Sizes are simulated at the study's largest S: first a geometric ladder, then a finer one around
+    the answer. They are stored as a run, in ``out`` or else in ``runs/<name>-solve``.
 
-    Returns a row for each scenario. ``n_pilot`` is the answer, or missing if no size in range
-    meets the target. ``low`` and ``high`` bound its 95% interval: the first sizes that meet the
-    target with Monte Carlo error counted for it and against it. A size at which half of the
-    estimates fail does not meet it.
+    Parameters
+    ----------
+    study, *overrides, **settings
+        The study, as given to ``load_study``.
+    estimator : str, function or dict, default "mlc_rr_firth"
+        One entry of the kind that the key ``estimators`` takes.
+    parameter : str, default "a"
+        The pilot item's parameter to which the target applies.
+    measure : str, default "rmse"
+        Coverage must reach the target. Any other measure must fall to it in absolute value.
+    target : float
+        The value that the measure must reach.
+    between : pair of int, optional
+        The smallest and largest size to try. By default they are 25 and the cohort's size.
+
+    Returns
+    -------
+    DataFrame
+        A row for each scenario. ``n_pilot`` is the answer, or missing if no size in range meets
+        the target. ``low`` and ``high`` bound its 95% interval: they are the first sizes that meet
+        the target with Monte Carlo error counted for it and against it. A size at which half of
+        the estimates fail does not meet it. ``smallest_tried``, ``largest_tried`` and
+        ``failure_rate`` describe the search.
     """
-    checked("parameter", choice(*PARAMETERS), parameter)
-    checked("measure", choice(*WITH_MCSE), measure)
-    checked("target", number(0, 1 if measure == "coverage" else 10**6), target)
+    measure = checked("measure", choice(*WITH_MCSE), str(measure).lower())
+    target = checked("target", number(0, 1 if measure == "coverage" else 10**6), target)
     settings |= {"estimators": [estimator], "report": False, "check": False, "design.n_pilot": 2}
     base = load_study(study, *overrides, **settings)
-    if "out" not in settings and not any(text.startswith("out=") for text in overrides):
+    if "out" not in settings and "out" not in parse_overrides(overrides):
         base = replace(base, out=base.out.with_name(f"{base.out.name}-solve"))
-    (label,) = base.inputs.estimators
+    check_memory(base)
+    label = _only_estimator(base)
+    folder = Folder(base.out, Manifest.of(base))
+    for scenario in base.requested:
+        parameter = checked("parameter", choice(*folder.truth(scenario)), str(parameter).lower())
 
     def simulate(sizes: dict[Scenario, set[int]]) -> Iterator[tuple[Scenario, pd.DataFrame]]:
         study = _with_sizes(base, sizes)
@@ -81,6 +105,7 @@ def solve_n_pilot(
 
 
 def describe_answers(answers: pd.DataFrame) -> Iterator[str]:
+    """Yield a line of text for each row of ``solve_n_pilot``'s result."""
     for row in answers.to_dict("records"):
         scenario = " ".join(f"{k}={show(row[k])}" for k in FACTORS if k in row and k != "n_pilot")
         answer, low, high, largest = row["n_pilot"], row["low"], row["high"], row["largest_tried"]
@@ -97,6 +122,15 @@ def describe_answers(answers: pd.DataFrame) -> Iterator[str]:
         yield f"{scenario}: {text}"
 
 
+def _only_estimator(study: Study) -> str:
+    if len(labels := list(study.inputs.estimators)) > 1:
+        raise InputError(
+            f"solve takes one estimator, but the key 'also' makes these: {', '.join(labels)}; "
+            "add also=[]"
+        )
+    return labels[0]
+
+
 def _limits(scenario: Scenario, between: Sequence[int] | None) -> tuple[int, int]:
     cohort = scenario["cohort_size"]
     low, high = between or (min(_SMALLEST, cohort), cohort)
@@ -109,7 +143,7 @@ def _limits(scenario: Scenario, between: Sequence[int] | None) -> tuple[int, int
 
 
 def _ladder(low: int, high: int) -> set[int]:
-    return set(np.geomspace(low, high, _LADDER).round().astype(int).tolist())
+    return set(np.geomspace(low, high, _SIZES_PER_PASS).round().astype(int).tolist())
 
 
 def _with_sizes(study: Study, sizes: dict[Scenario, set[int]]) -> Study:
@@ -128,9 +162,9 @@ def _with_sizes(study: Study, sizes: dict[Scenario, set[int]]) -> Study:
 
 
 def _crossings(curve: pd.DataFrame, measure: str, target: float) -> list[int | None]:
-    """The first size that meets the target: at best, as estimated, and at worst."""
+    """Return the first size that meets the target: at best, as estimated, and at worst."""
     shortfall = target - curve[measure] if measure == "coverage" else curve[measure].abs() - target
-    error = _Z * curve[f"{measure}_mcse"].fillna(np.inf)
+    error = _Z_95 * curve[f"{measure}_mcse"].fillna(np.inf)
     met = [shortfall <= error, shortfall <= 0, shortfall <= -error]
     met = [rows & (curve["n"] > curve["n_failed"]) for rows in met]
     return [int(curve["n_pilot"][rows].min()) if rows.any() else None for rows in met]

@@ -55,7 +55,7 @@ def show_frame(table: "pd.DataFrame") -> None:
 
 
 def show_problems(run: Path, problems: "pd.DataFrame", most: int = 10) -> None:
-    """The commonest errors and warnings, and how to replay one of each."""
+    """Print the commonest errors and warnings, and how to replay one of each."""
     for kind in ("error", "warning"):
         found = problems[problems["kind"] == kind]
         if len(found):
@@ -71,7 +71,7 @@ def show_problems(run: Path, problems: "pd.DataFrame", most: int = 10) -> None:
 
 @contextmanager
 def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], None]]:
-    """Yields a function that adds to the work done. Off a terminal, prints a line now and then."""
+    """Yield a function that adds to the work done. Without a terminal, progress comes in lines."""
     if sys.stdout.isatty() or Console().is_jupyter:
         columns = (
             progress.BarColumn(),

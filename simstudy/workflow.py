@@ -7,13 +7,17 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from simstudy.design.config import as_path
 from simstudy.design.study import Study
-from simstudy.engine.backends import open_backend, safe_path
+from simstudy.engine.backends import open_backend
 from simstudy.engine.execute import execute, find_work, grown_manifest, warm_up
 from simstudy.engine.limits import check_memory
 from simstudy.engine.merge import copy_blocks, merged_manifest
 from simstudy.errors import InputError, Stopped, stopping_on_machine_failure
 from simstudy.paper.claims.show import show_verdicts
+from simstudy.process.environment import safe_path
+from simstudy.process.pipes import ignoring_closed_pipes
+from simstudy.process.watchdog import reporting_sudden_death
 from simstudy.run import Run
 from simstudy.store.access import locked
 from simstudy.store.folder import Folder
@@ -24,22 +28,42 @@ from simstudy.terminal import duration, say, show_problems, warn
 RESUME = "Finished blocks are kept: run the same command again to resume."
 
 
+@ignoring_closed_pipes()
+@reporting_sudden_death()
 def run_study(study: Study) -> Run:
     """Compute what the study's folder lacks, then write its summary, figures and report.
+
+    The same call starts a run, resumes one that was interrupted, and grows one by further
+    conditions, estimators or replications. Nothing that is stored is computed twice.
+
+    Parameters
+    ----------
+    study : Study
+        The result of ``load_study``. Its key ``out`` names the folder.
+
+    Returns
+    -------
+    Run
+        Everything that the folder holds, opened for summaries, tables and plots.
 
     Raises
     ------
     InputError
         If the folder holds something else, or results that must not be mixed with these, or
-        another run is writing to it. The folder is then left as it was.
+        another run is writing to it. The folder is then left as it was. Also if the study cannot
+        fit in memory.
+    RuntimeError
+        If memory or disk space runs out, or a worker or the cluster is lost. That is never stored
+        as a failed estimate: finished blocks are kept, and the same call resumes.
     """
     started, study = time.monotonic(), study._refreshed()
     check_memory(study)
     grown_manifest(study)  # so that a refusal comes before the folder is touched
     with ExitStack() as stack:
+        stack.enter_context(_explaining_how_to_resume())
         stack.enter_context(safe_path())
         backend = stack.enter_context(open_backend(study))
-        stack.enter_context(_writing_to(study.out))
+        stack.enter_context(locked(study.out))
         folder = Folder(study.out, grown_manifest(study))
         if study.redo:  # it shows the old rows, and would outlast an interruption
             (study.out / summary.NAME).unlink(missing_ok=True)
@@ -56,27 +80,48 @@ def run_study(study: Study) -> Run:
             say("The folder was asked for more than this. The summary has all that is stored.")
             if n := count(missing(folder, folder.requested, study.shard)):
                 warn(f"{n:,} replications of that are missing; 'simstudy status' has the commands")
-        run = _conclude(study.out, study.report, study.jobs)
+        run = _write_summary_and_report(study.out, study.report, study.jobs)
     say(f"Done in {duration(time.monotonic() - started)}.")
     if study.check:
         show_verdicts(run._verdicts)
     return run
 
 
+@ignoring_closed_pipes()
 def merge_runs(
     out: str | os.PathLike[str], runs: Sequence[str | os.PathLike[str]], *, report: bool = True
 ) -> Run:
     """Join runs, such as the shards of a job array, into an ordinary run at ``out``.
 
     Order and repeats make no difference. What is missing is reported, and running the study with
-    this ``out`` fills it in. Runs that do not belong together raise ``InputError``.
+    this ``out`` fills it in. No user function is run.
+
+    Parameters
+    ----------
+    out : str or path
+        The folder to write. It may be new, empty, or a run to add to.
+    runs : sequence of str or path
+        The folders to read, which are left as they are.
+    report : bool, default True
+        Whether to draw the figures and write the report, as well as the summary.
+
+    Returns
+    -------
+    Run
+        The joined run.
+
+    Raises
+    ------
+    InputError
+        If a folder is not a run, or the runs differ in their seed, a bank file or the source of a
+        user function. Nothing has been written by then.
     """
-    target = Path(out).expanduser().absolute()
+    target = as_path(out).absolute()
     if not runs:
         raise InputError("name at least one run to merge")
-    sources = [Folder(Path(run).expanduser().absolute()) for run in sorted(map(str, runs))]
+    sources = [Folder(as_path(run).absolute()) for run in sorted(map(str, runs))]
     merged_manifest(target, sources)  # so that a refusal comes before the folder is touched
-    with _writing_to(target):
+    with _explaining_how_to_resume(), locked(target):
         folder = Folder(target, merged_manifest(target, sources))
         folder.manifest.write(target)
         for source in sources:
@@ -92,14 +137,14 @@ def merge_runs(
                 f"{count(gaps):,} replications of {scenarios:,} scenario(s) are missing. "
                 f"To compute them, run the study's command without shard and with out={out}"
             )
-        return _conclude(target, report)
+        return _write_summary_and_report(target, report)
 
 
 @contextmanager
-def _writing_to(path: Path) -> Iterator[None]:
-    """Hold the folder's lock, and turn what stops the work into a message on how to go on."""
+def _explaining_how_to_resume() -> Iterator[None]:
+    """Turn whatever stops the work into a message that says how to go on."""
     try:
-        with stopping_on_machine_failure(), locked(path):
+        with stopping_on_machine_failure():
             yield
     except KeyboardInterrupt:
         raise KeyboardInterrupt(RESUME) from None
@@ -107,7 +152,7 @@ def _writing_to(path: Path) -> Iterator[None]:
         raise Stopped(f"{error}. {RESUME}") from None
 
 
-def _conclude(path: Path, report: bool, jobs: int = 1) -> Run:
+def _write_summary_and_report(path: Path, report: bool, jobs: int = 1) -> Run:
     run = Run(path)
     if report:
         say(f"Wrote summary.csv, figures and {run.report(jobs=jobs)}")

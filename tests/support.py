@@ -1,6 +1,7 @@
 """What several test files need."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -41,8 +42,21 @@ def cli(capsys, *arguments):
 
 
 def start(*arguments, **options):
+    """Start a command as a terminal would."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes, **options)
+    # A background job ignores Ctrl-C, and its children inherit that, unless it has a handler.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
+
+
+def finish(*arguments, **options):
+    """The exit status, standard output and standard error of a command, run as a new process."""
+    process = start(*arguments, **options)
+    out, err = process.communicate(timeout=240)
+    return process.returncode, out, err
 
 
 def wait_for(condition, seconds=120):

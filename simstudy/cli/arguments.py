@@ -7,13 +7,17 @@ from simstudy.errors import InputError
 
 
 class Parser(argparse.ArgumentParser):
+    """A parser whose errors are one line, like every other mistake in the input."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see '{self.prog} --help'")
 
 
 class Commands(dict[str, Parser]):
+    """Each command's parser, by its name."""
+
     def add(self, name: str, handler: str, summary: str, *examples: str, more: str = "") -> Parser:
-        """``handler`` is "module:function" within ``simstudy.cli``."""
+        """Add a command, whose ``handler`` is a "module:function" within ``simstudy.cli``."""
         self[name] = parser = Parser(
             prog=f"simstudy {name}",
             description=f"{summary}\n\n{more}".strip(),
@@ -26,5 +30,5 @@ class Commands(dict[str, Parser]):
 
 
 def names(text: str) -> list[str]:
-    """``a,b`` as a list."""
+    """Split ``a,b`` into a list."""
     return [name.strip() for name in text.split(",") if name.strip()]

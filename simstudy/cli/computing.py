@@ -59,7 +59,7 @@ def merge(options: Namespace) -> None:
 
 
 def expand(patterns: list[str]) -> list[str]:
-    """Windows shells leave wildcards to the program."""
+    """Return the paths with wildcards expanded, which Windows shells leave to the program."""
     return [
         path
         for pattern in patterns

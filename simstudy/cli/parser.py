@@ -14,18 +14,20 @@ _KEYS = """keys:
   jobs           one per core by default  backend    local or dask
   shard          k/n for a job array      scheduler  a Dask scheduler's address
   design.j_op, .n_op, .n_pilot, .routing, .a_true, .d_true, .s, .bank, and the other factors
-  in docs/reference/studies.md, each with one level or several: design.j_op=25,50"""
+  in docs/reference/studies.md, each with one level or several: design.j_op=25,50
+A value may refer to another key, in quotes: 'out=runs/${name}-${seed}'"""
 
 
 def parse(arguments: list[str]) -> argparse.Namespace:
+    """Return a command's options, among which ``handler`` names the function to call."""
     commands = Commands()
     _add_computing(commands)
     _add_questions(commands)
     add_calibration(commands)
     if arguments and not arguments[0].startswith("-"):
-        if arguments[0] not in commands:
+        if (name := arguments[0].lower()) not in commands:
             raise unknown("command", arguments[0], commands)
-        return commands[arguments[0]].parse_intermixed_args(arguments[1:])
+        return commands[name].parse_intermixed_args(arguments[1:])
 
     lines = (f"  {name:<11}{str(p.description).splitlines()[0]}" for name, p in commands.items())
     top = Parser(
@@ -125,8 +127,19 @@ def _add_questions(commands: Commands) -> None:
         "Print summary rows as Markdown or LaTeX, with Monte Carlo SEs.",
         "runs/headline estimator=oem,mlc_rr parameter=a --format latex",
     )
-    table.add_argument("--measures", type=names, default="median_bias,mse,coverage")
-    table.add_argument("--format", default="markdown", help="markdown (the default) or latex")
+    table.add_argument(
+        "--measures",
+        type=names,
+        default="median_bias,mse,coverage",
+        help="measures of summary.csv, or its counts: n, n_failed, n_interval, n_truncated and "
+        "n_warned (default: %(default)s)",
+    )
+    table.add_argument(
+        "--format",
+        default="markdown",
+        type=str.lower,
+        help="markdown or latex (default: by the ending of --out, or else markdown)",
+    )
     table.add_argument("--digits", type=int, default=3, choices=range(10), metavar="N")
     table.add_argument("--out", metavar="FILE", help="write it to a file instead")
 
@@ -137,7 +150,10 @@ def _add_questions(commands: Commands) -> None:
         "runs/headline --kind zip estimator=method_a,mlc_rr n_pilot=250 parameter=a",
     )
     plot.add_argument(
-        "--kind", default="lines", help="lines (the default), nested, zip or distribution"
+        "--kind",
+        type=str.lower,
+        default="lines",
+        help="lines (the default), nested, zip or distribution",
     )
     plot.add_argument("--measure", default="rmse", help="a column of summary.csv (default: rmse)")
     plot.add_argument("--x", metavar="FACTOR", help="default: n_pilot")
@@ -147,7 +163,7 @@ def _add_questions(commands: Commands) -> None:
 
     replay = add(
         "replay",
-        "Compute one replication again in this process, with tracebacks.",
+        "Compute one replication again, with tracebacks. It runs the run's user functions.",
         "runs/headline --replication 7 routing=adaptive n_pilot=50 estimator=oem --export data7",
     )
     replay.add_argument("--replication", type=int, required=True, metavar="N", help="from 1")

@@ -1,20 +1,21 @@
 """Composing a study's settings from our configs, the user's study file and overrides."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import hydra
-import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.initialize import get_gh_backup, restore_gh_from_backup
 from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.design.factors import FACTORS
+from simstudy.design.interpolation import interpolate
 from simstudy.design.schema import Config
+from simstudy.design.study_file import read_study_file
 from simstudy.errors import InputError, unknown
 
 # conf/ is inside the package in a wheel, and beside it in a checkout.
@@ -26,9 +27,9 @@ ConfigStore.instance().store(name="simstudy_schema", node=Config)
 
 
 def compose(study: str, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], list[Path]]:
-    """The settings under flat keys such as ``design.j_op``, and the study files they came from."""
+    """Return the settings under flat keys such as ``design.j_op``, and the study files read."""
     settings, files = _load(study, [])
-    return settings | flatten(overrides), files
+    return interpolate(settings | flatten(overrides), Path(study).stem), files
 
 
 def flatten(settings: Mapping[str, Any], valid: list[str] = KEYS) -> dict[str, Any]:
@@ -38,7 +39,7 @@ def flatten(settings: Mapping[str, Any], valid: list[str] = KEYS) -> dict[str, A
     if not isinstance(design, Mapping):
         raise InputError("design must give levels by factor, as in design.j_op=[25,50]")
     flat |= {f"design.{name}": levels for name, levels in design.items()}
-    for key in flat:
+    for key in map(str, flat):
         if f"design.{key}" in valid:
             raise InputError(f"unknown key {key!r}; did you mean 'design.{key}'?")
         if key not in valid:
@@ -47,17 +48,21 @@ def flatten(settings: Mapping[str, Any], valid: list[str] = KEYS) -> dict[str, A
 
 
 def _load(study: str, files: list[Path]) -> tuple[dict[str, Any], list[Path]]:
-    shipped = _options("study")
+    """Return a study's settings. ``files`` are the study files that build on it."""
+    shipped = _shipped_studies()
     if study in shipped:
         return _compose_shipped(study), files
     path = locate(study, files)
-    if not path.is_file():
+    if not os.path.isfile(path):  # noqa: PTH113, as Path raises for a name that is too long
+        if study.lower() in shipped:
+            return _compose_shipped(study.lower()), files
         if path.suffix or len(Path(study).parts) > 1:
             raise InputError(f"the study file {study!r} does not exist")
         raise unknown("study", study, shipped)
     if path in files:
         raise InputError(f"the study file {path.name} builds on itself; change its defaults")
-    own = _read(path)
+    own = read_study_file(path)
+    _refuse_two_spellings(own, path)
     base = _base(own.pop("defaults", own.pop("study", "paper")), path)
     settings, files = _load(base, [*files, path])
     try:
@@ -67,14 +72,27 @@ def _load(study: str, files: list[Path]) -> tuple[dict[str, Any], list[Path]]:
 
 
 def locate(name: str, study_files: list[Path]) -> Path:
-    """A path is relative to where the user is or, failing that, to their study file."""
-    path = Path(name).expanduser()
+    """Return a file's path, taken from the current folder or else from a study file's."""
+    path = as_path(name)
     places = [folder / path for folder in (Path.cwd(), *(file.parent for file in study_files))]
-    return next((place for place in places if place.exists()), places[0]).resolve()
+    return next((place for place in places if os.path.exists(place)), places[0]).resolve()  # noqa: PTH110
 
 
-def _options(group: str) -> list[str]:
-    return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+def as_path(name: str | os.PathLike[str]) -> Path:
+    """Return the path with ``~`` expanded, or refuse a name that no file can have here."""
+    try:
+        if b"\0" not in os.fsencode(name):
+            return Path(os.path.expanduser(name))  # noqa: PTH111, as Path raises for "~typo"
+    except UnicodeEncodeError:
+        pass
+    raise InputError(
+        f"{os.fspath(name)!a} cannot be a file's name here; rename it or, "
+        "if the locale lacks its characters, set PYTHONUTF8=1"
+    )
+
+
+def _shipped_studies() -> list[str]:
+    return sorted(path.stem for path in (CONF / "study").glob("*.yaml"))
 
 
 def _compose_shipped(study: str) -> dict[str, Any]:
@@ -88,30 +106,21 @@ def _compose_shipped(study: str) -> dict[str, Any]:
     return flatten(OmegaConf.to_container(config))  # type: ignore[arg-type]
 
 
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        # Bytes let YAML detect UTF-16, which Windows editors write.
-        with path.open("rb") as file:
-            content = OmegaConf.to_container(OmegaConf.load(file))
-    except (OSError, yaml.YAMLError, OmegaConfBaseException) as error:
-        problem = " ".join(str(error).split())
-        raise InputError(f"{path.name} cannot be read as YAML in UTF-8: {problem}") from None
-    if not content or not isinstance(content, dict):
-        raise InputError(
-            f"{path.name} must hold lines of 'key: value', such as 'replications: 200'"
-        )
-    for key, value in content.items():
-        if value is None:
-            raise InputError(f"{path.name}: {key!s} has no value; give one, or remove the line")
-    return {str(key): value for key, value in content.items()}
+def _refuse_two_spellings(settings: dict[str, Any], path: Path) -> None:
+    design = settings.get("design")
+    for name in design if isinstance(design, Mapping) else ():
+        if f"design.{name}" in settings:
+            raise InputError(f"{path.name} gives design.{name} twice; keep one of them")
+    if "defaults" in settings and "study" in settings:
+        raise InputError(f"{path.name} has both defaults and study; keep one of them")
 
 
 def _base(defaults: Any, path: Path) -> str:
-    """The study in a defaults list: ``headline``, ``study: headline`` or ``study/headline``."""
+    """Return the study named as ``headline``, ``study: headline`` or ``study/headline``."""
     entries = defaults if isinstance(defaults, list) else [defaults]
     names = [next(iter(e.values()), "") if isinstance(e, dict) else e for e in entries]
     names = [str(name) for name in names if name != "_self_"]
     if len(names) > 1:
         raise InputError(f"{path.name}: defaults must name one study, as in 'defaults: [headline]'")
     short = names[0].removeprefix("/").removeprefix("study/") if names else "paper"
-    return short if short in _options("study") else names[0]
+    return short if short.lower() in _shipped_studies() else names[0]

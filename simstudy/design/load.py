@@ -2,19 +2,21 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import joblib
 
 from simstudy.design.build import GridBuilder
-from simstudy.design.config import compose, flatten
+from simstudy.design.config import as_path, compose, flatten
 from simstudy.design.factors import as_list, checked, choice, truth, whole
-from simstudy.design.overrides import parse_overrides
+from simstudy.design.overrides import MOST_LEVELS, parse_overrides
 from simstudy.design.study import Shard, Study, StudyInputs
 from simstudy.errors import InputError, unknown
 from simstudy.output import as_command
+from simstudy.text import as_unicode
 
 
 def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **settings: Any) -> Study:
@@ -22,12 +24,20 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
 
     Parameters
     ----------
-    study : name or path
-        ``paper``, ``headline``, ``quick``, ``claims``, ``beyond``, or a YAML file.
+    study : str or path, default "paper"
+        One of ``paper``, ``headline``, ``quick``, ``claims`` and ``beyond``, in any letter case,
+        or a YAML file.
     *overrides : str
-        ``key=value``, as on the command line.
+        Changes of the form ``key=value``, as on the command line.
     **settings
-        The same keys with Python values. Estimators and routing rules may be functions.
+        The same keys with Python values, which take precedence over ``overrides``. Estimators and
+        routing rules may be functions. Text may refer to other keys, as in ``out="runs/${name}"``.
+
+    Returns
+    -------
+    Study
+        The checked study, for ``run_study`` or ``plan_study``. The files of its user functions
+        have been imported, which runs their code.
 
     Raises
     ------
@@ -40,20 +50,17 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
     Study headline: 20 conditions, 200 replications, 1 estimators, seed 1
     """
     given = parse_overrides(overrides) | settings
-    study = os.fspath(given.pop("study", study))
-    given = flatten(given)
+    study = _study_name(given.pop("study", study))
+    given = {key: _bounded(key, value) for key, value in flatten(given).items()}
     config, files = compose(study, given)
-    builder = GridBuilder(given, files)
+    builder = GridBuilder({key: config[key] for key in given}, files)
     grids = builder.build_all(config)
     seed = checked("seed", whole(0, 2**128), config["seed"])
-    name, shard = str(config["name"]), _shard(config["shard"])
-    backend = checked("backend", choice("local", "dask"), config["backend"])
+    name, shard = as_unicode(str(config["name"])), _shard(config["shard"])
+    backend = checked("backend", choice("local", "dask"), str(config["backend"]).lower())
     if config["scheduler"] and backend != "dask":
         raise InputError("scheduler is the address of a Dask cluster; add backend=dask")
-    redo = tuple(map(str, as_list(config["redo"])))
-    for label in redo:
-        if label not in list(builder.estimators):
-            raise unknown("estimator to redo", label, builder.estimators)
+    redo = tuple(_label_to_redo(str(x), list(builder.estimators)) for x in as_list(config["redo"]))
     return Study(
         name=name,
         out=_folder(config["out"], name, shard),
@@ -64,9 +71,34 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
         jobs=_jobs(config["jobs"]),
         backend=backend,
         scheduler=config["scheduler"],
-        command=_command(study, overrides, settings),
+        command=as_unicode(_command(study, overrides, settings)),
         **{key: checked(key, truth, config[key]) for key in ("report", "supplement", "check")},
     )
+
+
+def _study_name(study: Any) -> str:
+    if not isinstance(study, str | os.PathLike):
+        raise InputError(f"study must be a name or a file, such as study=quick, not {study!r}")
+    return os.fspath(study)
+
+
+def _bounded(key: str, value: Any) -> Any:
+    """Return the value with its ranges and generators as lists, or refuse one that is too long."""
+    if isinstance(value, Mapping):
+        return {k: v if k == "kwargs" else _bounded(f"{key}.{k}", v) for k, v in value.items()}
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return value
+    levels = list(islice(value, MOST_LEVELS + 1))
+    if len(levels) > MOST_LEVELS:
+        raise InputError(f"{key} has too many levels; the limit is {MOST_LEVELS:,}")
+    return [_bounded(key, level) if isinstance(level, Mapping) else level for level in levels]
+
+
+def _label_to_redo(name: str, labels: list[str]) -> str:
+    for spelling in (name, name.lower()):
+        if spelling in labels:
+            return spelling
+    raise unknown("estimator to redo", name, labels)
 
 
 def _jobs(value: Any) -> int:
@@ -76,7 +108,7 @@ def _jobs(value: Any) -> int:
 def _shard(value: Any) -> Shard:
     if value is None:
         return Shard()
-    match = re.fullmatch(r"(\d+)/(\d+)", str(value))
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", str(value))
     if not match or not 1 <= int(match[1]) <= int(match[2]):
         raise InputError(f"shard must be k/n with k from 1 to n, such as 2/8, not {value!r}")
     return Shard(int(match[1]), int(match[2]))
@@ -88,11 +120,11 @@ def _folder(out: Any, name: str, shard: Shard) -> Path:
         out = Path("runs", stem + (f"-shard-{shard.number}-of-{shard.of}" if shard.of > 1 else ""))
     if not isinstance(out, str | os.PathLike) or not str(out):
         raise InputError(f"out must be a folder, such as out=runs/mine, not {out!r}")
-    return Path(out).expanduser().absolute()
+    return as_path(out).absolute()
 
 
 def _command(study: str, overrides: tuple[str, ...], settings: Mapping[str, Any]) -> str:
-    """How the study was asked for, for the record."""
+    """Return how the study was asked for, which the manifest records."""
     if not settings:
         others = (override for override in overrides if not override.startswith("study="))
         return as_command(["simstudy", "run", f"study={study}", *others])

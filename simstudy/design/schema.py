@@ -6,6 +6,8 @@ from typing import Any
 
 @dataclass
 class Config:
+    """Every key that a study file or an override may set."""
+
     # What to compute
     name: str = "study"
     design: dict[str, Any] = field(default_factory=dict)  # factor: levels

@@ -5,44 +5,39 @@ import os
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
 import joblib
 
+from estimators.attempt import describe
 from simstudy.design.study import Study
-from simstudy.engine.worker import Job, follow, run_packed
-from simstudy.errors import InputError, Stopped
+from simstudy.engine.worker import Job, follow_main_process, run_packed
+from simstudy.errors import InputError, Stopped, is_machine_failure
+from simstudy.process.environment import safe_path as safe_path
 from simstudy.store.block import Encoded
 from simstudy.store.gaps import Task
 
 Finished = Generator[tuple[Task, Encoded], None, None]
+_TASKS_PER_WORKER = 3  # out at a time on Dask, which bounds the memory of finished blocks
 _WORKER_DIED = "a worker died, perhaps for lack of memory or inside a user function"
 
 
 class Backend(NamedTuple):
+    """A way to compute tasks, and the number that it computes at once."""
+
     workers: int
     run: Callable[[Job, list[Task]], Finished]  # yields results as they finish
 
 
 @contextmanager
-def safe_path() -> Iterator[None]:
-    """New workers must not take a user's random.py in the current folder for the library's."""
-    if added := "PYTHONSAFEPATH" not in os.environ:
-        os.environ["PYTHONSAFEPATH"] = "1"
-    try:
-        yield
-    finally:
-        if added:
-            del os.environ["PYTHONSAFEPATH"]
-
-
-@contextmanager
 def open_backend(study: Study) -> Iterator[Backend]:
+    """Start the study's backend, and shut it down afterwards."""
     if study.backend == "dask":
         with _dask_client(study) as client:
-            workers = max(1, len(client.nthreads()))
+            with _noticing_a_lost_cluster():
+                workers = _count_workers(client)
             yield Backend(workers, lambda job, tasks: _on_dask(client, job, tasks))
     elif study.jobs == 1:
         yield Backend(1, lambda job, tasks: (job(task) for task in tasks))
@@ -57,7 +52,7 @@ def _on_joblib(workers: int, job: Job, tasks: list[Task]) -> Finished:
             workers,
             return_as="generator_unordered",
             batch_size=1,
-            initializer=follow,
+            initializer=follow_main_process,
             initargs=(os.getpid(),),
         )
     finished = parallel(joblib.delayed(run_packed)(packed, task) for task in tasks)
@@ -93,33 +88,61 @@ def _dask_client(study: Study) -> Iterator[Any]:
         try:
             client = distributed.Client(cluster, timeout=15, set_as_default=False)
         except (OSError, ValueError) as error:
+            if is_machine_failure(error):
+                raise
             problem = f"no Dask scheduler answers at {study.scheduler} ({error})"
             raise InputError(f"{problem}; check the address, as in tcp://HOST:8786") from None
-        yield stack.enter_context(client)
+        # Dask logs a traceback for each attempt to reach a scheduler that has gone.
+        for name in ("distributed.client", "distributed.batched", "tornado.application"):
+            logger = logging.getLogger(name)
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        try:
+            yield client
+        finally:
+            with suppress(OSError):  # a lost scheduler cannot be told
+                client.close()
 
 
 def _on_dask(client: Any, job: Job, tasks: list[Task]) -> Finished:
-    """Dask itself runs a lost worker's tasks again. Few are out at a time, to bound memory."""
+    """Yield results as they finish. Dask itself runs a lost worker's tasks again."""
     import distributed
 
     packed, waiting = job.packed(), iter(tasks)
     running = distributed.as_completed(loop=client.loop)
+    while True:
+        with _noticing_a_lost_cluster():
+            room = _TASKS_PER_WORKER * _count_workers(client) - running.count()
+            for task in islice(waiting, max(room, 0)):
+                running.add(client.submit(run_packed, packed, task, pure=False))
+            if (future := next(running, None)) is None:
+                return
+            error = future.exception() if future.status == "error" else None
+            if error is None:
+                result = future.result()
+                future.release()
+        if isinstance(error, distributed.KilledWorker):
+            raise Stopped(f"{_WORKER_DIED}, and so did those that took over its block")
+        if isinstance(error, ImportError):
+            raise Stopped(f"a Dask worker lacks a package ({error}); install it there")
+        if error is not None:
+            raise error
+        yield result
 
-    def hand_out() -> None:
-        room = 3 * max(1, len(client.nthreads())) - running.count()
-        for task in islice(waiting, max(room, 0)):
-            running.add(client.submit(run_packed, packed, task, pure=False))
 
+def _count_workers(client: Any) -> int:
+    """Return the cluster's workers, or 1 while it waits for its first."""
+    return max(1, len(client.nthreads()))
+
+
+@contextmanager
+def _noticing_a_lost_cluster() -> Iterator[None]:
+    """Wrap calls to a Dask client, which fail in many different ways once its scheduler is gone."""
     try:
-        hand_out()
-        for future in running:
-            result = future.result()
-            future.release()
-            hand_out()
-            yield result
-    except distributed.KilledWorker:
-        raise Stopped(f"{_WORKER_DIED}, and so did those that took over its block") from None
-    except ImportError as error:
-        raise Stopped(f"a Dask worker lacks a package ({error}); install it there") from None
-    except (OSError, distributed.CancelledError) as error:
-        raise Stopped(f"the Dask cluster was lost ({error})") from None
+        yield
+    except Exception as error:
+        if is_machine_failure(error):
+            raise
+        raise Stopped(
+            f"the Dask cluster was lost ({describe(error)}); see that its scheduler is running"
+        ) from error

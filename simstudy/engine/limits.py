@@ -1,54 +1,66 @@
-"""Refusing, before any work, a size that cannot fit in memory."""
-
-from contextlib import suppress
-from pathlib import Path
-
-import psutil
+"""Refusing, before any work, a study that cannot fit in memory."""
 
 from simstudy.design.grid import ResultKey, Scenario
 from simstudy.design.study import Study
 from simstudy.errors import InputError
+from simstudy.process.memory import memory_left_to_process, shared_memory_limit
 from simstudy.terminal import size
 
 _LIBRARIES = 250e6  # bytes that a process takes before it computes
+_BYTES_PER_RESULT = 200  # to list it as requested, as missing, and in the manifest's own list
+_BYTES_PER_REPLICATION = 1.5  # its share of a task
 
 
 def check_memory(study: Study) -> None:
+    """Raise ``InputError`` if the list of work, or the workers' arrays, would not fit."""
+    shared, own = shared_memory_limit(), memory_left_to_process()
+    if (needed := _memory_to_list_work(study)) > min(shared, own):
+        raise InputError(
+            f"listing this study's results would take about {size(needed)} of memory, and the "
+            f"limit here is {size(min(shared, own))}; use fewer levels or replications"
+        )
     if study.scheduler:
         return  # the work is done elsewhere
-    limit = memory_limit()
     for scenario, keys in study.requested.items():
         parts = working_memory(scenario, list(keys))
-        each = _LIBRARIES + sum(parts.values())
-        if each * study.jobs > limit:
-            cure = f"lower {max(parts, key=parts.__getitem__)}"
-            if each < limit:
-                cure = f"set jobs={int(limit // each)}, or {cure}"
+        arrays, cure = sum(parts.values()), f"lower {max(parts, key=parts.__getitem__)}"
+        if arrays > own:
             raise InputError(
-                f"{study.jobs} workers would need about {size(each)} of memory each, "
-                f"and the limit here is {size(limit)}; {cure}"
+                f"a replication would need about {size(arrays)} of memory, and this process's "
+                f"limit (ulimit -v or -d) leaves {size(own)}; raise that limit, or {cure}"
+            )
+        each = _LIBRARIES + arrays
+        if each * study.jobs > shared:
+            if each < shared:
+                cure = f"set jobs={int(shared // each)}, or {cure}"
+            raise InputError(
+                f"{study.jobs} worker(s) would need about {size(each)} of memory each, "
+                f"and the limit here is {size(shared)}; {cure}"
             )
 
 
+def _memory_to_list_work(study: Study) -> float:
+    """Return the bytes that the main process needs, counted without listing any result."""
+    total = 0.0
+    for grid in study.grids:
+        n_s_levels = len(grid.levels["s"])
+        results = sum(n_s_levels if uses_draws else 1 for uses_draws in grid.estimators.values())
+        for _, n_pilots in grid.conditions():
+            total += _BYTES_PER_RESULT * results * len(n_pilots)
+            total += _BYTES_PER_REPLICATION * grid.replications / study.shard.of
+    return total
+
+
 def working_memory(scenario: Scenario, keys: list[ResultKey]) -> dict[str, float]:
-    """The bytes of one replication's largest arrays, by the factors that set their size."""
+    """Return the bytes of one replication's largest arrays, by the factors that set their size."""
     items, nodes = scenario["j_op"], scenario["nodes"]
     n_pilot, s = max(key.n_pilot for key in keys), max(key.s for key in keys)
     scored_in_full = scenario["prior"] == "estimated" or scenario["op_share"] < 1
-    per_member = 40 * items + 32 * nodes if scored_in_full else items + 130
+    per_examinee = 40 * items + 32 * nodes if scored_in_full else items + 130
     return {
         "design.j_op": 8 * 6 * (2 * items) ** 2,
         "design.n_op or design.j_op": 8 * scenario["n_op"] * (2 * items + 4 * nodes),
-        "design.cohort_size": scenario["cohort_size"] * per_member,
+        "design.cohort_size": scenario["cohort_size"] * per_examinee,
         "design.n_pilot": 8 * n_pilot * (items + nodes + 40),
         "design.s or design.n_pilot": 8 * s * (4.5 * n_pilot + 6 * items + 20 * nodes),
     }
-
-
-def memory_limit() -> int:
-    """The machine's memory, or a container's limit if that is lower."""
-    limits = [psutil.virtual_memory().total]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits)

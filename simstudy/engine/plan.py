@@ -13,12 +13,23 @@ from simstudy.design.study import Study
 from simstudy.engine.execute import grown_manifest, warm_up
 from simstudy.engine.limits import check_memory
 from simstudy.engine.worker import Job
+from simstudy.errors import stopping_on_machine_failure
+from simstudy.process.pipes import ignoring_closed_pipes
+from simstudy.process.watchdog import reporting_sudden_death
 from simstudy.store.folder import Folder
 from simstudy.store.gaps import Task, count, missing
 
 _TIMING_SECONDS = 3
 _MOST_TIMED = 12
-_SET_THE_COST = ("j_op", "n_op", "routing", "cohort_size", "nodes", "prior", "op_share")
+_FACTORS_THAT_SET_THE_COST = (
+    "j_op",
+    "n_op",
+    "routing",
+    "cohort_size",
+    "nodes",
+    "prior",
+    "op_share",
+)
 
 
 class Plan(NamedTuple):
@@ -31,12 +42,34 @@ class Plan(NamedTuple):
 
 
 def plan_study(study: Study) -> Plan:
-    """List a study's conditions, and estimate the time and disk still needed. Writes nothing."""
+    """List a study's conditions, and estimate the time and disk space that it still needs.
+
+    It computes for about three seconds in this process, user functions included, and writes
+    nothing.
+
+    Parameters
+    ----------
+    study : Study
+        The result of ``load_study``.
+
+    Returns
+    -------
+    Plan
+        A named tuple. ``conditions`` is a table with a row for each condition, and its numbers of
+        ``stored`` and ``missing`` replications. ``replications`` is the number still to compute,
+        summed over scenarios. ``seconds`` and ``disk_bytes`` estimate what those will take.
+
+    Raises
+    ------
+    InputError
+        If ``run_study`` would refuse the study, because of its size or what its folder holds.
+    """
     study = study._refreshed()
     check_memory(study)
     folder = Folder(study.out, grown_manifest(study))
     tasks = missing(folder, study.requested, study.shard)
-    seconds, n_bytes = _cost(Job(study.inputs, folder.versions), tasks)
+    with reporting_sudden_death(), ignoring_closed_pipes(), stopping_on_machine_failure():
+        seconds, n_bytes = _cost(Job(study.inputs, folder.versions), tasks)
     workers = study.jobs if study.scheduler else min(study.jobs, joblib.cpu_count())
     return Plan(_conditions(study, tasks), count(tasks), seconds / workers, n_bytes)
 
@@ -62,10 +95,10 @@ def _conditions(study: Study, tasks: list[Task]) -> pd.DataFrame:
 
 
 def _cost(job: Job, tasks: list[Task]) -> tuple[float, float]:
-    """Time one task of each kind, or an even sample of the kinds, and scale up."""
+    """Return the seconds and bytes of the tasks, scaled up from a few of each sampled kind."""
     kinds: dict[object, list[Task]] = {}
     for task in tasks:
-        kind = (task.keys, *(task.scenario[name] for name in _SET_THE_COST))
+        kind = (task.keys, *(task.scenario[name] for name in _FACTORS_THAT_SET_THE_COST))
         kinds.setdefault(kind, []).append(task)
     if not kinds:
         return 0.0, 0.0

@@ -16,7 +16,8 @@ from threadpoolctl import ThreadpoolController
 
 from estimators.attempt import describe
 from simstudy.design.study import StudyInputs
-from simstudy.errors import InputError, Stopped
+from simstudy.errors import InputError, Stopped, is_machine_failure, stopping_on_machine_failure
+from simstudy.process.pipes import ignoring_closed_pipes
 from simstudy.simulate.analyse import analyse
 from simstudy.store.block import Encoded, encode
 from simstudy.store.gaps import Task
@@ -44,7 +45,7 @@ class Job:
         return task, encode(results, task.scenario, self.inputs.seed, self.versions)
 
     def packed(self) -> bytes:
-        """With the user's functions by value, since a worker may be unable to import them."""
+        """Pickle the job with its user functions by value: a worker may not have their files."""
         entries = self.inputs.entries
         functions = [getattr(e.code, "func", e.code) for e in entries if callable(e.code)]
         modules = {m for m in map(inspect.getmodule, functions) if m and not is_installed(m)}
@@ -53,6 +54,8 @@ class Job:
         try:
             return cloudpickle.dumps(self)
         except Exception as error:
+            if is_machine_failure(error):
+                raise
             problem = f"a user function cannot be sent to workers ({describe(error)})"
             raise InputError(f"{problem}; put it in a file, or set jobs=1") from None
         finally:
@@ -61,8 +64,9 @@ class Job:
 
 
 def run_packed(job: bytes, task: Task) -> tuple[Task, Encoded]:
+    """Compute one task in a worker process, given the result of ``Job.packed``."""
     # A Dask worker may have several threads, and warnings are recorded for the whole process.
-    with _ONE_AT_A_TIME:
+    with _ONE_AT_A_TIME, ignoring_closed_pipes(), stopping_on_machine_failure():
         return _unpack(job)(task)
 
 
@@ -73,6 +77,8 @@ def _unpack(job: bytes) -> Job:
         for entry in unpacked.inputs.entries:
             entry.load()
     except Exception as error:
+        if is_machine_failure(error):
+            raise
         raise Stopped(f"a worker cannot load a user function ({describe(error)})") from None
     if unpacked.numbers != NUMBERS:
         raise Stopped("a worker has another release of simstudy; install this one there")
@@ -84,7 +90,7 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def follow(main_pid: int) -> None:
+def follow_main_process(main_pid: int) -> None:
     """Leave Ctrl-C to the main process, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 

@@ -125,7 +125,7 @@ def test_a_bad_study_file(here, text, message):
         ("design.op_share_sd=0.1", "impossible"),
         ("design.j_op=1000000", "the limit here is"),
         ("design.bank=range(0,300000)", "the limit is 200,000"),
-        ("design.bank=range(0,5,0)", "design.bank must be"),
+        ("design.bank=range(0,5,0)", "design.bank: a range needs"),
         ("design.slopes=lognormal(800,1)", "smaller numbers"),
         ("replications=0", "replications must be"),
         ("replications=1,2", "replications must be"),

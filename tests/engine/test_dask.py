@@ -7,7 +7,7 @@ import psutil
 from support import TINY, assert_same_summary, cli, run, start, wait_for
 
 # The first worker to reach its fourth call says who it is, and waits to be killed.
-PLUG_IN = """
+USER_FILE = """
 import itertools, os, time
 import simstudy
 from neighbour import SHIFT
@@ -29,10 +29,10 @@ def test_a_local_cluster_gives_the_same_summary(here):
 
 
 def test_a_real_cluster_survives_the_loss_of_a_worker(here, capsys):
-    command = ["run", *TINY, "replications=40", "estimators=[mlc_rr,plug in/mine.py:mine]"]
-    folder, note, contact = here / "plug in", here / "victim", here / "scheduler.json"
+    command = ["run", *TINY, "replications=40", "estimators=[mlc_rr,my code/mine.py:mine]"]
+    folder, note, contact = here / "my code", here / "victim", here / "scheduler.json"
     folder.mkdir()
-    (folder / "mine.py").write_text(PLUG_IN)
+    (folder / "mine.py").write_text(USER_FILE)
     (folder / "neighbour.py").write_text("SHIFT = 2")
     assert cli(capsys, *command, "out=local")[0] == 0
 
@@ -72,3 +72,16 @@ def test_without_the_extra_the_error_says_how_to_install_it(here, capsys, monkey
     status, _, err = cli(capsys, "run", *TINY, "backend=dask")
     assert (status, "pip install" in err, "simstudy[dask]" in err) == (2, True, True)
     assert not list(here.iterdir())
+
+
+def test_a_lost_scheduler_stops_the_run_with_a_message(here):
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        address = cluster.scheduler_address
+        process = start("run", *TINY, "out=r", "backend=dask", f"scheduler={address}")
+        wait_for(lambda: cluster.scheduler.tasks)
+    _, err = process.communicate(timeout=120)
+    assert (process.returncode, err.count("\n")) == (1, 1), err
+    assert "the Dask cluster was lost" in err
+    assert "resume" in err

@@ -36,6 +36,14 @@ def gate(here):
     (here / "gate").unlink(missing_ok=True)
 
 
+@pytest.fixture
+def in_the_background():
+    """Ignore Ctrl-C in this process, as a shell's background job does."""
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def test_a_kill_and_a_cut_block_change_nothing(gate, capsys):
     process = start("run", *LONG, "jobs=2", "out=r")
     wait_for(lambda: len(blocks("r")) >= 2)
@@ -59,7 +67,7 @@ def test_a_kill_and_a_cut_block_change_nothing(gate, capsys):
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 @pytest.mark.parametrize("jobs", [1, 2])
-def test_ctrl_c_stops_cleanly(gate, jobs):
+def test_ctrl_c_stops_cleanly(gate, in_the_background, jobs):
     process = start("run", *LONG, f"jobs={jobs}", "out=r", start_new_session=True)
     wait_for(lambda: len(blocks("r")) >= 1)
     os.killpg(process.pid, signal.SIGINT)

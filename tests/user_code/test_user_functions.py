@@ -37,7 +37,7 @@ def mean(sample, scale=1):
 """
 
 
-def write_plug_in(folder, name="mine.py", slope=1):
+def write_user_files(folder, name="mine.py", slope=1):
     (folder / "tools").mkdir(parents=True, exist_ok=True)
     (folder / name).write_text(MEAN)
     (folder / "helpers.py").write_text(f"SLOPE = {slope}")
@@ -50,7 +50,7 @@ def slopes(found):
 
 
 def test_a_file_called_estimators_works_on_the_command_line(here):
-    write_plug_in(here, "estimators.py"), write_plug_in(here / "my code")
+    write_user_files(here, "estimators.py"), write_user_files(here / "my code")
     entry = "estimators=[estimators.py:mean,{function:my code/mine.py:mean,label:other}]"
     subprocess.run([*COMMAND, "run", *TINY, entry, "jobs=2", "out=r"], check=True)
     assert open_run("r").summary()["n"].tolist() == [6] * 4
@@ -76,7 +76,7 @@ def test_in_python_a_file_that_hides_our_package_gets_a_clear_error(here):
 
 
 def test_labels_keywords_modules_and_neighbours_of_one_name(here):
-    write_plug_in(here / "one", slope=1), write_plug_in(here / "two", slope=2)
+    write_user_files(here / "one", slope=1), write_user_files(here / "two", slope=2)
     (here / "lab").mkdir()
     (here / "lab" / "__init__.py").write_text("SLOPE = 4")
     (here / "lab" / "methods.py").write_text(
@@ -97,7 +97,7 @@ def test_labels_keywords_modules_and_neighbours_of_one_name(here):
 
 
 def test_a_changed_source_is_refused_until_it_is_redone(here, capsys):
-    write_plug_in(here)
+    write_user_files(here)
     command = ["run", *TINY, "estimators=[oem,mine.py:mean]", "out=r"]
     cli(capsys, *command)
     (here / "helpers.py").write_text("SLOPE = 2")
@@ -174,7 +174,7 @@ def first_eap(sample):
     return Estimate([sample.eap[0], 0])
 
 
-def test_no_plug_in_changes_another_estimators_numbers(here):
+def test_no_user_function_changes_another_estimators_numbers(here):
     @uses_draws
     def vandal(sample):
         sample.rng.random(99), sample.cohort_responses, sample.calibration_responses
@@ -237,7 +237,7 @@ def test_a_routing_rule_of_ones_own(here):
         ("def f(): pass", "must take one argument"),
     ],
 )
-def test_a_plug_in_that_cannot_be_called_is_refused(here, source, message):
+def test_a_user_function_that_cannot_be_called_is_refused(here, source, message):
     (here / "mine.py").write_text(source)
     with pytest.raises(InputError, match=message):
         study("r", estimators=["mine.py:f"])
@@ -303,7 +303,7 @@ def test_a_helper_reached_through_sys_path_is_watched_also_after_a_move(here, mo
     assert open_run("new/r").summary()["source_changed"].all()
 
 
-def test_compiled_plug_ins_follow_their_neighbours(here):
+def test_compiled_user_functions_follow_their_neighbours(here):
     (here / "mine.py").write_text(
         "import numba, simstudy\nfrom helpers import K\nslope = numba.njit(cache=True)(lambda: K)\n"
         "def f(sample): return simstudy.Estimate([slope(), 0])"

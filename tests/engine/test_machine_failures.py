@@ -1,0 +1,111 @@
+"""What happens to the machine or the process is never stored as a result."""
+
+import errno
+import os
+import subprocess
+import sys
+
+import psutil
+import pytest
+from support import TINY, cli, finish, run, snapshot, start, study
+
+from simstudy import InputError, open_run, plan_study
+from simstudy.process import memory
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        MemoryError(),
+        OSError(errno.EMFILE, "Too many open files"),
+        ImportError("x.so: failed to map segment from shared object"),
+    ],
+)
+def test_a_shortage_does_not_make_a_block_look_damaged(here, capsys, monkeypatch, error):
+    def fail(*_):
+        raise error
+
+    run("r")
+    stored = snapshot("r/blocks")
+    monkeypatch.setattr("pyarrow.parquet.read_metadata", fail)
+    assert cli(capsys, "run", *TINY, "out=r")[0] == 1
+    assert snapshot("r/blocks") == stored
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="only Linux enforces these limits")
+@pytest.mark.parametrize("limit", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_the_memory_check_heeds_the_limits_of_the_process(here, monkeypatch, limit):
+    large = study("r", {"n_op": 1_000_000})  # about 2 GB
+    process, resource = psutil.Process(), getattr(psutil, limit)
+    used = process.memory_info()
+    before = process.rlimit(resource)
+    taken = used.vms if limit == "RLIMIT_AS" else used.data
+    process.rlimit(resource, (taken + 10**9, before[1]))
+    try:
+        with pytest.raises(InputError, match=r"ulimit -v or -d\) leaves .* lower design.n_op"):
+            plan_study(large)
+    finally:
+        process.rlimit(resource, before)
+
+
+@pytest.mark.parametrize(
+    ("membership", "mount", "files"),
+    [
+        ("0::/job/step", "/ cgroup2", {"job/step/memory.max": 400e6, "job/memory.max": "max"}),
+        ("0::/job/step", "/ cgroup2", {"job/step/memory.max": "max", "job/memory.max": 400e6}),
+        ("0::/", "/ cgroup2", {"memory.max": 400e6, "another/memory.max": 1e6}),
+        ("5:cpu:/x\n4:memory:/job/step", "/ cgroup", {"job/memory.limit_in_bytes": 400e6}),
+        ("4:memory:/docker/1/job", "/docker/1 cgroup", {"job/memory.limit_in_bytes": 400e6}),
+    ],
+)
+def test_the_memory_check_heeds_the_control_group(here, monkeypatch, membership, mount, files):
+    root, kind = mount.split()
+    (here / "cgroup").write_text(membership + "\n")
+    (here / "mountinfo").write_text(f"30 23 0:26 {root} groups rw shared:4 - {kind} cgroup rw\n")
+    for name, limit in files.items():
+        (here / "groups" / name).parent.mkdir(parents=True, exist_ok=True)
+        (here / "groups" / name).write_text("max\n" if limit == "max" else f"{limit:.0f}\n")
+    monkeypatch.setattr(memory, "_PROC", here)
+    with pytest.raises(InputError, match=r"the limit here is 400\.0 MB; set jobs=1"):
+        run("r", jobs=2)
+
+
+def test_a_study_too_large_to_list_is_refused_before_it_is_listed(here):
+    design = {"s": range(2, 100_000), "n_pilot": range(2, 5000), "bank": range(10)}
+    with pytest.raises(InputError, match="listing this study's results"):
+        run("r", design, estimators=None)
+
+
+@pytest.mark.parametrize(
+    ("command", "death"), [("run", "os._exit(3)"), ("plan", "os.abort()"), ("run", "crash()")]
+)
+def test_a_function_that_ends_the_only_process_gets_a_message(here, command, death):
+    source = f"import os\nfrom faulthandler import _sigsegv as crash\ndef f(sample): {death}"
+    (here / "fatal.py").write_text(source)
+    status, _, err = finish(command, *TINY, "estimators=fatal.py:f")
+    assert status != 0
+    assert err.count("a user function aborted or crashed") == 1
+    if death == "crash()":
+        assert 'fatal.py", line 3' in err
+
+
+def test_it_gets_one_in_python_too(here):
+    script = f"import os, simstudy as s; s.run_study(s.load_study('quick', *{TINY}, estimators=f))"
+    script = "def f(sample): os._exit(3)\n" + script
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "a user function aborted or crashed" in done.stderr
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_run_whose_reader_has_gone_finishes(here, jobs):
+    (here / "chatty.py").write_text(
+        "import simstudy\ndef f(s): return print('hello', flush=True) or simstudy.Estimate([1, 0])"
+    )
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = start("run", *TINY, "estimators=chatty.py:f", f"jobs={jobs}", "out=r", stdout=writer)
+    os.close(writer)
+    _, err = process.communicate(timeout=240)
+    assert (process.returncode, err) == (0, "")
+    assert (here / "r" / "summary.csv").exists()
+    assert open_run("r").summary()["n"].tolist() == [6, 6]
