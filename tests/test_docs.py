@@ -24,6 +24,14 @@ from simstudy.summarise.summary import MEASURES
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^ *```(.*?)\n(.*?)^ *```$", re.DOTALL | re.MULTILINE)
 SMALL_STUDY = {"replications": 2, "jobs": 1, "report": False}
+# The large studies also lose most of their levels.
+ONE_SCENARIO = {"j_op": 25, "n_op": 250, "routing": "adaptive", "a_true": 1.5, "d_true": -1}
+FEWER_LEVELS = {
+    "paper": ONE_SCENARIO,
+    "quick": ONE_SCENARIO,
+    "claims": ONE_SCENARIO | {"s": 100, "bank": 0},
+    "beyond": ONE_SCENARIO | {"s": 5, "n_pilot": 250},
+}
 
 # Text to replace in a script or in its arguments, so that it ends quickly. A script that is not
 # listed runs as it is, with small studies.
@@ -66,6 +74,10 @@ class Reader:
         self.namespace, self.printed, self.unused_files, self.shortened = {}, "", set(), False
         for name in ("load_study", "solve_n_pilot"):
             monkeypatch.setattr(simstudy, name, self._shorten(getattr(simstudy, name)))
+        merge = simstudy.merge_runs
+        monkeypatch.setattr(
+            simstudy, "merge_runs", lambda *runs, report: merge(*runs, report=False)
+        )
         for folder in ("examples", "scripts"):
             shutil.copytree(ROOT / folder, folder)
         for folder in ("results", "figures"):
@@ -73,9 +85,14 @@ class Reader:
         monkeypatch.syspath_prepend(Path.cwd())
 
     def _shorten(self, function):
-        def shortened(*arguments, **settings):
+        def shortened(study, *overrides, **settings):
             self.shortened = True
-            return function(*arguments, **settings | SMALL_STUDY)
+            chosen = [
+                word.removeprefix("study=") for word in overrides if word.startswith("study=")
+            ]
+            if levels := FEWER_LEVELS.get([study, *chosen][-1]):
+                settings["design"] = levels
+            return function(study, *overrides, **settings | SMALL_STUDY)
 
         return shortened
 
