@@ -15,6 +15,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from support import ROOT, cli
 
 import simstudy
@@ -27,14 +28,13 @@ SMALL_STUDY = {"replications": 2, "jobs": 1, "report": False}
 # The large studies also lose most of their levels.
 ONE_SCENARIO = {"j_op": 25, "n_op": 250, "routing": "adaptive", "a_true": 1.5, "d_true": -1}
 FEWER_LEVELS = {
-    "paper": ONE_SCENARIO,
+    "paper": ONE_SCENARIO | {"s": 100},
     "quick": ONE_SCENARIO,
     "claims": ONE_SCENARIO | {"s": 100, "bank": 0},
-    "beyond": ONE_SCENARIO | {"s": 5, "n_pilot": 250},
+    "beyond": ONE_SCENARIO | {"j_op": [25, 50], "n_op": [250, 1000], "n_pilot": 250},
 }
 
-# Text to replace in a script or in its arguments, so that it ends quickly. A script that is not
-# listed runs as it is, with small studies.
+# Text to replace in a script, so that it ends quickly. Any other script runs as it is.
 SMALL_SCRIPTS = {
     "benchmark_calibrate.py": {"= 2000, 1000, 40, 5": "= 40, 5, 40, 5", "options.people:": "[99]:"},
     "benchmark_calibrate_recovery.py": {"default=500": "default=2"},
@@ -67,7 +67,7 @@ def each(pages):
 
 
 class Reader:
-    """Follows a page as a user would, in the current folder, but with small studies."""
+    """Follows a page as a user would, in the current folder, but with small studies and images."""
 
     def __init__(self, capsys, monkeypatch):
         self.capsys, self.monkeypatch = capsys, monkeypatch
@@ -78,6 +78,8 @@ class Reader:
         monkeypatch.setattr(
             simstudy, "merge_runs", lambda *runs, report: merge(*runs, report=False)
         )
+        save = Figure.savefig
+        monkeypatch.setattr(Figure, "savefig", lambda *a, **k: save(*a, **k | {"dpi": 30}))
         for folder in ("examples", "scripts"):
             shutil.copytree(ROOT / folder, folder)
         for folder in ("results", "figures"):
