@@ -36,13 +36,18 @@ FEWER_LEVELS = {
 
 # Text to replace in a script, so that it ends quickly. Any other script runs as it is.
 SMALL_SCRIPTS = {
-    "benchmark_calibrate.py": {"= 2000, 1000, 40, 5": "= 40, 5, 40, 5", "options.people:": "[99]:"},
+    "benchmark_calibrate.py": {
+        "= 2000, 1000, 40, 5": "= 40, 5, 40, 5",
+        "options.people:": "[99]:",
+        "subprocess.run(command, cwd=folder, check=True, capture_output=True)": "",
+    },
     "benchmark_calibrate_recovery.py": {"default=500": "default=2"},
     "benchmark_growth.py": {
         "REPLICATIONS = 1000": "REPLICATIONS = 5",
         '("nothing", "j_op", "n_op", "n_pilot", "s", "replications")': '["s"]',
         "replications=15000": "replications=1",
-        'f"jobs={jobs}"': '"jobs=1"',
+        "one, two = (": "one = two = min(",
+        "for jobs in (1, 2)": "for jobs in [1]",
     },
     "benchmark_items.py": {"= 20_000,": "= 2000,", "(1, 10, 100, 1000, 10_000)": "(1, 2)"},
     "ecpe.py": {"default=200": "default=2"},
