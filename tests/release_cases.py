@@ -169,6 +169,7 @@ def referable_objects():
     """What a user's function can take from simstudy and refer to."""
     objects = {name: getattr(simstudy, name) for name in simstudy.__all__}
     objects |= {name: simstudy.get_estimator(name) for name in BUILT_IN}
+    objects["an Estimate"] = simstudy.Estimate([1, 0], np.eye(2), flags="fallback")
     return objects | {"what uses_draws sets": vars(simstudy.uses_draws(lambda sample: None))}
 
 

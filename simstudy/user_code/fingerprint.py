@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import inspect
-import json
 import site
 import sysconfig
 from collections.abc import Mapping
@@ -11,15 +10,8 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import joblib
-
-import simstudy
-from estimators.catalogue import ESTIMATORS
 from simstudy.user_code.changes import file_digest
-
-# Our own objects count by their public names, so that moving one outdates no stored run. The runs
-# of release 0.1.0 hold these digests in place of the names.
-_RELEASED_DIGESTS = json.loads(Path(__file__).with_name("released_digests.json").read_bytes())
+from simstudy.user_code.own_objects import lasting_hash, lasting_name
 
 
 def is_installed(module: ModuleType | str | None) -> bool:
@@ -38,8 +30,8 @@ def fingerprint(value: Any) -> str:
 
 
 def _essence(value: Any, seen: set[int]) -> Any:
-    if name := _public_name(value):
-        return _RELEASED_DIGESTS.get(name, f"simstudy.{name}")
+    if name := lasting_name(value):
+        return name
     value = getattr(value, "py_func", value)  # the function inside a Numba one
     if isinstance(value, ModuleType):
         file = Path(getattr(value, "__file__", None) or "")
@@ -72,19 +64,9 @@ def _essence(value: Any, seen: set[int]) -> Any:
     if hasattr(value, "__wrapped__"):
         return _essence(value.__wrapped__, seen)
     try:
-        return joblib.hash(value)
+        return lasting_hash(value)
     except Exception:  # a lock or an open file has no content to compare
         return owner.__qualname__
-
-
-def _public_name(value: Any) -> str | None:
-    """The name of a built-in estimator, or of a function or class of simstudy's public API."""
-    if not callable(value):
-        return None
-    name = getattr(value, "__name__", None)
-    if name in simstudy.__all__ and getattr(simstudy, name) is value:
-        return name
-    return next((name for name, estimator in ESTIMATORS.items() if estimator is value), None)
 
 
 def _contents(value: Any) -> Any:
