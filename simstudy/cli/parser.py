@@ -136,7 +136,6 @@ def _add_questions(commands: Commands) -> None:
     )
     table.add_argument(
         "--format",
-        default="markdown",
         type=str.lower,
         help="markdown or latex (default: by the ending of --out, or else markdown)",
     )

@@ -11,11 +11,11 @@ from simstudy.cli.destinations import PLAIN_ENDINGS, protect, require_ending, ta
 from simstudy.design.grid import count_conditions
 from simstudy.design.overrides import parse_overrides
 from simstudy.design.study import Shard
-from simstudy.engine.backends import safe_path
 from simstudy.output import csv_text, write_atomically
 from simstudy.paper.claims.numbers import CLAIMS_FILE
 from simstudy.paper.claims.show import show_verdicts
 from simstudy.paper.claims.verdicts import FILES as VERDICT_FILES
+from simstudy.process.environment import safe_path
 from simstudy.run import Run, check_runs, open_run
 from simstudy.store.access import is_locked, locked
 from simstudy.store.gaps import count, missing

@@ -15,7 +15,6 @@ from estimators.attempt import describe
 from simstudy.design.study import Study
 from simstudy.engine.worker import Job, follow_main_process, run_packed
 from simstudy.errors import InputError, Stopped, is_machine_failure
-from simstudy.process.environment import safe_path as safe_path
 from simstudy.store.block import Encoded
 from simstudy.store.gaps import Task
 
