@@ -25,21 +25,29 @@ def summary_files(folder: Folder, summary: pd.DataFrame) -> dict[Path, bytes | s
 def read_if_current(folder: Folder, benchmarks: Sequence[str]) -> pd.DataFrame | None:
     """Return the saved summary, or None if the store must be summarised again.
 
-    That is so if the store has changed since, if other formulas made the file, or if it is
-    missing or unreadable. A file that was edited and can be read is used, with a warning.
+    That is so if the file is missing or unreadable, if the store has changed since, or if other
+    formulas made the file. A file that was edited and can be read is used, with a warning.
     """
-    file, store = folder.path / NAME, [folder.path / manifest.NAME, *folder.path.glob("blocks/*")]
+    file, stamp_file = folder.path / NAME, folder.path / STAMP
+    blocks = list(folder.path.glob("blocks/*"))
     try:
-        stamp = (folder.path / STAMP).read_text(encoding="utf-8")
-        is_newest = all(path.stat().st_mtime_ns < file.stat().st_mtime_ns for path in store)
-        if not (is_newest and stamp.startswith(f"{FORMULAS} ")):
+        saved_at = file.stat().st_mtime_ns
+        if any(p.stat().st_mtime_ns >= saved_at for p in (folder.path / manifest.NAME, *blocks)):
             return None
-        summary, was_edited = _read(file, folder, benchmarks), stamp != _stamp(file.read_bytes())
+        summary = _read(file, folder, benchmarks)
+        stamp = stamp_file.read_text(encoding="utf-8") if stamp_file.exists() else ""
     except (OSError, ValueError, TypeError, KeyError):
         return None  # as after a spreadsheet saved it; the store still has everything
-    if was_edited:
-        warn(f"{file} was edited, and is used as it is; 'simstudy report' restores it")
-    return summary
+
+    if stamp.startswith(f"{FORMULAS} "):
+        if stamp != _stamp(file.read_bytes()):
+            warn(f"{file} was edited, and is used as it is; 'simstudy report' restores it")
+        return summary
+    if not blocks:  # as in a folder that was sent without its store
+        warn(f"{file} may come from older formulas, and is used as it is: the run has no blocks")
+        return summary
+    warn(f"{file} may come from older formulas, and is not used; 'simstudy report' renews it")
+    return None
 
 
 def _stamp(content: bytes) -> str:

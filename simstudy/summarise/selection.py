@@ -1,4 +1,4 @@
-"""Choosing rows by levels, as in ``j_op=25 estimator=oem,pelc``."""
+"""Choosing rows by levels, as in ``j_op=25 n_pilot=50,100``."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any

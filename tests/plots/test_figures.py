@@ -2,14 +2,16 @@ import numpy as np
 import pytest
 from support import run
 
-from simstudy import InputError
-from simstudy.paper.estimator_names import ESTIMATORS
+from simstudy import InputError, load_study
+from simstudy.paper.analyses import variance_terms
+from simstudy.paper.estimator_names import ATTENUATED, CORRECTED, ESTIMATORS, FIVE
 from simstudy.paper.figures import main as paper
-from simstudy.paper.figures.jobs import supplement_figures
+from simstudy.paper.figures.jobs import main_figures, supplement_figures
 from simstudy.paper.figures.theme import THEME
 from simstudy.plots.captioned import NotApplicable
 from simstudy.plots.style import fix_layout, render
 from simstudy.report.figures import draw_figures
+from simstudy.store.folder import Folder
 
 
 def lines(axes, estimator):
@@ -29,9 +31,9 @@ def legend(figure):
 def test_the_headline_figure_shows_the_summary(small_run):
     figure = paper.headline(small_run.summary()).figure
     assert len(figure.axes) == 16
-    assert legend(figure) == [THEME.estimators[name].label for name in paper.FIVE]
+    assert legend(figure) == [THEME.estimators[name].label for name in FIVE]
     where = {"j_op": 25, "n_op": 1000, "s": 20, "routing": "adaptive", "parameter": "d"}
-    for estimator in paper.FIVE:
+    for estimator in FIVE:
         (drawn,) = lines(figure.axes[15], estimator)
         np.testing.assert_array_equal(
             drawn, small_run.summary(estimator=estimator, **where)["coverage"]
@@ -58,6 +60,25 @@ def test_the_panels_the_legend_and_the_note_do_not_overlap(small_run, estimators
     key, panel = figure.legends[0].get_window_extent(), figure.axes[-1].get_tightbbox()
     assert 0 < note.y0 < note.y1 < key.y0 < key.y1 < panel.y0
     assert 0 < note.x0 < note.x1 < figure.bbox.width
+
+
+def test_the_papers_figures_pass_over_scenarios_of_another_model(small_run, monkeypatch):
+    def title_of_figure_1():
+        return main_figures(small_run._folder, summary)[0].draw().figure.get_suptitle()
+
+    def with_guessing_on_the_longer_test(folder, scenario):
+        return {"a": 1.5, "d": -1.0} | ({"g": 0.2} if scenario["j_op"] == 25 else {})
+
+    summary = small_run.summary()
+    assert r"$J_\mathrm{op}$ = 25" in title_of_figure_1()
+    monkeypatch.setattr(Folder, "truth", with_guessing_on_the_longer_test)
+    assert r"$J_\mathrm{op}$ = 10" in title_of_figure_1()
+    assert set(variance_terms(small_run._folder)["j_op"]) == {10}
+
+
+def test_the_papers_tables_name_estimators_that_exist():
+    assert list(ESTIMATORS) == list(load_study("paper").inputs.estimators)
+    assert {*FIVE, *CORRECTED, *ATTENUATED} <= set(ESTIMATORS) <= set(THEME.estimators)
 
 
 def test_a_figure_says_why_it_does_not_apply(small_run):

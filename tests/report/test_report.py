@@ -35,7 +35,7 @@ def test_the_report_works_offline_and_keeps_text_as_text(here, browser):
     found = run("r", design, name=NAME, estimators=estimators, replications=12, report=True)
     page, complaints, requests = browser.new_page(), [], []
     page.on("console", lambda message: complaints.append(message.text))
-    page.on("pageerror", complaints.append)
+    page.on("pageerror", lambda error: complaints.append(error))
     page.on("request", lambda request: requests.append(request.url))
     page.goto(address := (found.path / "report.html").as_uri())
 

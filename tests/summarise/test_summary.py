@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -91,11 +93,15 @@ def test_the_empirical_se_has_an_error_whenever_it_has_a_value():
     np.testing.assert_allclose(sd_and_its_error(estimates), expected)
 
 
-def test_a_summary_from_other_formulas_is_made_again(here):
+def test_a_summary_from_other_formulas_is_made_again(here, capsys):
     right = run("r").summary()
     right.assign(empirical_se_mcse=0.0).to_csv("r/summary.csv", index=False)
     (here / "r" / ".summary-checksum").write_text(file_digest("r/summary.csv"))  # as released
     assert_same_rows(open_run("r").summary(), right)
+    assert "older formulas, and is not used" in capsys.readouterr().err
+    shutil.rmtree("r/blocks")
+    assert open_run("r").summary()["empirical_se_mcse"].tolist() == [0, 0]
+    assert "older formulas, and is used as it is" in capsys.readouterr().err
 
 
 def test_the_papers_estimators_come_first_and_keep_their_benchmark_under_any_label(here):
