@@ -23,7 +23,7 @@ def write_together(contents: Mapping[Path, bytes | str]) -> None:
 
     Each is first written in full beside its place, which is where a full disk fails. Then they
     are moved into place, and if one move fails the earlier ones are undone. Text is saved as
-    UTF-8. The OSError of a failure names the file and the cure.
+    UTF-8. The OSError of a failure names the file, and the cure if access was denied.
     """
     staged = {path: _temporary_beside(path) for path in contents}
     try:
@@ -82,8 +82,6 @@ def _naming(path: Path, if_denied: str = "choose another place") -> Iterator[Non
         reason = error.strerror or str(error)
         if isinstance(error, PermissionError):
             reason += f"; {if_denied}"
-        elif error.errno in (errno.ENOSPC, errno.EDQUOT):
-            reason += "; free some space, and run the command again"
         raise OSError(error.errno, reason, str(path)) from None
 
 

@@ -4,14 +4,14 @@ import math
 import numbers
 import re
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from estimators.catalogue import REFERENCES
 from estimators.scoring.prior import Prior
 from simstudy.errors import InputError
+from simstudy.files.cells import clean
 from simstudy.files.content import read_content
-from simstudy.files.table import clean
+from simstudy.files.paths import as_path
 from simstudy.user_code.entry import Entry, load_estimator
 
 Names = str | Iterable[str] | None
@@ -30,13 +30,13 @@ def as_list(value: Any) -> list[Any]:
 
 
 def item_names(option: str, value: Any) -> list[str] | None:
-    """In text, ``op01..op12`` is a range, and ``@names.txt`` a file with a name on each line."""
+    """Return a list of names. In text, ``op01..op12`` is a range and ``@names.txt`` a file."""
     if value is None:
         return None
     if not isinstance(value, str):
         names = [str(name) for name in as_list(value)]
     elif value.startswith("@"):
-        names = read_content(Path(value[1:]))[0].decode(errors="replace").splitlines()
+        names = read_content(as_path(value[1:])).data.decode(errors="replace").splitlines()
     else:
         names = [name for part in as_list(value) for name in _expand(part)]
     if not (names := list(filter(None, map(clean, names)))):
@@ -44,8 +44,14 @@ def item_names(option: str, value: Any) -> list[str] | None:
     return names
 
 
+def column_name(option: str, value: Any) -> str | None:
+    if value is not None and not isinstance(value, str):
+        raise InputError(f"{option} must be the heading of a column, not {value!r}")
+    return value and clean(value)
+
+
 def list_files(*lists: Names) -> list[str]:
-    """The files from which ``item_names`` would read these lists."""
+    """Return the files from which ``item_names`` would read these lists."""
     return [text[1:] for text in lists if isinstance(text, str) and text.startswith("@")]
 
 

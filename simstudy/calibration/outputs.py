@@ -1,31 +1,57 @@
-"""Making sure, before any work, that the results can be written and will replace no input."""
+"""Writing the results, and making sure before any work that they can replace no input."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from simstudy.errors import InputError
-from simstudy.files.content import split_sheet
+from simstudy.files.paths import as_path, shown, split_sheet
+from simstudy.output import write_together
 
 
 def csv_path(option: str, name: str | os.PathLike[str]) -> Path:
-    path = Path(name).expanduser()
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"{option} must name a .csv file, not {name!r}")
+    path = as_path(name)
     if path.suffix.lower() != ".csv":
         raise InputError(f"{option} must name a .csv file, not {str(name)!r}")
     return path
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Iterable[object]) -> None:
-    if len({path.resolve() for path in outputs}) < len(outputs):
-        raise InputError(f"two results would both be written to {outputs[0]}; choose another name")
     named = (name for name in inputs if isinstance(name, str | os.PathLike))
-    sources = [split_sheet(Path(name).expanduser())[0] for name in named]
-    for path in outputs:
-        real = path.resolve()  # "new/../bank.csv" comes to exist once its folders are made
-        if real.exists() and any(source.exists() and real.samefile(source) for source in sources):
-            raise InputError(f"{path} is an input, and is never overwritten; choose another name")
-        if real.exists() and not (real.is_file() and os.access(real, os.W_OK)):
-            raise InputError(f"{path} is a folder or is read-only; choose another name")
-        folder = next(parent for parent in real.parents if parent.exists())
-        if not (folder.is_dir() and os.access(folder, os.W_OK)):
-            raise InputError(f"cannot write in {folder}; choose another place")
+    sources = [split_sheet(as_path(name))[0] for name in named]
+    sources = [source for source in sources if os.path.exists(source)]  # noqa: PTH110
+    try:
+        if len({path.resolve() for path in outputs}) < len(outputs):
+            raise InputError(
+                f"two results would both be written to {shown(outputs[0])}; choose another name"
+            )
+        for path in outputs:
+            _check_output(path, sources)
+    except (OSError, RuntimeError) as error:  # a name that is too long, or a loop of links
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"cannot write {shown(outputs[0])}: {reason}") from None
+
+
+def _check_output(path: Path, sources: list[Path]) -> None:
+    real = path.resolve()  # "new/../bank.csv" comes to exist once its folders are made
+    if real.exists() and any(map(real.samefile, sources)):
+        raise InputError(
+            f"{shown(path)} is an input, and is never overwritten; choose another name"
+        )
+    if real.exists() and not (real.is_file() and os.access(real, os.W_OK)):
+        raise InputError(f"{shown(path)} is a folder or is read-only; choose another name")
+    folder = next(parent for parent in real.parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"cannot write in {shown(folder)}; choose another place")
+
+
+def write_outputs(texts: Mapping[Path, str]) -> None:
+    for path in texts:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    write_together(texts)
+
+
+def describe_written(outputs: Sequence[Path]) -> str:
+    return "Wrote " + " and ".join(map(shown, outputs))

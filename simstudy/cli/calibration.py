@@ -4,6 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 import simstudy
+from simstudy.terminal import warn
 
 
 def calibrate(options: Namespace) -> None:
@@ -15,6 +16,12 @@ def fit_bank(options: Namespace) -> None:
 
 
 def _given(options: Namespace) -> dict[str, Any]:
-    given = {name: value for name, value in vars(options).items() if value is not None}
-    del given["handler"]
+    """Return the options that were given. Of most repeated options only the last counts."""
+    repeats = {name: values for name, values in vars(options).items() if isinstance(values, list)}
+    given = {"responses": repeats.pop("responses"), "missing": ",".join(repeats.pop("missing", []))}
+    for name, (*earlier, last) in repeats.items():
+        if unused := [repr(value) for value in earlier if value != last]:
+            flag = "--" + name.replace("_", "-")
+            warn(f"{flag} is given more than once; {last!r} is used, and not {', '.join(unused)}")
+        given[name] = last
     return given

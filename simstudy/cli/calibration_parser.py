@@ -1,6 +1,8 @@
 """The commands for real data, their arguments and their help."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 
 from simstudy.cli.arguments import Commands, Parser
 
@@ -14,10 +16,10 @@ def add_calibration(commands: Commands) -> None:
         "calibrate",
         "calibration:calibrate",
         "Calibrate real pilot items on the scale of an item bank.",
-        "--bank bank.csv --covariance bank-covariance.csv --responses answers.csv --out pilots.csv",
+        "--bank bank.csv --covariance bank-covariance.csv --responses spring.csv --out pilots.csv",
         more=_MORE,
     )
-    add = calibrate.add_argument
+    add = _adder(calibrate)
     add("--bank", required=True, metavar="FILE", help="the operational items: item, a, and d or b")
     _add_responses(calibrate)
     add("--out", required=True, metavar="FILE.csv", help="an HTML report is written beside it")
@@ -40,15 +42,29 @@ def add_calibration(commands: Commands) -> None:
         more=_MORE,
     )
     _add_responses(fit)
-    add = fit.add_argument
+    add = _adder(fit)
     add("--out", required=True, metavar="FILE.csv", help="FILE-covariance.csv is written too")
     add("--items", metavar="NAMES", help="the items to fit (default: all)")
 
 
+def _adder(parser: Parser) -> Callable[..., object]:
+    """Return ``add_argument`` for options that keep each value, so that none is lost unseen."""
+    return partial(parser.add_argument, action="append")
+
+
 def _add_responses(parser: Parser) -> None:
-    add = parser.add_argument
-    add("--responses", required=True, metavar="FILE", help="answers scored 0/1, wide or long")
-    add("--missing", metavar="CODES", help="codes for no answer besides blanks and NA, such as 8,9")
+    add = _adder(parser)
+    add(
+        "--responses",
+        required=True,
+        action="extend",
+        nargs="+",
+        metavar="FILE",
+        help="scored 0/1, wide or long; several files are joined",
+    )
+    add("--missing", metavar="CODES", help="codes for no response, such as 8,9")
     add("--columns", metavar="NAMES", help="the columns of a response file without a header")
+    add("--id-column", metavar="NAME", help="the column that identifies the examinee")
+    add("--score-column", metavar="NAME", help="the column of scores in a long table")
     # Before Python 3.14, argparse takes a value such as -9,-8 for an option.
     parser._negative_number_matcher = re.compile(r"-\.?\d")

@@ -1,4 +1,4 @@
-"""A bank file as slopes and intercepts, whichever program wrote it."""
+"""Reading a bank file as slopes and intercepts, whichever program wrote it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,18 +8,23 @@ import numpy as np
 
 from estimators.arrays import Array
 from simstudy.errors import InputError
-from simstudy.files.layouts import FLEXMIRT_ROW, ONLY_2PL, Layout, has_header, recognise
+from simstudy.files.cells import heading
+from simstudy.files.layouts import flexmirt, has_header, recognise
+from simstudy.files.layouts.layout import ONLY_2PL, Layout
 from simstudy.files.names import first_repeat, listed
-from simstudy.files.table import Source, Table, read_table
+from simstudy.files.reading import read_table
+from simstudy.files.remarks import Remarks, warning
+from simstudy.files.table import Source, Table
 
 MAX_ITEMS = 50_000
 _LARGEST = {"slope": 50, "intercept": 200}  # beyond them a value is a code or a slip
 _ROUNDING = 0.0051  # of a number printed with two decimals
+_STATISTICS = {"mean", "average", "median", "sd", "stdev", "minimum", "maximum"}
 
 
 @dataclass(frozen=True, eq=False)
 class BankTable:
-    """Items in the file's order, with logit P = a * theta + d."""
+    """A bank's items in the order of its file, with logit P = a * theta + d."""
 
     file: str
     layout: str
@@ -28,6 +33,9 @@ class BankTable:
     standard_errors: Array | None
     scale: float
     description: str
+    remarks: Remarks
+    remarks_on_errors: Remarks  # which matter only if the SEs are used
+    renamed_by_r: bool  # whether the names have been through R's make.names
 
     def __len__(self) -> int:
         return len(self.parameters)
@@ -41,15 +49,15 @@ class BankTable:
 
 
 def read_items(path: Path) -> Array:
-    """The (a, d) of each item of a bank file: (items, 2)."""
+    """Return the (a, d) of each item of a bank file, with shape (items, 2)."""
     return read_bank(path).parameters
 
 
 def read_bank(source: Source, scale: float = 1.0, layout: str | None = None) -> BankTable:
-    """``scale`` is the D of logit P = D * a * (theta - b)."""
+    """Read a bank in any layout. ``scale`` is the D of logit P = D * a * (theta - b)."""
     if layout not in (None, "catsim"):
         raise InputError(f"only the layout 'catsim' needs stating, not {layout!r}")
-    return as_bank(read_table(source, "bank", has_header, FLEXMIRT_ROW), scale, layout)
+    return as_bank(read_table(source, "bank", has_header, flexmirt.ITEM_ROW), scale, layout)
 
 
 def as_bank(table: Table, scale: float, stated_layout: str | None = None) -> BankTable:
@@ -72,7 +80,37 @@ def as_bank(table: Table, scale: float, stated_layout: str | None = None) -> Ban
         f"{table}, {layout.title} layout: {len(parameters):,} items as {form}, "
         f"scale constant D = {scale:g}"
     )
-    return BankTable(table.name, layout.title, layout.names, parameters, errors, scale, description)
+    return BankTable(
+        file=table.name,
+        layout=layout.title,
+        names=layout.names,
+        parameters=parameters,
+        standard_errors=errors,
+        scale=scale,
+        description=description,
+        remarks=layout.table.remarks + _remark_on_names(layout),
+        remarks_on_errors=_remark_on_errors(layout),
+        renamed_by_r=layout.renamed_by_r,
+    )
+
+
+def _remark_on_names(layout: Layout) -> Remarks:
+    if statistics := [name for name in _names(layout) if heading(name) in _STATISTICS]:
+        return warning(
+            f"{layout.table.name} has rows called {listed(statistics)}, which are read as items; "
+            "if they summarise the others, delete them"
+        )
+    return Remarks()
+
+
+def _remark_on_errors(layout: Layout) -> Remarks:
+    if "se_b" in layout.columns and "se_d" not in layout.columns:
+        return warning(
+            f"{layout.table.name} has the SEs of a and b but not their covariance, so the SE of "
+            "d = -a * b can be wrong by a factor of 2 or more; give the covariance or se_d "
+            "(in mirt, vcov(), or coef() without IRTpars=TRUE)"
+        )
+    return Remarks()
 
 
 def _names(layout: Layout) -> list[str]:
@@ -101,13 +139,13 @@ def _check_asymptotes(layout: Layout) -> None:
 
 
 def _slopes_and_intercepts(layout: Layout, scale: float) -> tuple[Array, Array | None, str]:
-    """The parameters, their SEs if any, and the form in which the file has them."""
+    """Return the parameters, their SEs if any, and the form in which the file has them."""
     given = layout.columns
     a = scale * given["a"]
     if "b" not in given and scale != 1:
         raise layout.table.fault(
             "it has slopes and intercepts, and a scale constant applies only to a table of "
-            "a and b; drop --scale"
+            "a and b; drop --scale, and if logit P is D * (a * theta + d), multiply both by D"
         )
     if "b" in given and not (_d_is_the_intercept(layout, scale) and scale == 1):
         d, form = -a * given["b"], "slope a and difficulty b"
@@ -117,7 +155,7 @@ def _slopes_and_intercepts(layout: Layout, scale: float) -> tuple[Array, Array |
 
 
 def _d_is_the_intercept(layout: Layout, scale: float) -> bool:
-    """Beside b, the column d is either the intercept again or catR's upper asymptote."""
+    """Say whether the column d beside b is the intercept again, or catR's upper asymptote."""
     if "d" not in layout.columns or (layout.columns["d"] == 1).all():
         return False
     a, b, d = (layout.columns[name] for name in "abd")
@@ -128,7 +166,9 @@ def _d_is_the_intercept(layout: Layout, scale: float) -> bool:
     raise layout.table.fault(
         f"a,b,d is ambiguous: d may be the intercept or the upper asymptote, and that of "
         f"{_names(layout)[row]} is {d[row]:g}, while the column is neither -a*b "
-        f"({-scale * a[row] * b[row]:.4g} here) nor 1; delete the column b or d",
+        f"({-scale * a[row] * b[row]:.4g} here) nor 1; if d is the intercept, check --scale "
+        "or delete b; if it is the scale constant, delete it and give --scale; if it is the "
+        f"asymptote, {ONLY_2PL}",
         row,
     )
 
@@ -149,4 +189,5 @@ def _standard_errors(layout: Layout, a: Array, scale: float) -> Array | None:
         return np.column_stack([se_a, given["se_d"]])
     if "b" not in layout.columns:
         raise layout.table.fault("it has se_b but no b; give se_d")
+    # The delta method, with a and b taken as uncorrelated for want of their covariance.
     return np.column_stack([se_a, np.hypot(layout.columns["b"] * se_a, a * given["se_b"])])

@@ -1,19 +1,22 @@
-"""From a file's bytes to UTF-8 text, whatever compressed, encoded or held it."""
+"""Turning a file's bytes into UTF-8 text, whatever compressed, encoded or held it."""
 
 import codecs
-import csv
 import gzip
 import io
 import itertools
-import warnings
+import re
 import zlib
 from pathlib import Path
+from typing import NamedTuple
 
 from simstudy.errors import InputError
+from simstudy.files.paths import shown, split_sheet
+from simstudy.files.remarks import Remarks, not_used
+from simstudy.files.workbook import read_sheet
 
 MAX_BYTES = 4 * 10**9
 PARQUET = b"PAR1"
-_GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -23,46 +26,71 @@ _MARKS = {
 # What Windows programs write outside Unicode.
 _CODE_PAGES = [*(f"cp125{k}" for k in "201345678"), "cp874", "cp932", "gb18030", "cp949", "cp950"]
 _CURE = "save it as CSV, .xlsx or Parquet"
+# How the files begin that users may have, and that cannot be read.
+_OTHER_FORMATS = {
+    "an old or password-protected Excel file": rb"\xd0\xcf\x11\xe0",
+    "an SPSS file": rb"\$FL[23]@",
+    "a Stata file": rb"<stata_dta>",
+    "a SAS file": rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}",
+    "an R data file": rb"(RD[XA][23]\n)?X\n\0\0",
+    "a Feather file": rb"ARROW1",
+    "a PDF file": rb"%PDF-",
+    "compressed with bzip2, xz or 7-Zip": rb"BZh\d1AY&SY|\xfd7zXZ|7z\xbc\xaf",
+    "a JSON file": rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:',
+    "an HTML or XML file": rb"(?i)\s*<(\?xml|!doctype|html|table)",
+    "a PARSCALE parameter file": rb"(.*\n){3,12}GROUP +\d+\s*\n",
+}
 
 
-def split_sheet(path: Path) -> tuple[Path, str | None]:
-    """``book.xlsx#Bank`` names a sheet."""
-    book, mark, sheet = path.name.partition(".xlsx#")
-    return (path.with_name(f"{book}.xlsx"), sheet) if mark else (path, None)
+class Content(NamedTuple):
+    data: bytes
+    stored: tuple[str, ...]  # such as ("gzip", "cp1252")
+    remarks: Remarks = Remarks()
 
 
-def read_content(path: Path) -> tuple[bytes, list[str]]:
-    """UTF-8 text with \\n line ends (or a Parquet file as it is), and how it was stored."""
-    path, sheet = split_sheet(path)
+def read_content(path: Path) -> Content:
+    """Read a file as UTF-8 text with \\n line ends. A Parquet file is returned as it is."""
+    path, sheet_title = split_sheet(path)
+    name = shown(path)
     try:
-        _check_size(path, path.stat().st_size)
-        data, stored = path.read_bytes(), []
+        _check_size(name, path.stat().st_size)
+        data = path.read_bytes()
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {name}: {error.strerror}") from None
+    stored: tuple[str, ...] = ()
     if data.startswith(_GZIP):
-        data, stored = _decompress(path, data), ["gzip"]
+        data, stored = _decompress(name, data), ("gzip",)
     if data.startswith(PARQUET):
-        return data, [*stored, "Parquet"]
-    if data.startswith(_OLD_EXCEL):
-        raise InputError(f"{path} is an old or password-protected Excel file; {_CURE}")
+        return Content(data, (*stored, "Parquet"))
     if data.startswith(_ZIP):
-        data, sheet = _sheet_as_text(path, data, sheet)
-        return data, [*stored, f"Excel sheet {sheet!r}"]
-    data, encoding = _as_utf8(path, data)
+        sheet = read_sheet(name, data, sheet_title)
+        unused = not_used("sheet", list(map(repr, sheet.other_titles)), name)
+        return Content(sheet.text, (*stored, f"Excel sheet {sheet.title!r}"), unused)
+    _refuse_other_formats(name, data)
+    data, encoding = _as_utf8(name, data)
+    if encoding != "utf-8":
+        stored += (encoding,)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.removesuffix(b"\x1a"), stored + [encoding] * (encoding != "utf-8")
+    return Content(data.removesuffix(b"\x1a"), stored)
 
 
-def _check_size(path: Path, n_bytes: int) -> None:
+def _refuse_other_formats(path: str, data: bytes) -> None:
+    start = data[:4096].removeprefix(codecs.BOM_UTF8)
+    for description, signature in _OTHER_FORMATS.items():
+        if re.match(signature, start):
+            raise InputError(f"{path} is {description}, which cannot be read; {_CURE}")
+
+
+def _check_size(path: str, n_bytes: int) -> None:
     if n_bytes > MAX_BYTES:
         raise InputError(
             f"{path} holds more than {MAX_BYTES / 1e9:g} GB, which is the limit; "
-            "use the long layout or Parquet, or fewer people"
+            "use the long layout or Parquet, or fewer examinees"
         )
 
 
-def _decompress(path: Path, data: bytes) -> bytes:
+def _decompress(path: str, data: bytes) -> bytes:
     unpacked = io.BytesIO()
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
@@ -74,7 +102,7 @@ def _decompress(path: Path, data: bytes) -> bytes:
     return unpacked.getvalue()
 
 
-def _as_utf8(path: Path, data: bytes) -> tuple[bytes, str]:
+def _as_utf8(path: str, data: bytes) -> tuple[bytes, str]:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -92,7 +120,7 @@ def _as_utf8(path: Path, data: bytes) -> tuple[bytes, str]:
 
 
 def _guess_encoding(data: bytes) -> str:
-    """A few accents say too little to go by, so Windows' Western encoding wins if it is likely."""
+    """Guess a code page. A few accents say too little, so Windows' Western one is preferred."""
     from charset_normalizer import from_bytes
 
     lines = (line for line in io.BytesIO(data) if not line.isascii())
@@ -101,32 +129,3 @@ def _guess_encoding(data: bytes) -> str:
         return "cp1252"
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return "cp1252" if best is None else best.encoding
-
-
-def _sheet_as_text(path: Path, data: bytes, sheet: str | None) -> tuple[bytes, str]:
-    import openpyxl
-
-    sheets = {}
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for page in book.worksheets:
-                if page.title == sheet or (sheet is None and page.sheet_state == "visible"):
-                    page.reset_dimensions()  # some programs record them wrongly
-                    rows = list(page.iter_rows(values_only=True))
-                    filled = (sum(cell is not None for cell in row) for row in rows)
-                    if sum(count > 1 for count in filled) > 1:  # a table, and not notes
-                        sheets[page.title] = rows
-    except Exception:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(f"{path} is not a readable Excel workbook; {_CURE}") from None
-    if len(sheets) != 1:
-        titles = list(sheets) or book.sheetnames or ["Sheet1"]
-        raise InputError(
-            f"{path} has the sheets {', '.join(map(repr, titles))}; "
-            f"name one that holds a table, as in '{path.name}#{titles[0]}'"
-        )
-    [(title, rows)] = sheets.items()
-    text, width = io.StringIO(), max(map(len, rows))
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows([*row, *[None] * (width - len(row))] for row in rows)
-    return text.getvalue().encode(), title

@@ -1,4 +1,4 @@
-"""Delimited text as columns of text: finding the separator, the header and the data."""
+"""Cutting delimited text into columns, after finding its separator, its header and its data."""
 
 import csv
 import io
@@ -15,14 +15,15 @@ import pyarrow.csv
 
 from estimators.arrays import Array
 from simstudy.errors import InputError
+from simstudy.files.cells import is_note, is_number
 
 MAX_COLUMNS, MAX_CELLS = 100_000, 1_000_000_000
 # Of separators that fit equally well the first wins, since commas may be decimal commas.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _HEAD_ROWS = 50
-_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
 
 Row = list[str]
+Line = tuple[int, str]  # its number and its text
 
 
 class Grid(NamedTuple):
@@ -30,12 +31,13 @@ class Grid(NamedTuple):
     columns: list[Any]  # Arrow arrays
     rows: Array  # each row's number in the file
     separator: str
+    passed_over: list[Line]  # titles, comments and remarks
 
 
 def parse(
     name: str, data: bytes, is_header: Callable[[Row], bool], uneven: re.Pattern[str]
 ) -> Grid:
-    """Rows must be equally long, unless the first one, joined by tabs, matches ``uneven``."""
+    """Cut text into rows of one length, or any if the first, joined by tabs, matches ``uneven``."""
     try:
         separator = max(SEPARATORS, key=lambda each: _agreement(data, each))
         if separator == " ":
@@ -49,20 +51,25 @@ def parse(
             limits = f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells"
             raise InputError(f"{name} passes the limits of {limits}; use the long layout")
         if uneven.match("\t".join(first)):
-            return _padded([row for row in _rows(data, separator) if row[0] >= number], separator)
+            return _padded(data, number, separator)
     except csv.Error:
         raise InputError(f"{name} has a quotation mark that is never closed; remove it") from None
     header = _fitted(first, body) if is_header(first) else None
-    columns, rows = _read_body(name, data, end, number + 1, separator, len(header or first))
+    width = len(header or first)
+    columns, rows, notes = _read_body(name, data, end, number + 1, separator, width)
     if header is None:
         pairs = zip(first, columns, strict=True)
         columns = [pa.chunked_array([[cell], *rest.chunks], pa.string()) for cell, rest in pairs]
         rows = np.append(number, rows)
-    return Grid(header, columns, rows, separator)
+    titles = [line for line in _lines(data[:end]) if line[0] < number]
+    return Grid(header, columns, rows, separator, titles + notes)
 
 
-def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell.strip()) is not None
+def _lines(data: bytes) -> list[Line]:
+    """Return the lines that hold more than separators, with their numbers."""
+    lines = data.decode(errors="replace").split("\n")
+    texts = (line.strip('" ' + "".join(SEPARATORS)) for line in lines)
+    return [(number, text) for number, text in enumerate(texts, 1) if text]
 
 
 def _single_spaced(data: bytes) -> bytes:
@@ -70,7 +77,7 @@ def _single_spaced(data: bytes) -> bytes:
 
 
 def _rows(data: bytes, separator: str) -> Iterator[tuple[int, int, Row]]:
-    """The rows that hold anything but a comment: number, where the next starts, and cells."""
+    """Yield each row that is no comment, as its number, the offset of its end, and its cells."""
     stream = io.BytesIO(data)
     lines = (line.decode(errors="replace") for line in iter(stream.readline, b""))
     uncommented = ("" if line.startswith(("# ", "#\n", "##")) else line for line in lines)
@@ -81,7 +88,7 @@ def _rows(data: bytes, separator: str) -> Iterator[tuple[int, int, Row]]:
 
 
 def _agreement(data: bytes, separator: str) -> int:
-    """How many of the first rows a separator cuts into the same number of cells."""
+    """Count the first rows that a separator cuts into the same number of cells."""
     start = data[: 1 << 21]
     rows = _rows(_single_spaced(start) if separator == " " else start, separator)
     try:
@@ -92,7 +99,7 @@ def _agreement(data: bytes, separator: str) -> int:
 
 
 def _count_titles(head: list[Row]) -> int:
-    """The rows of text above the header, which leave most of the table's columns empty."""
+    """Count the rows of text above the header, which leave most of the table's columns empty."""
     filled = [sum(map(bool, row)) for row in head]
     widest = max(filled)
     for k, row in enumerate(head[:-1]):
@@ -109,32 +116,39 @@ def _all_names(row: Row) -> bool:
 
 
 def _fitted(header: Row, body: list[Row]) -> Row:
-    """A header as long as the rows. R leaves out the cell above its row names."""
+    """Make the header as long as the rows. R leaves out the cell above its row names."""
     width = Counter(map(len, body or [header])).most_common(1)[0][0]
     if len(header) == width - 1:
         return ["", *header] if any(row[-1] for row in body) else [*header, ""]
     return header if any(header[width:]) else header[:width]
 
 
-def _padded(rows: list[tuple[int, int, Row]], separator: str) -> Grid:
+def _padded(data: bytes, first_number: int, separator: str) -> Grid:
+    rows = [row for row in _rows(data, separator) if row[0] >= first_number]
     columns = itertools.zip_longest(*(cells for _, _, cells in rows), fillvalue="")
     numbers = np.array([number for number, _, _ in rows])
-    return Grid(None, [pa.chunked_array([column]) for column in columns], numbers, separator)
+    kept = set(numbers)
+    others = [line for line in _lines(data) if line[0] not in kept]
+    arrays = [pa.chunked_array([column]) for column in columns]
+    return Grid(None, arrays, numbers, separator, others)
 
 
 def _read_body(
     name: str, data: bytes, start: int, first_number: int, separator: str, width: int
-) -> tuple[list[Any], Array]:
+) -> tuple[list[Any], Array, list[Line]]:
     names = [str(k) for k in range(width)]
     if start == len(data):
-        return [pa.chunked_array([], pa.string())] * width, np.arange(0)
+        return [pa.chunked_array([], pa.string())] * width, np.arange(0), []
     skipped: list[int] = []
+    notes: list[Line] = []
     faults: list[str] = []
 
     def on_uneven_row(row: Any) -> str:
         text = row.text.strip(f' "{separator}')
         if not text or text.startswith("#") or (row.actual_columns == 1 and is_note(text)):
             skipped.append(row.number - 1)
+            if text:
+                notes.append((first_number + row.number - 1, text))
             return "skip"
         faults.append(
             f"{name}, row {first_number + row.number - 1}: {row.actual_columns} cell(s) where "
@@ -160,9 +174,4 @@ def _read_body(
     swallowed = pc.ends_with(table.columns[-1][-1:], "\n").to_pylist() == [True]
     if swallowed and data.count(b'"') % 2:
         raise InputError(f"{name}, row {rows[-1]}: a quotation mark is never closed; remove it")
-    return table.columns, rows
-
-
-def is_note(text: str) -> bool:
-    """Whether a cell that stands alone in its row is a remark rather than a name."""
-    return text.startswith(("#", "```")) or len(text.split()) > 2 or ": " in text
+    return table.columns, rows, notes

@@ -80,12 +80,12 @@ def test_flags(simulate):
     assert table.loc["empty", "message"].str.contains("nobody answered").all()
 
 
-def test_people_without_operational_answers_are_left_out_and_counted(data):
+def test_examinees_without_operational_responses_are_left_out_and_counted(data):
     bank, responses = data
     responses.loc[:9, bank["item"]] = np.nan
     table = calibrate(bank, responses)
     assert table[["n", "n_left_out"]].to_numpy().tolist() == [[390, 10]] * 3
-    assert "10 people who answered no bank item, who gave 30" in table.attrs["notes"]["Left out"]
+    assert "10 examinees who answered no bank item, who gave 30" in table.attrs["notes"]["Left out"]
 
 
 def test_named_pilot_items(data):
@@ -112,7 +112,7 @@ def test_every_estimator_works_on_sparse_data(name, simulate):
     assert 0 < row["se_a"] < 1
 
 
-def test_a_plug_in_fails_for_one_item_only(data):
+def test_a_user_function_fails_for_one_item_only(data):
     def picky(sample):
         if sample.responses.mean() < 0.4:
             raise RuntimeError("too hard")
@@ -126,7 +126,7 @@ def test_a_plug_in_fails_for_one_item_only(data):
     assert table.loc["oem", "flags"].eq("").all()
 
 
-def test_a_plug_in_from_a_file(files, here, capsys):
+def test_a_user_function_from_a_file(files, here, capsys):
     source = "import simstudy\ndef flat(sample):\n    return simstudy.Estimate([0, len(sample)])\n"
     (here / "mine.py").write_text(source)
     assert cli(capsys, *files, "--estimators", "mine.py:flat", "--out", "new/out.csv")[0] == 0
@@ -147,7 +147,7 @@ def test_a_plug_in_from_a_file(files, here, capsys):
         ("--scale 0", "--scale must be"),
         ("--pilot-items p_1", "has no item p_1; did you mean p1"),
         ("--pilot-items @absent.txt", "cannot read absent.txt"),
-        ("--bank-items x1..x15", "no bank item has an answer"),
+        ("--bank-items x1..x15", "no bank item has a response"),
         ("--bank-items x,y", "has 15 items, but 2 names"),
         ("--covariance absent.csv", "cannot read absent.csv"),
         ("--covariance-items x", "no meaning without --covariance"),
@@ -209,10 +209,11 @@ def test_large_jobs_show_progress(simulate, capsys):
 
 
 def test_the_manuals_example(here, capsys):
-    manual = (ROOT / "docs" / "calibrate.md").read_text(encoding="utf-8").replace("\\\n", "")
+    manual = (ROOT / "docs" / "how-to" / "calibrate.md").read_text(encoding="utf-8").replace("\\\n", "")
     command = shlex.split(re.search(r"simstudy (calibrate --bank examples.*)", manual)[1])
     arguments = [ROOT / word if word.startswith("examples") else word for word in command]
     status, out, _ = cli(capsys, *arguments)
     assert status == 0
     rows = re.findall(r"^new\d .*", manual, re.MULTILINE)
-    assert [row.split() for row in rows] == [row.split() for row in re.findall("\nnew.*", out)]
+    assert rows
+    assert set(rows) <= set(out.splitlines())

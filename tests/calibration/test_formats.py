@@ -23,7 +23,7 @@ REFUSALS = {
     "bank_3pl.csv": "op03 and op09 have guessing 0.2 and 0.15; only the 2PL is supported",
     "bank_3pl-prm.txt": "op03 is 3PL",
     "bank_abd.csv": "a,b,d is ambiguous: d may be the intercept or the upper asymptote",
-    "long_conflict.csv": "person 7 has both 1 and 0 on op04",
+    "long_conflict.csv": "examinee 7 has both 1 and 0 on op04",
     "wide_coded_1_2.csv": "values are 1/2; recode to 0/1",
     "wide_stray_9.csv": "op04 holds 9 five times",
 }
@@ -95,7 +95,13 @@ def test_says_how_much_uncertainty_is_included(name, share, said, here, capsys):
     status, out, _ = cli(capsys, "calibrate", *arguments)
     out = " ".join(out.split())
     assert status == 0
-    for text in (said, f"{share} of the bank's uncertainty", "D = 1", "wide layout", "300 people"):
+    for text in (
+        said,
+        f"{share} of the bank's uncertainty",
+        "D = 1",
+        "wide layout",
+        "300 examinees",
+    ):
         assert text in out
     assert set(pd.read_csv("out.csv")["bank_uncertainty"]) == {share}
 

@@ -39,7 +39,7 @@ def test_a_full_disk_changes_nothing(folder, monkeypatch, failing):
             raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(Path, "write_bytes", write_until_full)
-    with pytest.raises(OSError, match="free some space") as raised:
+    with pytest.raises(OSError, match="No space left") as raised:
         write_three(folder)
     assert raised.value.filename == str(folder / failing)
     assert contents(folder) == {"a": "old a", "c": "old c"}

@@ -6,10 +6,9 @@ import pandas as pd
 import pytest
 
 from simstudy.errors import InputError
-from simstudy.files import content, delimited, responses
+from simstudy.files import content, delimited
 from simstudy.files.bank import read_bank
-from simstudy.files.names import near_matches
-from simstudy.files.responses import read_responses
+from simstudy.files.responses import read_responses, response_table
 from simstudy.files.uncertainty import read_uncertainty
 
 BANK = "item,a,d\nx,1,0\ny,2,1\n"
@@ -48,7 +47,8 @@ def file(here):
         (b"PK\x03\x04junk", "not a readable Excel workbook"),
         (b"\xd0\xcf\x11\xe0", "old or password-protected Excel"),
         (b"PAR1junk", "damaged Parquet"),
-        (b"$FL2@(#) SPSS\0\0\0", "not a text file"),
+        (b"$FL2@(#) SPSS\0\0\0", "is an SPSS file"),
+        (b"item,a,d\0\0\0", "not a text file"),
     ],
 )
 def test_banks(file, text, message):
@@ -77,8 +77,11 @@ def test_a_scale_constant_does_not_apply_to_intercepts(file):
         ("id,x,y\n1,0,1\n2,1,0.5\n", "row 3: y holds 0.5 once"),
         ("id,x,y\n1,0,A\n2,1,C\n", "row 2: y holds 'A' once"),
         ("x,y\n1,2\n2,1\n", "values are 1/2"),
-        ("0,1,1,0\n1,1,0,0\n", "first row holds answers.*--columns"),
-        ("id,item,resp\n1,x,1\n1,y,0\n1,x,1\n", r"row 4: person 1 has two answers on x \(.* row 2"),
+        ("0,1,1,0\n1,1,0,0\n", "first row holds responses.*--columns"),
+        (
+            "id,item,resp\n1,x,1\n1,y,0\n1,x,1\n",
+            r"row 4: examinee 1 has two responses on x \(.* row 2",
+        ),
         ("id,item,resp\n1,x,1\n1,y,7\n", "row 3: y holds 7 once"),
         ("id,item,resp\n1,x,1\n1,,0\n", "row 3: the item has no name"),
         ("who,item,what\n1,x,1\n", "needs the columns id, item and resp"),
@@ -114,7 +117,7 @@ LABELS = ["x.a", "x.d", "y.a", "y.d"]
         (matrix(LABELS, corner=0.05, opposite=0), "not symmetric: x.a with y.d"),
         (matrix(LABELS[:2]), "does not match the bank: it lacks a or d of y"),
         (matrix([*LABELS, "z.a"]), "does not match the bank: 'z' is not in"),
-        (matrix(["a1.1", "d.2", "a1.9", "d.10"]), "does not match the bank: a1.9"),
+        (matrix(["a1.1", "d.2", "a1.9", "d.10"]), "does not match the bank: 'a1.9'"),
         ("item,a,d,se_a,se_d\nx,1,0,.1,.1\ny,1.5,1,.1,.1\n", "a of y is 1.5 here and 2 there"),
         ("a.1,a.2,d.1,d.2\n2,1,1,0\n2.01,1.01,1.01,0.01\n", "the draws of a of x have mean 2"),
         ("p,q\n1,2\n", "no column is labelled as a parameter"),
@@ -127,8 +130,8 @@ def test_uncertainty(file, text, message):
 
 
 def test_limits(file, monkeypatch):
-    monkeypatch.setattr(responses, "MAX_PEOPLE", 1)
-    with pytest.raises(InputError, match="more than 1 people"):
+    monkeypatch.setattr(response_table, "MAX_EXAMINEES", 1)
+    with pytest.raises(InputError, match="more than 1 examinees"):
         read_responses(file("x,y\n0,1\n1,1\n"))
     monkeypatch.setattr(delimited, "MAX_CELLS", 5)
     with pytest.raises(InputError, match="use the long layout"):
@@ -136,9 +139,3 @@ def test_limits(file, monkeypatch):
     monkeypatch.setattr(content, "MAX_BYTES", 1000)
     with pytest.raises(InputError, match="which is the limit"):
         read_responses(file(gzip.compress(b"0,1\n" * 1000)))
-
-
-def test_near_matches_among_many_names():
-    bank = [f"op{j:03d}" for j in range(1000)] + ["007"]
-    slips = {"op_012": "op012", "op13": "op013", "opO14": "op014", "X007": "007", "opp015": "op015"}
-    assert near_matches([*slips, *(f"new{j}" for j in range(100))], bank) == slips

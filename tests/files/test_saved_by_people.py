@@ -25,10 +25,10 @@ def bank_of(source):
     return dict(zip(map(key, bank.names), bank.parameters.round(10).tolist(), strict=True))
 
 
-def answers_of(source, **options):
-    answers = read_responses(source, **options)
-    items = [key(answers.names[j]) for j in answers.items]
-    return sorted(zip(answers.people.tolist(), items, answers.scores.tolist(), strict=True))
+def responses_of(source, **options):
+    responses = read_responses(source, **options)
+    items = [key(responses.names[j]) for j in responses.items]
+    return sorted(zip(responses.examinees.tolist(), items, responses.scores.tolist(), strict=True))
 
 
 def covariance_of(source):
@@ -39,9 +39,9 @@ READERS = {
     "bank/mirt.csv": bank_of,
     "bank/ab_d1.csv": bank_of,
     "uncertainty/mirt_vcov.csv": covariance_of,
-    "responses/wide_r.csv": answers_of,
-    "responses/wide_noid.csv": answers_of,
-    "responses/long_irw.csv": answers_of,
+    "responses/wide_r.csv": responses_of,
+    "responses/wide_noid.csv": responses_of,
+    "responses/long_irw.csv": responses_of,
 }
 
 
@@ -123,7 +123,7 @@ def test_a_dataframe_reads_as_its_file(name):
 def test_other_spellings_of_a_score(pair, tmp_path):
     clean = FORMATS / "responses" / "wide_noid.csv"
     text = re.sub(r"\b[01]\b", lambda match: pair[match[0] == "0"], clean.read_text())
-    assert answers_of(save(tmp_path, text)) == answers_of(clean)
+    assert responses_of(save(tmp_path, text)) == responses_of(clean)
 
 
 @pytest.mark.parametrize(
@@ -146,7 +146,7 @@ def test_r_write_table_has_a_shorter_header(tmp_path):
 
 def test_rs_header_is_no_title_above_rows_without_numbers(tmp_path):
     text = '"","x","y"\n"ann",TRUE,FALSE\n"bo",NA,TRUE\n'
-    assert answers_of(save(tmp_path, text)) == [(0, "y", 1), (1, "x", 1), (1, "y", 0)]
+    assert responses_of(save(tmp_path, text)) == [(0, "y", 1), (1, "x", 1), (1, "y", 0)]
 
 
 def test_a_row_of_totals_is_no_item(tmp_path):
@@ -155,8 +155,8 @@ def test_a_row_of_totals_is_no_item(tmp_path):
 
 def test_a_column_of_words_is_passed_over_and_named():
     table = pd.DataFrame({"q1": [0, 1], "q2": [1, 1], "school": ["North", "South"]})
-    answers = read_responses(table)
-    assert (answers.names, answers.ignored) == (["q1", "q2"], ["school"])
+    responses = read_responses(table)
+    assert (responses.names, responses.ignored) == (["q1", "q2"], ["school"])
 
 
 def test_b_and_d_may_both_be_given_when_they_agree():

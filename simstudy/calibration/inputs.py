@@ -1,0 +1,127 @@
+"""Reading the files of a calibration, and saying how each was read."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from simstudy.calibration import options
+from simstudy.calibration.data import CalibrationData, assemble
+from simstudy.calibration.options import Names
+from simstudy.errors import InputError
+from simstudy.files.bank import BankTable, read_bank
+from simstudy.files.names import key, listed, r_name
+from simstudy.files.remarks import Remarks
+from simstudy.files.responses import as_sources, read_responses
+from simstudy.files.responses.response_table import ResponseTable
+from simstudy.files.table import Source
+from simstudy.files.uncertainty import read_uncertainty
+
+
+@dataclass(frozen=True)
+class ResponseFiles:
+    """The responses, with the options that say how to read them."""
+
+    sources: "Source | Sequence[Source]"
+    missing: Any
+    columns: Names
+    id_column: str | None
+    score_column: str | None
+
+    def inputs(self) -> list[object]:
+        return [*as_sources(self.sources), *options.list_files(self.columns)]
+
+    def read(self, only: Sequence[str] | None, bank: Sequence[str] = ()) -> ResponseTable:
+        return read_responses(
+            self.sources,
+            options.as_list(self.missing),
+            options.item_names("--columns", self.columns),
+            only,
+            bank,
+            options.column_name("--id-column", self.id_column),
+            options.column_name("--score-column", self.score_column),
+        )
+
+
+@dataclass(frozen=True)
+class BankFiles:
+    """The bank and its uncertainty, with the options that say how to read them."""
+
+    source: Source
+    scale: float
+    layout: str | None
+    items: Names
+    covariance: "Source | None"
+    covariance_items: Names
+
+    def inputs(self) -> list[object]:
+        lists = options.list_files(self.items, self.covariance_items)
+        return [self.source, self.covariance, *lists]
+
+
+def read_calibration_data(
+    bank_files: BankFiles, response_files: ResponseFiles, pilot_items: Names
+) -> CalibrationData:
+    """Read all the files, and note what each held and what was not used."""
+    pilots = options.item_names("--pilot-items", pilot_items)
+    names = options.item_names("--bank-items", bank_files.items)
+    fitted_order = options.item_names("--covariance-items", bank_files.covariance_items)
+    if fitted_order and bank_files.covariance is None:
+        raise InputError("--covariance-items has no meaning without --covariance")
+    bank = read_bank(bank_files.source, bank_files.scale, bank_files.layout)
+    if names:
+        bank = _renamed(bank, names, "as --bank-items lists them")
+    only = [*bank.names, *pilots] if bank.names and pilots else None
+    responses = response_files.read(only, bank.names or ())
+    bank = _named_as_in(responses, bank)
+    uncertain = read_uncertainty(bank_files.covariance, bank, fitted_order)
+    data = assemble(bank, uncertain.bank, responses, pilots)
+    remarks = bank.remarks + uncertain.remarks + responses.remarks + data.remarks
+    if bank_files.covariance is None:
+        remarks += bank.remarks_on_errors
+    elif bank.standard_errors is not None:
+        remarks += Remarks(unused=(f"the SEs of {bank.file}, since --covariance is given",))
+    notes = [
+        ("Bank", bank.description),
+        ("Uncertainty", uncertain.description),
+        ("Responses", responses.description),
+        *data.notes,
+        *describe_unused(remarks),
+    ]
+    return replace(data, notes=notes, remarks=remarks)
+
+
+def describe_unused(remarks: Remarks) -> list[tuple[str, str]]:
+    return [("Not used", "; ".join(dict.fromkeys(remarks.unused)))] if remarks.unused else []
+
+
+def _named_as_in(responses: ResponseTable, bank: BankTable) -> BankTable:
+    """Give a bank the names of the responses' items, if it has none or R has rewritten them."""
+    if bank.names is None:
+        if responses.layout != "wide" or len(responses.names) < len(bank):
+            raise InputError(
+                f"{bank.file} does not name its items; name its rows with --bank-items"
+            )
+        names = responses.names[: len(bank)]
+        return _renamed(bank, names, f"to be the columns {listed(names, 13)}")
+    if not bank.renamed_by_r:
+        return bank
+    originals = defaultdict(list)
+    for name in responses.names:
+        originals[key(r_name(name))].append(name)
+    names = list(bank.names)
+    for row, name in enumerate(bank.names):
+        if len(found := originals[key(name)]) > 1:
+            raise InputError(
+                f"R's name {name} in {bank.file} could be {listed(found)}; "
+                "name the bank's rows with --bank-items"
+            )
+        names[row] = found[0] if found else name
+    changed = [pair for pair in zip(bank.names, names, strict=True) if key(pair[0]) != key(pair[1])]
+    if not changed:
+        return bank
+    return _renamed(bank, names, "to have R's names, such as {} for {}".format(*changed[0]))
+
+
+def _renamed(bank: BankTable, names: Sequence[str], how: str) -> BankTable:
+    return replace(bank.named(names), description=f"{bank.description}; its rows are taken {how}")

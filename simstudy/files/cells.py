@@ -1,0 +1,66 @@
+"""Reading the text of one cell as a name, a number or a heading."""
+
+import re
+import unicodedata
+
+import numpy as np
+
+from simstudy.output import from_spreadsheet_text
+
+BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"})
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_ANY_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
+
+
+def valid_unicode(text: str) -> str:
+    """Decode as UTF-8 the bytes that the system could not decode, and mark any that remain.
+
+    Under an ASCII locale, every accented letter of a path or a flag arrives as such bytes.
+    """
+    try:
+        return text.encode(errors="surrogateescape").decode(errors="replace")
+    except UnicodeEncodeError:
+        return text.encode(errors="replace").decode()
+
+
+def clean(cell: str) -> str:
+    """Remove the spaces, quotation marks and invisible characters around a cell's text.
+
+    A line break or other control character within it becomes a space.
+    """
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", valid_unicode(cell)).translate(_INVISIBLE)
+    if not cell.isprintable():
+        cell = re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", cell)
+    cell = cell.strip()
+    if len(cell) > 1 and cell[0] == cell[-1] == '"' and cell.count('"') == 2:
+        cell = cell[1:-1].strip()
+    return from_spreadsheet_text(cell)
+
+
+def as_number(text: str) -> float | None:
+    """Return a cell's number, NaN for a blank, or None for text. A comma is a decimal comma."""
+    if text.lower() in BLANKS:
+        return np.nan
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").removeprefix("'")
+    return float(text.replace(",", ".")) if _PLAIN_NUMBER.fullmatch(text) else None
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a cell looks like a number, with any separators."""
+    return _ANY_NUMBER.fullmatch(cell.strip()) is not None
+
+
+def is_note(text: str) -> bool:
+    """Say whether a cell that stands alone in its row is a remark rather than a name."""
+    return text.startswith(("#", "```")) or len(text.split()) > 2 or ": " in text
+
+
+def heading(text: str) -> str:
+    """Return a column's heading without letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", text.casefold())
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 40 else text[:37] + "...")

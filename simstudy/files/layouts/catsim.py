@@ -1,0 +1,19 @@
+"""catsim's bank: a bare array of a, b, guessing, the upper asymptote and perhaps exposure."""
+
+from simstudy.files.layouts.layout import Layout
+from simstudy.files.remarks import not_used
+from simstudy.files.table import Table
+
+
+def read(table: Table, stated: str | None) -> Layout:
+    if stated is None:
+        raise table.fault(
+            "it has no header; add one such as item,a,b, or for catsim's columns "
+            "(a, b, c, upper asymptote) give --bank-layout catsim"
+        )
+    if len(table.columns) not in (4, 5):
+        raise table.fault(f"a catsim bank has 4 or 5 columns, not {len(table.columns)}")
+    if len(table.columns) == 5:
+        table = table.remarking(not_used("column", ["5 (exposure)"], table.name))
+    columns = {name: table.numbers(k) for k, name in enumerate(("a", "b", "guessing", "upper"))}
+    return Layout("catsim", table, None, columns)

@@ -1,0 +1,76 @@
+"""Finding the item names that are probably slips for others, or that a program has rewritten."""
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+
+from simstudy.files.cells import as_number
+from simstudy.files.names import key
+
+_MOST_RIVALS = 200
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_FULL_DATE = re.compile(r"\d{4}-(\d+)-(\d+)( 00:00:00)?|(\d+)[./](\d+)[./]\d{4}")
+
+
+def near_matches(names: Sequence[str], others: Sequence[str]) -> dict[str, str]:
+    """Map each name that looks like a slip for one of the others to that other name.
+
+    Names with different numbers, such as E1 and E16, are different items.
+    """
+    forms: list[Callable[[str], Hashable | None]] = [_skeleton, as_number, _day_and_month]
+    tables = [{form(other): other for other in others} for form in forms]
+    by_number = defaultdict(list)
+    for other in others:
+        by_number[_numbers(other)].append(other)
+    found = {}
+    for name in names:
+        spellings = [form(name) for form in forms]
+        alike = [t[s] for s, t in zip(spellings, tables, strict=True) if s is not None and s in t]
+        if _is_date(name) and (date := _day_and_month(name)) and date[::-1] in tables[-1]:
+            alike.append(tables[-1][date[::-1]])
+        rivals = by_number[_numbers(name)][:_MOST_RIVALS]
+        if match := next(iter(alike), None) or next((r for r in rivals if _is_typo(name, r)), None):
+            found[name] = match
+    return found
+
+
+def _skeleton(name: str) -> tuple[str, ...]:
+    """Return a name's words and numbers, without leading zeros, R's X or look-alike letters."""
+    bare = re.sub(r"^x(?=\d)", "", key(name))
+    bare = re.sub(r"o(?=\d)|(?<=\d)o", "0", re.sub(r"(?<=\d)l|(?<=[a-z]{2})l(?=\d)", "1", bare))
+    runs = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\D)[\W_]+(?=\D)", "", bare))
+    return tuple(run.lstrip("0") for run in runs) or (bare,)
+
+
+def _numbers(name: str) -> tuple[str, ...]:
+    return tuple(run.lstrip("0") for run in re.findall(r"\d+", name))
+
+
+def _is_typo(name: str, other: str) -> bool:
+    """Say whether two names with the same numbers differ by a slip in one of their words."""
+    words = [re.findall(r"[^\W\d_]+", key(text)) for text in (name, other)]
+    differing = [pair for pair in zip(*words, strict=False) if pair[0] != pair[1]]
+    if len(words[0]) != len(words[1]) or len(differing) != 1:
+        return False
+    [(one, two)] = differing
+    if one[:-1] == two[:-1]:  # as formA and formB
+        return False
+    swapped_letters = len(one) > 3 and sorted(one) == sorted(two)
+    matcher = difflib.SequenceMatcher(None, one, two)
+    return swapped_letters or (matcher.quick_ratio() >= 0.8 and matcher.ratio() >= 0.8)
+
+
+def _day_and_month(name: str) -> tuple[int, ...] | None:
+    """Return the two numbers of a name such as 2-1, also after a spreadsheet made it a date."""
+    text = key(name)
+    if full := _FULL_DATE.fullmatch(text):
+        return tuple(int(part[:4]) for part in full.groups() if part and part.isdecimal())
+    for number, month in enumerate(_MONTHS, 1):
+        text = text.replace(month, f"{number}-")
+    pair = re.fullmatch(r"(\d{1,2})\W+(\d{1,2})\W*", text)
+    return (int(pair[1]), int(pair[2])) if pair else None
+
+
+def _is_date(name: str) -> bool:
+    return bool(_FULL_DATE.fullmatch(name)) or any(month in key(name) for month in _MONTHS)

@@ -1,0 +1,43 @@
+"""What a reader tells the user besides the data: what it did not use, and what it doubts."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from simstudy.files.cells import heading, quoted
+from simstudy.files.names import listed
+
+MOST_NAMED = 50
+
+
+@dataclass(frozen=True)
+class Remarks:
+    """Phrases that name what was passed over, and sentences on what may change the result."""
+
+    unused: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __add__(self, other: "Remarks") -> "Remarks":
+        return Remarks(self.unused + other.unused, self.warnings + other.warnings)
+
+
+def warning(text: str) -> Remarks:
+    return Remarks(warnings=(text,))
+
+
+def not_used(noun: str, names: Sequence[str], file: str) -> Remarks:
+    """Name the rows, columns or items of a file that play no part, if there are any."""
+    if not names:
+        return Remarks()
+    plural = "s" if len(names) > 1 else ""
+    return Remarks(unused=(f"the {noun}{plural} {listed(names, MOST_NAMED)} of {file}",))
+
+
+def row_label(number: int, text: str) -> str:
+    return f"{number} ({quoted(text)})"
+
+
+def looks_like(text: str, patterns: Mapping[str, str]) -> str | None:
+    """Return the first key of ``patterns`` whose regular expression fits a column's heading."""
+    bare = heading(text)
+    return next((kind for kind, pattern in patterns.items() if re.fullmatch(pattern, bare)), None)

@@ -1,0 +1,64 @@
+"""Reading scored responses from wide or long tables, as one entry for each response given."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from simstudy.errors import InputError
+from simstudy.files.names import key, listed
+from simstudy.files.reading import read_table
+from simstudy.files.responses import long, wide
+from simstudy.files.responses.ids import check_twin_ids
+from simstudy.files.responses.joining import join
+from simstudy.files.responses.response_table import ReadingOptions, ResponseTable
+from simstudy.files.responses.scores import Scorer
+from simstudy.files.table import Source
+
+
+def read_responses(
+    sources: "Source | Sequence[Source]",
+    missing: Collection[object] = (),
+    columns: Sequence[str] | None = None,
+    only: Collection[str] | None = None,
+    bank: Collection[str] = (),
+    id_column: str | None = None,
+    score_column: str | None = None,
+) -> ResponseTable:
+    """Read one table of responses, or read and join several.
+
+    ``columns`` names the columns of files that have no header. Items that are not in ``only``
+    are passed over unread. A column that ``bank`` names is an item, whatever it looks like.
+    """
+    options = ReadingOptions(
+        scorer=Scorer.of(missing),
+        wanted=None if only is None else set(map(key, only)),
+        bank=set(map(key, bank)),
+        id_column=id_column,
+        score_column=score_column,
+    )
+    if not (each := as_sources(sources)):
+        raise InputError("responses is an empty list; give a DataFrame or a path")
+    labels = [f"responses[{k}]" for k in range(len(each))] if len(each) > 1 else ["responses"]
+    parts = [_read_one(*pair, columns, options) for pair in zip(each, labels, strict=True)]
+    responses = check_twin_ids(join(parts))
+    description = (
+        f"{responses.description}: {responses.n_examinees:,} examinees, "
+        f"{len(responses.names):,} items, {len(responses.scores):,} responses"
+    )
+    if missing:
+        description += f"; read as missing: {listed([str(code) for code in missing], 10)}"
+    return replace(responses, description=description)
+
+
+def as_sources(sources: "Source | Sequence[Source]") -> list[Source]:
+    return list(sources) if isinstance(sources, list | tuple) else [sources]  # type: ignore[list-item]
+
+
+def _read_one(
+    source: Source, label: str, columns: Sequence[str] | None, options: ReadingOptions
+) -> ResponseTable:
+    table = read_table(source, label, lambda _: columns is None)
+    if columns is not None:
+        if len(columns) != len(table.columns):
+            raise table.fault(f"it has {len(table.columns)} columns, but {len(columns)} are named")
+        table = replace(table, header=list(columns))
+    return long.read(table, options) if long.fits(table) else wide.read(table, options)

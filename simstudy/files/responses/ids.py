@@ -1,0 +1,116 @@
+"""Finding the column that identifies the examinees, and numbering them by their ids."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from estimators.arrays import Array
+from simstudy.errors import InputError
+from simstudy.files.cells import BLANKS, quoted
+from simstudy.files.names import key
+from simstudy.files.remarks import warning
+from simstudy.files.responses.response_table import ResponseTable
+from simstudy.files.table import Table
+
+_WHO = ("person", "examinee", "candidate", "student", "respondent", "subject", "user", "testtaker")
+_EXAMINEE_HEADINGS = {who + suffix for who in _WHO for suffix in ("", "id")}
+
+
+def stated_column(table: Table, option: str, name: str) -> int:
+    """Return the position of the column that an option names."""
+    found = [k for k, text in enumerate(table.header) if key(text) == key(name)]
+    if len(found) != 1:
+        raise table.fault(
+            f"{option} {quoted(name)} must name one of its columns, {table.listed_header()}"
+        )
+    return found[0]
+
+
+def id_candidates(table: Table) -> list[int]:
+    """Return the columns whose heading suggests the examinee, the likeliest first."""
+    return table.find_all(_EXAMINEE_HEADINGS) + table.find_all({"id"})
+
+
+def choose_id(table: Table, candidates: list[int], is_possible: Callable[[int], bool]) -> int:
+    """Return the first candidate, unless another could be the id and groups the rows otherwise.
+
+    ``is_possible`` says whether a column with so many distinct values can be the examinee.
+    """
+    first, *others = candidates
+    for other in others:
+        codes, texts = table.labels(other)
+        # Codes are given in order of appearance, so equal codes mean equal groups of rows.
+        if is_possible(len(texts)) and not np.array_equal(codes, table.labels(first)[0]):
+            one, two = (quoted(table.header[k]) for k in (first, other))
+            raise table.fault(
+                f"either of the columns {one} and {two} could be the examinee; "
+                "say which with --id-column"
+            )
+    return first
+
+
+def number_examinees(table: Table, k: int) -> tuple[Array, list[str]]:
+    """Return the examinee of each row, and the ids in the order of their numbers."""
+    codes, texts = table.labels(k)
+    texts = [text.removesuffix(".0") for text in texts]
+    if blanks := [code for code, text in enumerate(texts) if text.lower() in BLANKS]:
+        row = np.isin(codes, blanks).argmax()
+        raise table.fault("the id is missing; fill it in, or delete the row", row)
+    ids = in_order(texts)
+    numbers = {text: number for number, text in enumerate(ids)}
+    return np.array([numbers[text] for text in texts], np.int32)[codes], ids
+
+
+def in_order(ids: Iterable[str]) -> list[str]:
+    """Sort the distinct ids, by length first so that 2 comes before 10."""
+    return sorted(sorted(set(ids)), key=len)
+
+
+def first_repeated(values: Array) -> tuple[int, int] | None:
+    """Return the two positions of the value that is the first to come again."""
+    if np.diff(np.sort(values)).all():
+        return None
+    order = np.argsort(values, kind="stable")
+    second = order[1:][np.diff(values[order]) == 0].min()
+    return int((values == values[second]).argmax()), int(second)
+
+
+def cure_for_repeat(id_: str) -> str:
+    if re.fullmatch(r"\d[.,]\d+E\+\d+", id_, re.IGNORECASE):
+        return "a spreadsheet has rounded the ids, so export them again as text"
+    return (
+        "if these are two examinees or two sittings, give each an id of its own, or else keep one"
+    )
+
+
+def check_twin_ids(responses: ResponseTable) -> ResponseTable:
+    """Refuse ids such as S1 and s1, or 0007 and 7, where they may split one examinee in two.
+
+    Twins who both answered an item are probably two examinees, and get only a warning.
+    """
+    spellings = [id_.casefold().lstrip("0") for id_ in responses.ids]
+    if len(set(spellings)) == len(spellings):
+        return responses
+    by_spelling = defaultdict(list)
+    for examinee, spelling in enumerate(spellings):
+        by_spelling[spelling].append(examinee)
+    twins = [examinees[:2] for examinees in by_spelling.values() if len(examinees) > 1]
+    theirs = np.isin(responses.examinees, twins)
+    answered = defaultdict(set)
+    for examinee, item in zip(responses.examinees[theirs], responses.items[theirs], strict=True):
+        answered[examinee].add(item)
+    split = [(one, two) for one, two in twins if answered[one].isdisjoint(answered[two])]
+    first, second = (quoted(responses.ids[examinee]) for examinee in (split or twins)[0])
+    finding = (
+        f"{responses.file} has {len(twins):,} pair(s) of ids that differ only in letter case or "
+        f"leading zeros, such as {first} and {second}"
+    )
+    if split:
+        raise InputError(
+            f"{finding}; if a pair is one examinee, spell the id one way, and if not, rename one"
+        )
+    doubt = warning(f"{finding}; each pair answered the same item, and is read as two examinees")
+    return replace(responses, remarks=responses.remarks + doubt)

@@ -1,0 +1,91 @@
+"""Joining the responses of several files, by the examinees' ids and the items' names."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from estimators.arrays import Array
+from simstudy.errors import InputError
+from simstudy.files.names import key, listed
+from simstudy.files.remarks import Remarks
+from simstudy.files.responses.ids import cure_for_repeat, first_repeated, in_order
+from simstudy.files.responses.response_table import ResponseTable, check_size
+
+
+def join(parts: list[ResponseTable]) -> ResponseTable:
+    """Join tables. Equal ids are one examinee, and each row without an id is another."""
+    if len(parts) == 1:
+        return parts[0]
+    _check_files_without_ids(parts)
+    file = listed([part.file for part in parts], 3)
+    ids = in_order(id_ for part in parts for id_ in part.ids)
+    numbers = _examinee_numbers(parts, ids)
+    n_examinees = max(int(new.max()) for new in numbers) + 1
+    check_size(file, n_examinees, sum(len(part.scores) for part in parts))
+
+    spellings: dict[str, str] = {}
+    for name in (name for part in parts for name in part.names):
+        spellings.setdefault(key(name), name)
+    item_of = {name: item for item, name in enumerate(spellings)}
+    item_numbers = [np.array([item_of[key(n)] for n in part.names], np.int32) for part in parts]
+    examinees = [new[part.examinees] for part, new in zip(parts, numbers, strict=True)]
+    items = [new[part.items] for part, new in zip(parts, item_numbers, strict=True)]
+    groups = [part.groups.set_axis(new) for part, new in zip(parts, numbers, strict=True)]
+
+    description = "; ".join(part.description for part in parts) + "; joined"
+    if n_repeats := sum(map(len, numbers)) - n_examinees:
+        description += f", with {n_repeats:,} id(s) in a later file taken for the same examinee"
+    joined = ResponseTable(
+        file=file,
+        layout="wide" if all(part.layout == "wide" for part in parts) else "long",
+        names=list(spellings.values()),
+        ids=ids,
+        n_examinees=n_examinees,
+        examinees=np.concatenate(examinees),
+        items=np.concatenate(items),
+        scores=np.concatenate([part.scores for part in parts]),
+        ignored=list(dict.fromkeys(name for part in parts for name in part.ignored)),
+        groups=pd.concat([levels.astype(object) for levels in groups]).groupby(level=0).first(),
+        remarks=sum((part.remarks for part in parts), Remarks()),
+        description=description,
+    )
+    _refuse_repeated_responses(joined, parts)
+    return joined
+
+
+def _examinee_numbers(parts: list[ResponseTable], ids: list[str]) -> list[Array]:
+    """Return, for each part, the numbers that its examinees have in the joined table."""
+    number_of, unnamed = {id_: number for number, id_ in enumerate(ids)}, itertools.count(len(ids))
+    return [
+        np.fromiter(
+            map(number_of.get, part.ids) if part.ids else unnamed, np.int32, part.n_examinees
+        )
+        for part in parts
+    ]
+
+
+def _check_files_without_ids(parts: list[ResponseTable]) -> None:
+    for part in (part for part in parts if not part.ids):
+        others = [other for other in parts if other is not part]
+        if set(map(key, part.names)).isdisjoint(key(n) for other in others for n in other.names):
+            raise InputError(
+                f"{part.file} has no ids and shares no item with the other files, so its rows "
+                "cannot be matched to theirs; give every file a column called id"
+            )
+        for other in others:
+            fields = ("names", "examinees", "items", "scores")
+            if all(np.array_equal(getattr(part, name), getattr(other, name)) for name in fields):
+                raise InputError(f"{part.file} and {other.file} hold the same responses; give one")
+
+
+def _refuse_repeated_responses(joined: ResponseTable, parts: list[ResponseTable]) -> None:
+    pairs = joined.examinees.astype(np.int64) * len(joined.names) + joined.items
+    if repeat := first_repeated(pairs):
+        ends = np.cumsum([len(part.scores) for part in parts])
+        first, second = (parts[k].file for k in np.searchsorted(ends, repeat, side="right"))
+        id_, item = joined.ids[joined.examinees[repeat[0]]], joined.names[joined.items[repeat[0]]]
+        raise InputError(
+            f"examinee {id_} has a response to {item} in both {first} and {second}; "
+            f"{cure_for_repeat(id_)}"
+        )

@@ -1,0 +1,114 @@
+"""The long layout: a row for each response, with its examinee, its item and its score."""
+
+import numpy as np
+
+from estimators.arrays import Array
+from simstudy.files.cells import quoted
+from simstudy.files.names import key
+from simstudy.files.remarks import not_used
+from simstudy.files.responses import ids, other_columns
+from simstudy.files.responses.response_table import ReadingOptions, ResponseTable, check_size
+from simstudy.files.responses.scores import STRAY, stray_value
+from simstudy.files.table import Table
+
+_ITEM_HEADINGS = {"item", "itemid", "itemname", "itemcode", "question", "questionid"}
+_SCORE_HEADINGS = ({"resp"}, {"score", "correct", "scored"}, {"response", "answer", "value"})
+_UNWANTED = -1
+
+
+def fits(table: Table) -> bool:
+    return bool(table.find_all(_ITEM_HEADINGS))
+
+
+def read(table: Table, options: ReadingOptions) -> ResponseTable:
+    item_column = table.find(_ITEM_HEADINGS) or 0
+    items, names, ignored = _items(table, item_column, options)
+    id_column = _id_column(table, options)
+    score_column = _score_column(table, items != _UNWANTED, options)
+    if len({item_column, id_column, score_column}) < 3:
+        raise table.fault("the examinee, the item and the score must be three different columns")
+    examinees, id_texts = ids.number_examinees(table, id_column)
+    check_size(table.name, len(id_texts), len(table))
+    scores = options.scorer.column(table, score_column)
+    if (stray := (scores == STRAY) & (items != _UNWANTED)).any():
+        item = items[stray.argmax()]
+        raise stray_value(table.take(items == item), score_column, names[item], options.scorer)
+
+    rows = np.flatnonzero((scores >= 0) & (items != _UNWANTED))
+    if repeat := ids.first_repeated(examinees[rows].astype(np.int64) * len(names) + items[rows]):
+        first, second = rows[list(repeat)]
+        id_, one, two = id_texts[examinees[first]], scores[first], scores[second]
+        raise table.fault(
+            f"examinee {id_} has {'two responses' if one == two else f'both {one} and {two}'} on "
+            f"{names[items[first]]} (the first in row {table.rows[first]}); "
+            f"{ids.cure_for_repeat(id_)}",
+            second,
+        )
+    unused = sorted(set(range(len(table.columns))) - {item_column, id_column, score_column})
+    remarks = other_columns.remark_on(table, unused) + not_used("item", ignored, table.name)
+    return ResponseTable(
+        file=table.name,
+        layout="long",
+        names=names,
+        ids=id_texts,
+        n_examinees=len(id_texts),
+        examinees=examinees[rows],
+        items=items[rows],
+        scores=scores[rows],
+        ignored=ignored,
+        groups=other_columns.possible_groups(table, unused, examinees),
+        remarks=table.remarks + remarks,
+        description=f"{table}, long layout",
+    )
+
+
+def _items(table: Table, k: int, options: ReadingOptions) -> tuple[Array, list[str], list[str]]:
+    """Return the item of each row, the names of the wanted items, and the names of the others."""
+    codes, texts = table.labels(k)
+    if "" in texts:
+        row = (codes == texts.index("")).argmax()
+        raise table.fault("the item has no name; give it one, or delete the row", row)
+    spellings: dict[str, str] = {}
+    for text in texts:
+        spellings.setdefault(key(text), text)
+    names = [name for name in spellings.values() if options.wants(name)]
+    numbers = {key(name): item for item, name in enumerate(names)}
+    ignored = [name for name in spellings.values() if key(name) not in numbers]
+    items = np.array([numbers.get(key(text), _UNWANTED) for text in texts], np.int32)
+    return items[codes], names, ignored
+
+
+def _id_column(table: Table, options: ReadingOptions) -> int:
+    if options.id_column is not None:
+        return ids.stated_column(table, "--id-column", options.id_column)
+    if not (candidates := ids.id_candidates(table)):
+        raise table.fault(_needs(table, "the examinee's with --id-column"))
+    # A column that never repeats numbers the rows.
+    return ids.choose_id(table, candidates, lambda n_distinct: n_distinct < len(table))
+
+
+def _score_column(table: Table, wanted_rows: Array, options: ReadingOptions) -> int:
+    """Return the likeliest column of scores, unless another could be it and says otherwise."""
+    if options.score_column is not None:
+        return ids.stated_column(table, "--score-column", options.score_column)
+    ranks = [found for headings in _SCORE_HEADINGS if (found := table.find_all(headings))]
+    if not ranks:
+        raise table.fault(_needs(table, "the score's with --score-column"))
+    first, *others = (k for rank in ranks for k in rank)
+    for other in others:
+        scores, rival = (options.scorer.column(table, k)[wanted_rows] for k in (first, other))
+        is_possible = other in ranks[0] or ((rival != STRAY).all() and (rival >= 0).any())
+        if is_possible and not np.array_equal(scores, rival):
+            one, two = (quoted(table.header[k]) for k in (first, other))
+            raise table.fault(
+                f"either of the columns {one} and {two} could be the score; "
+                "say which with --score-column"
+            )
+    return first
+
+
+def _needs(table: Table, column: str) -> str:
+    return (
+        f"a long table needs the columns id, item and resp, and these are {table.listed_header()}; "
+        f"name {column}"
+    )

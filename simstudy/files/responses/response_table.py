@@ -1,0 +1,57 @@
+"""What the reader of every layout of responses is told, and what it returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from estimators.arrays import Array
+from simstudy.errors import InputError
+from simstudy.files.names import is_among
+from simstudy.files.remarks import Remarks
+from simstudy.files.responses.scores import Scorer
+
+MAX_EXAMINEES, MAX_RESPONSES = 5_000_000, 200_000_000
+
+
+class ReadingOptions(NamedTuple):
+    scorer: Scorer
+    wanted: set[str] | None  # the keys of the items to read, or None for all
+    bank: set[str]  # the keys of the bank's items
+    id_column: str | None
+    score_column: str | None
+
+    def wants(self, item: str) -> bool:
+        return self.wanted is None or is_among(item, self.wanted)
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseTable:
+    """Scored responses, with one entry of ``examinees``, ``items`` and ``scores`` for each.
+
+    Examinees are numbered in the order of their ids, so the order of the rows plays no part.
+    Those who have no id come last.
+    """
+
+    file: str
+    layout: str  # "wide" or "long"
+    names: list[str]  # of the items, in the file's order
+    ids: list[str]
+    n_examinees: int
+    examinees: Array
+    items: Array
+    scores: Array  # 0 or 1
+    ignored: list[str]  # the columns and items that were not read
+    groups: pd.DataFrame  # each examinee's level in the unused columns that may be groups
+    remarks: Remarks
+    description: str
+
+
+def check_size(file: str, n_examinees: int, n_responses: int) -> None:
+    limits = {"examinees": (n_examinees, MAX_EXAMINEES), "responses": (n_responses, MAX_RESPONSES)}
+    for what, (count, limit) in limits.items():
+        if count > limit:
+            raise InputError(
+                f"{file}: it has more than {limit:,} {what}, which is the limit; "
+                "give a random sample of the examinees"
+            )

@@ -1,0 +1,198 @@
+"""The wide layout: a row for each examinee and a column for each item."""
+
+import numpy as np
+
+from estimators.arrays import Array
+from simstudy.errors import InputError
+from simstudy.files.cells import as_number, heading, quoted
+from simstudy.files.names import first_repeat, is_among, key
+from simstudy.files.remarks import Remarks, warning
+from simstudy.files.responses import ids, other_columns
+from simstudy.files.responses.response_table import ReadingOptions, ResponseTable, check_size
+from simstudy.files.responses.scores import MISSING, STRAY, Scorer, stray_value
+from simstudy.files.table import Table
+
+# What exports call the rows that describe the items.
+_ITEM_ROWS = {
+    *("maxpoints", "maximumpoints", "maxscore", "maximumscore", "maxmarks", "maximum", "minimum"),
+    *("points", "pointspossible", "possiblepoints", "outof", "answerkey", "correctanswer"),
+    *("mean", "average", "overallaverage", "classaverage", "median", "sd", "stdev", "pvalue"),
+    *("proportioncorrect", "percentcorrect", "total", "totals", "grandtotal", "sum"),
+}
+_ITEM_ROWS_OR_NAMES = {"max", "min", "key"}
+_ROWS_AT_THE_EDGE = 10
+
+
+def read(table: Table, options: ReadingOptions) -> ResponseTable:
+    scorer = options.scorer
+    if options.score_column is not None:
+        raise table.fault("--score-column is for a long table, and this has no column 'item'")
+    if all(scorer.score(text) != STRAY for text in table.header[1:]) and len(table.header) > 3:
+        raise _no_header(table)
+    table = _without_rows_about_items(table, options)
+    id_columns = _id_columns(table, options)
+    examinees, id_texts = _examinees(table, id_columns)
+    others = [k for k in range(len(table.columns)) if k not in id_columns]
+    item_columns = [k for k in others if _is_item(table, k, options)]
+    names = _item_names(table, item_columns, scorer)
+    unused = sorted(set(others) - set(item_columns))
+    if not id_texts:
+        _refuse_counts_of_patterns(table, [k for k in others if not _in_bank(table, k, options)])
+
+    check_size(table.name, len(table), 0)
+    none = np.empty(0, np.int32)
+    entries, n_responses = [(none, none, np.empty(0, np.int8))], 0
+    for item, k in enumerate(item_columns):
+        scores = scorer.column(table, k)
+        if (scores == STRAY).any():
+            raise stray_value(table, k, names[item], scorer, _if_no_item(table, k, options))
+        rows = np.flatnonzero(scores >= 0)
+        entries.append((examinees[rows], np.full(len(rows), item, np.int32), scores[rows]))
+        check_size(table.name, 0, n_responses := n_responses + len(rows))
+    of_examinee, of_item, scores = map(np.concatenate, zip(*entries, strict=True))
+    remarks = other_columns.remark_on(table, id_columns[1:] + unused)
+    return ResponseTable(
+        file=table.name,
+        layout="wide",
+        names=names,
+        ids=id_texts,
+        n_examinees=len(table),
+        examinees=of_examinee,
+        items=of_item,
+        scores=scores,
+        ignored=[table.header[k] for k in unused],
+        groups=other_columns.possible_groups(table, unused, examinees),
+        remarks=table.remarks + remarks + _doubtful_items(table, item_columns, options),
+        description=f"{table}, wide layout",
+    )
+
+
+def _in_bank(table: Table, k: int, options: ReadingOptions) -> bool:
+    return is_among(table.header[k], options.bank)
+
+
+def _without_rows_about_items(table: Table, options: ReadingOptions) -> Table:
+    """Remove rows such as "Max points" and "Mean", which stand above or below the examinees."""
+    label_columns = {0, *ids.id_candidates(table)}
+    if options.id_column is not None:
+        label_columns.add(ids.stated_column(table, "--id-column", options.id_column))
+    rows = range(len(table))
+    found = []
+    for row in sorted({*rows[:_ROWS_AT_THE_EDGE], *rows[-_ROWS_AT_THE_EDGE:]}):
+        labels = {heading(str(table.columns[k][row].as_py())) for k in label_columns}
+        if labels & _ITEM_ROWS:
+            found.append(row)
+        elif labels & _ITEM_ROWS_OR_NAMES:  # Max is an examinee if he has both 0s and 1s
+            scores = set(map(options.scorer.score, table.row(row)))
+            if not scores >= {0, 1}:
+                found.append(row)
+    if len(found) == len(table):
+        raise table.fault("it has no rows of examinees; is it the right file?")
+    return table.passing_over(found)
+
+
+def _id_columns(table: Table, options: ReadingOptions) -> list[int]:
+    """Return the column of ids, followed by any others that also name the examinees.
+
+    Without a telling heading, the id is a first column that has no name or no repeated value.
+    """
+    found = [k for k in ids.id_candidates(table) if not _in_bank(table, k, options)]
+    if 0 not in found and not _in_bank(table, 0, options):
+        all_distinct = len(table.labels(0)[1]) == len(table) > 5
+        if not table.header[0] or (all_distinct and not other_columns.kind_of(table.header[0])):
+            found.append(0)
+    if options.id_column is not None:
+        stated = ids.stated_column(table, "--id-column", options.id_column)
+        return [stated, *(k for k in found if k != stated)]
+    if found:
+        ids.choose_id(table, found, lambda n_distinct: n_distinct == len(table))
+    return found
+
+
+def _examinees(table: Table, id_columns: list[int]) -> tuple[Array, list[str]]:
+    """Return the examinee of each row, and the ids. R's row numbers identify nobody."""
+    if not id_columns:
+        return np.arange(len(table), dtype=np.int32), []
+    examinees, texts = ids.number_examinees(table, id_columns[0])
+    if repeat := ids.first_repeated(examinees):
+        first, second = repeat
+        id_ = texts[examinees[first]]
+        raise table.fault(
+            f"the id {quoted(id_)} is in row {table.rows[first]} too; {ids.cure_for_repeat(id_)}",
+            second,
+        )
+    if not table.header[id_columns[0]] and texts[0] in ("0", "1"):
+        numbers = range(int(texts[0]), int(texts[0]) + len(texts))
+        if texts == list(map(str, numbers)):
+            return examinees, []
+    return examinees, texts
+
+
+def _is_item(table: Table, k: int, options: ReadingOptions) -> bool:
+    if options.wanted is not None:
+        return options.wants(table.header[k])
+    if _in_bank(table, k, options):
+        return True
+    # Names, dates and remarks are no item. Single letters may be one that was never scored.
+    scorer = options.scorer
+    texts = [text for text in table.labels(k)[1] if scorer.score(text) != MISSING]
+    if other_columns.kind_of(table.header[k]):
+        return all(scorer.score(text) != STRAY for text in texts)
+    words = (len(t) > 1 and as_number(t) is None and scorer.score(t) == STRAY for t in texts)
+    return not (texts and all(words))
+
+
+def _item_names(table: Table, item_columns: list[int], scorer: Scorer) -> list[str]:
+    names = [table.header[k] for k in item_columns]
+    if "" in names:
+        column = item_columns[names.index("")] + 1
+        raise table.fault(f"column {column} has no name; name it or delete it")
+    if repeat := first_repeat(names):
+        if len([name for name in names if scorer.score(name) >= 0]) > 2:
+            raise _no_header(table)
+        first, second = (item_columns[j] + 1 for j in repeat)
+        raise table.fault(
+            f"columns {first} and {second} are both {names[repeat[1]]}; "
+            "if they are two items, rename one, or else merge them"
+        )
+    return names
+
+
+def _refuse_counts_of_patterns(table: Table, columns: list[int]) -> None:
+    """Refuse a table of response patterns, whose rows are not examinees."""
+    for k in columns:
+        if other_columns.kind_of(table.header[k]) != other_columns.COUNT:
+            continue
+        counts = [as_number(text) or 0 for text in table.labels(k)[1]]
+        if not all(count.is_integer() for count in map(float, counts)) or max(counts) <= 1:
+            continue
+        patterns = [table.labels(other)[0] for other in range(len(table.columns)) if other != k]
+        if patterns and np.unique(patterns, axis=1).shape[1] == len(table):
+            raise table.fault(
+                f"the column {quoted(table.header[k])} looks like the count of each response "
+                "pattern, and counts are not supported; repeat each row that many times and "
+                "delete the column, or, if the rows are examinees, add a column of ids"
+            )
+
+
+def _doubtful_items(table: Table, item_columns: list[int], options: ReadingOptions) -> Remarks:
+    """Warn of 0/1 columns that are read as items, though their headings suggest otherwise."""
+    remarks = Remarks()
+    for k in item_columns if options.wanted is None else []:
+        name = table.header[k]
+        if (kind := other_columns.kind_of(name)) and key(name) not in options.bank:
+            remarks += warning(
+                f"the column {quoted(name)} of {table.name} is read as an item, but looks like "
+                f"{kind}; if it is no item, name the items to calibrate"
+            )
+    return remarks
+
+
+def _if_no_item(table: Table, k: int, options: ReadingOptions) -> str:
+    if options.wanted is not None or _in_bank(table, k, options):
+        return ""
+    return ". If the column is no item, name the items to calibrate, or give it as --id-column"
+
+
+def _no_header(table: Table) -> InputError:
+    return table.fault("its first row holds responses; add a header, or name them with --columns")

@@ -1,0 +1,175 @@
+"""A covariance matrix of the bank's parameters, as fit-bank or mirt's vcov writes it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from estimators.arrays import Array
+from estimators.scoring.bank import Bank
+from simstudy.files.bank import BankTable
+from simstudy.files.cells import quoted
+from simstudy.files.names import first_repeat, listed, natural, position_finder
+from simstudy.files.table import Table
+from simstudy.files.uncertainty.labels import (
+    FIXED,
+    MISMATCH,
+    UncertainBank,
+    match_labels,
+    parse_label,
+)
+
+MAX_COVARIANCE_ITEMS = 5_000
+# Fixed and equal parameters make a covariance singular, and banks are drawn through its Cholesky
+# factor. This variance, an SE of 0.00001, makes the factor exist.
+_NEGLIGIBLE_VARIANCE = 1e-10
+
+
+def fits(table: Table) -> bool:
+    """Say whether a table has labels on its rows too, or else is square and symmetric."""
+    if _row_label_column(table) is not None:
+        return True
+    labelled = [k for k, text in enumerate(table.header) if parse_label(text)]
+    if len(labelled) != len(table):
+        return False
+    values = np.column_stack([table.numbers(k) for k in labelled])
+    return np.allclose(values, values.T, rtol=0.01, atol=1e-6)
+
+
+def read(table: Table, bank: BankTable, order: Sequence[str] | None) -> UncertainBank:
+    if len(table) > 2 * MAX_COVARIANCE_ITEMS + 2:  # the trait may have a mean and a variance
+        raise table.fault(f"the limit is {MAX_COVARIANCE_ITEMS:,} items; give SEs or draws")
+    rows = _rows_of_columns(table)
+    match = match_labels(_without_row_labels(table), bank, order, is_matrix=True)
+    if match.numbered and order is None:
+        _refuse_a_doubtful_order(table, bank)
+    columns = match.columns.ravel()
+    estimated = list(dict.fromkeys(columns[columns != FIXED].tolist()))
+    values = np.column_stack([table.numbers(k)[[rows[j] for j in estimated]] for k in estimated])
+    covariance = _checked(table, values, [table.header[k] for k in estimated])
+    description = f"{table}: a {len(estimated):,} x {len(estimated):,} covariance, matched by "
+    description += "position" if match.numbered else "name"
+    if len(estimated) < len(columns):
+        covariance = _for_all_parameters(table, covariance, estimated, columns, bank)
+        n_fixed = np.count_nonzero(columns == FIXED)
+        n_tied = len(columns) - len(estimated) - n_fixed
+        description += f"; {n_fixed:,} parameter(s) are fixed, and {n_tied:,} equal to another"
+    if match.has_difficulties:
+        covariance = _for_intercepts(table, covariance, bank)
+    _compare_with_the_banks_errors(table, covariance, bank)
+    return UncertainBank(Bank(bank.parameters, covariance), description, match.remarks)
+
+
+def _row_label_column(table: Table) -> int | None:
+    k = next((k for k, text in enumerate(table.header) if not parse_label(text)), None)
+    return k if k is not None and any(map(parse_label, table.labels(k)[1])) else None
+
+
+def _without_row_labels(table: Table) -> Table:
+    """Blank the heading of the row labels, so that they are not named as an unused column."""
+    return (
+        replace(table, header=["", *table.header[1:]]) if _row_label_column(table) == 0 else table
+    )
+
+
+def _rows_of_columns(table: Table) -> dict[int, int]:
+    """Map each column that is labelled as a parameter to the row of the same parameter."""
+    labelled = [k for k, text in enumerate(table.header) if parse_label(text)]
+    if (label_column := _row_label_column(table)) is None:
+        return {k: row for row, k in enumerate(labelled)}
+    texts = table.texts(label_column)
+    if repeat := first_repeat(texts):
+        raise table.fault(f"{quoted(texts[repeat[1]])} comes twice; keep one", repeat[1])
+    # R's read.csv rewrites the labels of the columns, and leaves those of the rows.
+    row_of = position_finder(texts)
+    rows = {k: row for k in labelled if (row := row_of(table.header[k])) is not None}
+    matched = set(rows.values())
+    odd = [table.header[k] for k in labelled if k not in rows]
+    odd += [text for row, text in enumerate(texts) if parse_label(text) and row not in matched]
+    if odd:
+        raise table.fault(f"{quoted(odd[0])} labels a row or a column, but not both")
+    return rows
+
+
+def _checked(table: Table, values: Array, labels: list[str]) -> Array:
+    """Return a matrix made exactly symmetric, after refusing one that is no covariance."""
+    variances = values.diagonal()
+    if (odd := (variances <= 0) | (variances > 1e4)).any():
+        raise table.fault(
+            f"the variance of {labels[odd.argmax()]} is {variances[odd.argmax()]:g}; "
+            "a covariance must be positive definite, and no variance may pass 10,000"
+        )
+    if (variances == 1).all():
+        raise table.fault("its diagonal is all 1, as in a correlation matrix; give the covariance")
+    gaps = np.abs(values - values.T) / np.outer(np.sqrt(variances), np.sqrt(variances))
+    if gaps.max() > 0.01:
+        i, j = np.unravel_index(gaps.argmax(), gaps.shape)
+        raise table.fault(
+            f"it is not symmetric: {labels[i]} with {labels[j]} is both {values[i, j]:g} "
+            f"and {values[j, i]:g}"
+        )
+    covariance = (values + values.T) / 2
+    if failed := lapack.dpotrf(covariance, lower=True)[1]:
+        raise table.fault(
+            f"the covariance is not positive definite, from {labels[failed - 1]} on; save it with "
+            "more digits, or check that the fit converged"
+        )
+    return covariance
+
+
+def _for_all_parameters(
+    table: Table, covariance: Array, estimated: list[int], columns: Array, bank: BankTable
+) -> Array:
+    """Give a fixed parameter no variance, and equal parameters the same row and column."""
+    values = bank.parameters.ravel()
+    for k in estimated:
+        if np.ptp(values[columns == k]) > 0.01:
+            raise table.fault(
+                f"{MISMATCH}: the parameters of {quoted(table.header[k])} are equal here but not "
+                "there; give the files of one fit"
+            )
+    place_of = {k: place for place, k in enumerate([*estimated, FIXED])}
+    places = [place_of[k] for k in columns]
+    padded = np.pad(covariance, (0, 1))
+    return padded[np.ix_(places, places)] + _NEGLIGIBLE_VARIANCE * np.eye(len(places))
+
+
+def _compare_with_the_banks_errors(table: Table, covariance: Array, bank: BankTable) -> None:
+    if bank.standard_errors is None:
+        return
+    stated, found = bank.standard_errors[:, 0], np.sqrt(covariance.diagonal()[::2])
+    if (odd := np.abs(found - stated) > 0.25 * found + 0.01).any():
+        j = odd.argmax()
+        raise table.fault(
+            f"{MISMATCH}: se_a of {(bank.names or [])[j]} is {found[j]:.3g} here and "
+            f"{stated[j]:.3g} there; give the files of one fit"
+        )
+
+
+def _refuse_a_doubtful_order(table: Table, bank: BankTable) -> None:
+    """Refuse numbered labels for a bank that may have been sorted since it was fitted."""
+    names = bank.names or []
+    a, d = bank.parameters.T
+    steps = np.diff([a, d, d / a])
+    is_monotone = (steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)
+    # A few steps may be in order by chance, and equal slopes are in order without any sorting.
+    by_value = (is_monotone & (np.count_nonzero(steps, axis=1) >= 5)).any()
+    if names != sorted(names, key=natural) and (by_value or bank.layout == "plain"):
+        raise table.fault(
+            f"its labels number the items in the order in which they were fitted, and the rows of "
+            f"{bank.file} ({listed(names, 4)}) may be in another; give that order with "
+            "--covariance-items"
+        )
+
+
+def _for_intercepts(table: Table, covariance: Array, bank: BankTable) -> Array:
+    """Apply the delta method from the file's (a, b) to (D * a, -D * a * b)."""
+    a, d = bank.parameters.T
+    if not a.all():
+        raise table.fault("an item with slope 0 has no b; give the covariance of a and d")
+    jacobian = np.zeros((len(a), 2, 2))
+    jacobian[:, 0, 0], jacobian[:, 1, 0], jacobian[:, 1, 1] = bank.scale, bank.scale * d / a, -a
+    blocks = covariance.reshape(len(a), 2, len(a), 2)
+    moved = np.einsum("ipq,iqjr,jsr->ipjs", jacobian, blocks, jacobian, optimize=True)
+    return moved.reshape(covariance.shape)
