@@ -43,7 +43,7 @@ STAGES = {
         "simstudy.engine.worker.encode",
         "simstudy.store.folder.Folder.add",
     ],
-    "Summarising": ["simstudy.workflow._conclude"],
+    "Summarising": ["simstudy.workflow._write_summary_and_report"],
 }
 
 
