@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Sequence
 from simstudy.files.cells import as_number
 from simstudy.files.names import key
 
-_MOST_RIVALS = 200
+_MOST_COMPARISONS = 200_000  # in the search for typing slips, which is the slow part
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _FULL_DATE = re.compile(r"\d{4}-(\d+)-(\d+)( 00:00:00)?|(\d+)[./](\d+)[./]\d{4}")
 
@@ -29,7 +29,7 @@ def near_matches(names: Sequence[str], others: Sequence[str]) -> dict[str, str]:
         alike = [t[s] for s, t in zip(spellings, tables, strict=True) if s is not None and s in t]
         if _is_date(name) and (date := _day_and_month(name)) and date[::-1] in tables[-1]:
             alike.append(tables[-1][date[::-1]])
-        rivals = by_number[_numbers(name)][:_MOST_RIVALS]
+        rivals = by_number[_numbers(name)][: _MOST_COMPARISONS // len(names)]
         if match := next(iter(alike), None) or next((r for r in rivals if _is_typo(name, r)), None):
             found[name] = match
     return found

@@ -68,6 +68,8 @@ def _read_parquet(name: str, data: bytes) -> pd.DataFrame:
         table = pyarrow.parquet.read_table(pa.BufferReader(data))
         table.validate(full=True)
         return table.to_pandas(types_mapper=pd.ArrowDtype)
+    except MemoryError:
+        raise
     except Exception:  # damage to pandas' own metadata can raise anything
         raise InputError(f"{name} is a damaged Parquet file; copy it again") from None
 

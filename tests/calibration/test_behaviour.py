@@ -209,7 +209,9 @@ def test_large_jobs_show_progress(simulate, capsys):
 
 
 def test_the_manuals_example(here, capsys):
-    manual = (ROOT / "docs" / "how-to" / "calibrate.md").read_text(encoding="utf-8").replace("\\\n", "")
+    manual = (
+        (ROOT / "docs" / "how-to" / "calibrate.md").read_text(encoding="utf-8").replace("\\\n", "")
+    )
     command = shlex.split(re.search(r"simstudy (calibrate --bank examples.*)", manual)[1])
     arguments = [ROOT / word if word.startswith("examples") else word for word in command]
     status, out, _ = cli(capsys, *arguments)

@@ -114,6 +114,11 @@ class TestRepeatedOptions:
         assert status == 0
         assert "--pilot-items is given more than once; 'new1' is used, and not 'new2'" in err
 
+    def test_an_order_that_the_covariance_does_not_need_is_named(self):
+        bank, covariance = simstudy.fit_bank(ALL, items="q1..q14", quiet=True)
+        table = calibrate(bank, covariance=covariance, covariance_items="q1..q14")
+        assert "--covariance-items, since" in unused(table)
+
     def test_codes_for_no_response_add_up(self, capsys):
         coded = WIDE.copy()
         coded.loc[0, "new1"], coded.loc[1, "new1"] = 8, 9

@@ -1,6 +1,7 @@
 """A command's outputs change together or not at all."""
 
 import errno
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -58,6 +59,14 @@ def test_a_file_that_is_open_in_excel_changes_nothing(folder, monkeypatch, locke
     with pytest.raises(PermissionError, match="such as Excel, close it") as raised:
         write_three(folder)
     assert raised.value.filename == str(folder / locked)
+    assert contents(folder) == {"a": "old a", "c": "old c"}
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows locks a file that is open")
+@pytest.mark.parametrize("locked", "ac")
+def test_a_file_that_is_really_open(folder, locked):
+    with (folder / locked).open(), pytest.raises(PermissionError, match="such as Excel, close it"):
+        write_three(folder)
     assert contents(folder) == {"a": "old a", "c": "old c"}
 
 

@@ -99,7 +99,10 @@ def match_labels(
         raise table.fault("some items have b and others d; use one form for all")
     numbered = any(label.numbers for label in labels.values())
     unused = [k for k in range(len(table.header)) if k not in used]
-    return Match(columns, "b" in kinds, numbered, _remark_on(table, unused))
+    remarks = _remark_on(table, unused)
+    if order and not numbered:
+        remarks += Remarks(unused=(f"--covariance-items, since {table.name} names its items",))
+    return Match(columns, "b" in kinds, numbered, remarks)
 
 
 def _mirt_parameters_per_item(table: Table, labels: list[Label], is_matrix: bool) -> int | None:
