@@ -6,22 +6,12 @@ import unicodedata
 import numpy as np
 
 from simstudy.output import from_spreadsheet_text
+from simstudy.text import as_unicode
 
 BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"})
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _ANY_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
-
-
-def valid_unicode(text: str) -> str:
-    """Decode as UTF-8 the bytes that the system could not decode, and mark any that remain.
-
-    Under an ASCII locale, every accented letter of a path or a flag arrives as such bytes.
-    """
-    try:
-        return text.encode(errors="surrogateescape").decode(errors="replace")
-    except UnicodeEncodeError:
-        return text.encode(errors="replace").decode()
 
 
 def clean(cell: str) -> str:
@@ -30,7 +20,7 @@ def clean(cell: str) -> str:
     A line break or other control character within it becomes a space.
     """
     if not cell.isascii():
-        cell = unicodedata.normalize("NFC", valid_unicode(cell)).translate(_INVISIBLE)
+        cell = unicodedata.normalize("NFC", as_unicode(cell)).translate(_INVISIBLE)
     if not cell.isprintable():
         cell = re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", cell)
     cell = cell.strip()

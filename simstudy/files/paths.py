@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from simstudy.errors import InputError
-from simstudy.files.cells import valid_unicode
+from simstudy.text import as_unicode
 
 
 def as_path(name: str | os.PathLike[str]) -> Path:
@@ -24,10 +24,10 @@ def as_path(name: str | os.PathLike[str]) -> Path:
 
 def shown(path: Path) -> str:
     """Return a path as text that can be printed and saved."""
-    return valid_unicode(str(path))
+    return as_unicode(str(path))
 
 
 def split_sheet(path: Path) -> tuple[Path, str | None]:
     """Split ``book.xlsx#Bank`` into the workbook and the name of its sheet."""
     book, mark, sheet = path.name.partition(".xlsx#")
-    return (path.with_name(f"{book}.xlsx"), valid_unicode(sheet)) if mark else (path, None)
+    return (path.with_name(f"{book}.xlsx"), as_unicode(sheet)) if mark else (path, None)

@@ -14,12 +14,13 @@ import pyarrow.parquet
 
 from simstudy.errors import InputError
 from simstudy.files import delimited
-from simstudy.files.cells import clean, valid_unicode
+from simstudy.files.cells import clean
 from simstudy.files.content import PARQUET, read_content
 from simstudy.files.margins import without_margins
 from simstudy.files.paths import as_path, shown
 from simstudy.files.remarks import not_used, row_label
 from simstudy.files.table import Source, Table
+from simstudy.text import as_unicode
 
 _NEVER = re.compile("(?!)")
 
@@ -91,6 +92,6 @@ def _as_arrow(cells: Any) -> Any:
             array = array.cast(pa.string())
     except (pa.ArrowException, TypeError, OverflowError, UnicodeError):  # a mixture of types
         pairs = zip(cells, pd.isna(cells), strict=True)
-        texts = ["" if blank else valid_unicode(str(cell)) for cell, blank in pairs]
+        texts = ["" if blank else as_unicode(str(cell)) for cell, blank in pairs]
         array = pa.array(texts, pa.string())
     return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])

@@ -66,14 +66,14 @@ def test_accents_under_an_ascii_locale(here):
 def test_file_names_that_are_not_unicode(here):
     shutil.copy(RESPONSES, f"{INVALID}.txt")
     calibrate(responses=f"{INVALID}.txt", out=f"{INVALID}.csv", quiet=False)
-    assert "caf\ufffd.txt" in Path(f"{INVALID}.html").read_text(encoding="utf-8")
+    assert r"caf\udce9.txt" in Path(f"{INVALID}.html").read_text(encoding="utf-8")
 
 
 def test_cells_and_headings_that_are_not_unicode(here):
     responses = pd.read_csv(RESPONSES).astype(object)
     responses.loc[0, "id"] = INVALID
     responses.columns = pd.Index([*responses.columns[:-1], INVALID], dtype=object)
-    assert calibrate(responses=responses, out="o.csv")["item"].tolist() == ["caf\ufffd", "new1"]
+    assert calibrate(responses=responses, out="o.csv")["item"].tolist() == [r"caf\udce9", "new1"]
 
 
 @pytest.mark.parametrize("option", ["bank", "responses", "covariance", "out"])
