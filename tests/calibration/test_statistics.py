@@ -149,7 +149,7 @@ def test_fit_bank_names_the_items_that_it_cannot_fit():
     rng = np.random.default_rng(1)
     table = random_answers(rng, rng.normal(size=300), np.array([[1.0, 0.0]] * 4))
     responses = pd.DataFrame(table, columns=list("wxyz"))
-    with pytest.raises(simstudy.InputError, match=r"easy: no answers, or all the same.*--items"):
+    with pytest.raises(simstudy.InputError, match=r"easy: no responses, or all the same.*--items"):
         simstudy.fit_bank(responses.assign(easy=1), quiet=True)
     with pytest.raises(simstudy.InputError, match=r"no finite maximum \(see (w|copy)\)"):
         simstudy.fit_bank(responses.assign(copy=responses["w"]), quiet=True)
