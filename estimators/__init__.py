@@ -1,6 +1,6 @@
 """The statistics of pilot-item calibration: arrays in, arrays out.
 
-``paper`` has a file for each of the paper's methods, ``parts`` what the methods share, and
-``kernels`` the compiled loops. Everywhere, logit P = a * theta + d and parameters are ordered
-(a, d). This import name is internal: users import from ``simstudy``.
+``models`` holds the item models, ``scoring`` turns operational responses into abilities,
+``fitting`` estimates item parameters, and ``methods`` builds the estimators from those.
+``kernels`` holds the compiled loops. This import name is internal: users import from ``simstudy``.
 """

@@ -1,16 +1,15 @@
-"""Calling an estimator so that whatever goes wrong is kept as text, and reaches no other."""
+"""Calling a function so that whatever goes wrong in it is kept as text, and reaches no other."""
 
+import errno
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.contract import PARAMETERS, Estimate, Estimator, Member, declares_draws
-from estimators.sample import PilotSample
-
-NO_ESTIMATE = "ValueError: the estimate is not finite"
 _LONGEST_MESSAGE = 500
+_SHORTAGES = ("ENOMEM", "ENOBUFS", "ENOSPC", "EDQUOT", "EFBIG", "EMFILE", "ENFILE", "EAGAIN", "EIO")
+_OUT_OF_RESOURCES = {getattr(errno, name) for name in _SHORTAGES if hasattr(errno, name)}
 
 
 class Outcome(NamedTuple):
@@ -20,14 +19,18 @@ class Outcome(NamedTuple):
 
 
 def attempt(function: Callable[..., Any], *arguments: Any) -> Outcome:
-    """Call a function under fresh warning settings, which are put back afterwards."""
+    """Call a function under fresh warning settings, which are put back afterwards.
+
+    Ctrl-C and a machine that runs out of memory or disk say nothing about the function, so those
+    errors are raised and never kept.
+    """
     result = error = None
     with warnings.catch_warnings(record=True) as caught, np.errstate(all="warn", under="ignore"):
         warnings.simplefilter("always")
         try:
             result = function(*arguments)
         except (Exception, SystemExit) as raised:
-            _pass_on_interrupt(raised)
+            raise_outside_cause(raised)
             error = describe(raised)
     if not caught:
         return Outcome(result, error, None)
@@ -35,38 +38,17 @@ def attempt(function: Callable[..., Any], *arguments: Any) -> Outcome:
     return Outcome(result, error, "; ".join(messages)[:_LONGEST_MESSAGE])
 
 
-def _pass_on_interrupt(raised: BaseException | None) -> None:
-    """Ctrl-C inside a compiled kernel can surface as another error. It is no failed estimate."""
+def raise_outside_cause(raised: BaseException | None) -> None:
+    """Raise Ctrl-C or a failure of the machine, even if it has surfaced as another error."""
     while raised is not None:
-        if isinstance(raised, KeyboardInterrupt):
+        exhausted = isinstance(raised, OSError) and raised.errno in _OUT_OF_RESOURCES
+        exhausted |= isinstance(raised, RuntimeError) and "can't start new thread" in str(raised)
+        if exhausted or isinstance(raised, KeyboardInterrupt | MemoryError):
             raise raised
         raised = raised.__context__
 
 
 def describe(problem: BaseException | str) -> str:
+    """Return an error or a warning as one short line that can be stored."""
     text = " ".join(f"{type(problem).__name__}: {problem}".split())
     return text[:_LONGEST_MESSAGE].encode(errors="replace").decode()
-
-
-def estimate(estimator: Estimator, sample: PilotSample) -> Estimate:
-    """Call an estimator, and raise unless what it returns keeps the contract."""
-    result = estimator(sample)
-    if not isinstance(result, Estimate):
-        raise TypeError(f"an estimator must return simstudy.Estimate, not {type(result).__name__}")
-    if len(result.values) != len(PARAMETERS):
-        raise ValueError(
-            f"values must be [{', '.join(PARAMETERS)}], not {len(result.values)} numbers"
-        )
-    if not np.isfinite(result.values).all():
-        raise ValueError(NO_ESTIMATE.removeprefix("ValueError: "))
-    if result.interval is not None and (result.interval[:, 0] > result.interval[:, 1]).any():
-        raise ValueError("interval must have a (lower, upper) row for each parameter")
-    if result.covariance is not None and result.covariance.diagonal().min() < 0:
-        warnings.warn("a negative variance counts as a missing SE", stacklevel=2)
-    return result
-
-
-def view_for(sample: PilotSample, label: str, estimator: Estimator, *s_levels: int) -> PilotSample:
-    """The sample as this estimator sees it. The members of a family share one random stream."""
-    stream = estimator.family.__name__ if isinstance(estimator, Member) else label
-    return sample._for(stream, s_levels if declares_draws(estimator) else ())

@@ -1,138 +1,127 @@
-"""What an estimator is: a function from a PilotSample to an Estimate."""
+"""What an estimator is: a function from a PilotSample to an Estimate, and what it declares."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, get_args
 
-import numpy as np
-from numpy.typing import ArrayLike
+from estimators.estimate import Estimate, EstimateArray
+from estimators.models.base import ItemModel
+from estimators.sample import PilotSample, Unavailable
 
-from estimators.arrays import Array
-
-if TYPE_CHECKING:
-    from estimators.sample import PilotSample
-
-PARAMETERS = ("a", "d")
-
-
-@dataclass(frozen=True, eq=False, init=False)
-class Estimate:
-    """One estimator's result for one pilot item.
-
-    Parameters
-    ----------
-    values : (parameters,)
-        For the 2PL, the slope and intercept (a, d) of logit P = a * theta + d.
-    covariance : (parameters, parameters), optional
-        Without it the estimate still counts towards bias and MSE.
-    interval : (parameters, 2), optional
-        A (lower, upper) row for each parameter, at ``sample.level``. The default is
-        the estimate +/- z * SE.
-    flags : names, optional
-        Remarks such as "separated", which are stored and counted.
-    extras : {name: number}, optional
-        Further numbers to store.
-
-    Examples
-    --------
-    >>> Estimate(values=[1.5, -1], covariance=[[0.04, 0], [0, 0.01]]).standard_errors
-    array([0.2, 0.1])
-    """
-
-    values: Array
-    covariance: Array | None
-    interval: Array | None
-    flags: frozenset[str]
-    extras: Mapping[str, float]
-
-    def __init__(
-        self,
-        values: ArrayLike,
-        covariance: ArrayLike | None = None,
-        interval: ArrayLike | None = None,
-        flags: Collection[str] = (),
-        extras: Mapping[str, float] | None = None,
-    ) -> None:
-        values = _numbers("values", values)
-        if values.ndim != 1:
-            raise ValueError(f"values must be a flat list such as [a, d], not shape {values.shape}")
-        k = len(values)
-        vars(self).update(
-            values=values,
-            covariance=None if covariance is None else _numbers("covariance", covariance, (k, k)),
-            interval=None if interval is None else _numbers("interval", interval, (k, 2)),
-            flags=frozenset([flags] if isinstance(flags, str) else map(str, flags)),
-            extras={str(name): float(number) for name, number in (extras or {}).items()},
-        )
-
-    @property
-    def standard_errors(self) -> Array:
-        """NaN where there is none."""
-        if self.covariance is None:
-            return np.full(len(self.values), np.nan)
-        variances = self.covariance.diagonal()
-        return np.sqrt(np.where(variances >= 0, variances, np.nan))
-
-
-def _numbers(name: str, value: ArrayLike, shape: tuple[int, int] | None = None) -> Array:
-    try:
-        array = np.array(value, float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be numbers: {error}") from None
-    if shape is not None and array.shape != shape:
-        raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
-    return array
-
-
-class EstimateArray(NamedTuple):
-    """Many results as arrays. Flags and extras broadcast against the leading axes."""
-
-    values: Array  # (..., parameters)
-    covariance: Array  # (..., parameters, parameters)
-    flags: Mapping[str, Array] = MappingProxyType({})
-    extras: Mapping[str, Array] = MappingProxyType({})
-
-    def at(self, *index: int) -> Estimate:
-        def pick(array: Array) -> Any:
-            return array[index[len(index) - array.ndim :]]
-
-        return Estimate(
-            self.values[index],
-            self.covariance[index],
-            flags=[name for name, raised in self.flags.items() if pick(raised)],
-            extras={name: pick(numbers) for name, numbers in self.extras.items()},
-        )
-
-
-Estimator: TypeAlias = Callable[["PilotSample"], Estimate]
+Estimator: TypeAlias = Callable[[PilotSample], Estimate]
+BankUncertainty: TypeAlias = Literal["none", "part", "all"]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+class Capabilities(NamedTuple):
+    """What an estimator needs and gives. ``declare`` describes the first four."""
+
+    uses_draws: bool = False
+    models: Literal["all"] | tuple[str, ...] = ("2pl",)
+    several_traits: bool = False
+    bank_uncertainty: BankUncertainty | None = None
+    true_abilities: bool = False  # it takes the generating abilities as a second argument
+    ml_abilities: bool = False  # it leaves out examinees without a maximum-likelihood ability
+    corrects: bool = False  # it applies the paper's correction
+    stores_moments: bool = False  # a study stores the correction's moments beside its rows
+
+    def cannot_fit(self, model: ItemModel) -> str | None:
+        """Return why the estimator cannot fit a pilot item of this model, if it cannot."""
+        if self.models != "all" and model.name not in self.models:
+            return f"it fits only {' and '.join(self.models)} pilot items"
+        if model.n_traits > 1 and not self.several_traits:
+            return "it works with one trait only"
+        if self.corrects and model.uncorrectable:
+            return f"{model.uncorrectable}; use its _uncorrected form, or modular_ml"
+        return None
+
+
 def uses_draws(estimator: _Function) -> _Function:
-    """Declare that an estimator reads bank draws or plausible values. It gets a row for each S."""
+    """Declare that an estimator reads bank draws or plausible values. It gets a row for each S.
+
+    Parameters
+    ----------
+    estimator : function
+        It is marked and returned. This is short for ``declare(uses_draws=True)``.
+    """
     estimator.uses_draws = True  # type: ignore[attr-defined]
     return estimator
 
 
-def declares_draws(estimator: Callable[..., Any]) -> bool:
-    """Whether an estimator, or the function inside a ``functools.partial``, declared so."""
+def declare(
+    *,
+    uses_draws: bool = False,
+    models: str | Collection[str] = "2pl",
+    several_traits: bool = False,
+    bank_uncertainty: BankUncertainty | None = None,
+) -> Callable[[_Function], _Function]:
+    """Return a decorator that says what an estimator needs and what it can do.
+
+    Parameters
+    ----------
+    uses_draws : bool
+        Whether it reads bank draws or plausible values. It then gets a row for each S.
+    models : "all", a name or a list of names
+        The models of the pilot items that it fits. It is left out for any other.
+    several_traits : bool
+        Whether it works when the test measures several traits.
+    bank_uncertainty : "none", "part" or "all", optional
+        How much of the uncertainty of the bank and the prior its SEs include. Unless that is "all",
+        ``calibrate`` adds an estimated prior's. The default follows what the estimator reads:
+        "none" without draws, "part" if it reads only ``total_moments``, and otherwise "all".
+
+    Examples
+    --------
+    >>> @declare(models=["rasch"])
+    ... def log_odds(sample):
+    ...     return Estimate([logit(sample.responses.mean())])
+    """
+    if bank_uncertainty not in (None, *get_args(BankUncertainty)):
+        raise ValueError(f"bank_uncertainty is 'none', 'part' or 'all', not {bank_uncertainty!r}")
+    names = tuple(map(str.lower, [models] if isinstance(models, str) else models))
+    fitted: Any = "all" if "all" in names else names
+    return capable(Capabilities(uses_draws, fitted, several_traits, bank_uncertainty))
+
+
+def capable(capabilities: Capabilities) -> Callable[[_Function], _Function]:
+    """Return a decorator that attaches these capabilities to a function."""
+
+    def decorate(estimator: _Function) -> _Function:
+        estimator.capabilities = capabilities  # type: ignore[attr-defined]
+        return uses_draws(estimator) if capabilities.uses_draws else estimator
+
+    return decorate
+
+
+def capabilities_of(estimator: Callable[..., Any]) -> Capabilities:
+    """Return what an estimator, or the function inside a ``functools.partial``, has declared."""
     inner = getattr(estimator, "func", None)
-    return bool(getattr(estimator, "uses_draws", False) or (inner and declares_draws(inner)))
+    declared = getattr(estimator, "capabilities", None)
+    if not isinstance(declared, Capabilities):
+        declared = capabilities_of(inner) if inner else Capabilities()
+    if getattr(estimator, "uses_draws", False):
+        return declared._replace(uses_draws=True)
+    return declared
 
 
 @dataclass(frozen=True)
-class Member:
+class Variant:
     """One of a family of estimators that share their work. It is an estimator like any other.
 
     ``family`` computes all of them, at all of ``sample.s_levels``, in one call. Its result has the
-    S level as its last leading axis, and this member at ``index`` along the others.
+    S level as its last leading axis, and this variant at ``index`` along the others.
     """
 
-    family: Callable[["PilotSample"], EstimateArray]
+    family: Callable[[PilotSample], EstimateArray]
     index: tuple[int, ...]
     name: str
-    uses_draws: bool = field(default=True)
+    capabilities: Capabilities
 
-    def __call__(self, sample: "PilotSample") -> Estimate:
+    @property
+    def uses_draws(self) -> bool:
+        return self.capabilities.uses_draws
+
+    def __call__(self, sample: PilotSample) -> Estimate:
+        if reason := self.capabilities.cannot_fit(sample.model):
+            raise Unavailable(f"{self.name} cannot fit a {sample.model.name} item: {reason}")
         return self.family(sample).at(*self.index, -1)

@@ -8,9 +8,12 @@ import numpy as np
 from estimators.arrays import Array, read_only
 from estimators.fitting.correction import CAP
 from estimators.kernels.posterior import count_by_node
+from estimators.models.base import ItemModel
+from estimators.models.two_pl import TWO_PL
 from estimators.scoring.bank import Bank
-from estimators.scoring.cohort import Cohort, Moments
+from estimators.scoring.cohort import Cohort
 from estimators.scoring.prior import Prior
+from estimators.scoring.quadrature import Moments
 from estimators.streams import Stream
 
 
@@ -20,16 +23,21 @@ class Unavailable(LookupError):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PilotSample:
-    """The n people who answered one pilot item, and all that is known of their abilities.
+    """The n examinees who took one pilot item, and all that is known of their abilities.
 
     simstudy makes these, and hands one to each estimator. Every array is read-only, is computed
-    only if asked for, and has the people in the order of ``responses``. Nothing here depends on
-    the pilot responses but ``responses`` and ``node_counts``.
+    only if asked for, and has the examinees in the order of ``responses``. No ability depends on
+    the pilot responses.
+
+    The shapes below are for one trait. With several, an ability has a last axis for the traits, and
+    its variance has two.
 
     Attributes
     ----------
     responses : (n,)
-        The answers to the pilot item, 0 or 1.
+        The scores on the pilot item: 0 or 1, or up to the highest score of a polytomous item.
+    model : ItemModel
+        The model to fit. A polytomous one has only the scores that occur in ``responses``.
     s_levels : tuple of int
         The numbers of draws to report on. An estimator that declared ``uses_draws`` has one, ``s``.
     cap : float
@@ -39,16 +47,18 @@ class PilotSample:
     """
 
     _cohort: Cohort
-    _people: slice | Array
+    _examinees: slice | Array
     responses: Array
     _stream: Stream
     s_levels: tuple[int, ...] = ()
     cap: float = CAP
     level: float = 0.95
-    _shared: dict[int, Array] = field(default_factory=dict)
+    model: ItemModel = TWO_PL
+    _node_counts: dict[int, Array] = field(default_factory=dict)
+    _has_read_single_draws: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "responses", read_only(np.array(self.responses, float)))
+        vars(self)["responses"] = read_only(np.array(self.responses, float))
 
     def __len__(self) -> int:
         return len(self.responses)
@@ -60,8 +70,16 @@ class PilotSample:
         vars(view).pop("rng", None)
         return view
 
-    def _mine(self, array: Array) -> Array:
-        return read_only(array[..., self._people])
+    def _mine(self, by_examinee: Array) -> Array:
+        return read_only(by_examinee[self._examinees])
+
+    def _mine_by_draw(self, moments: Moments) -> Moments:
+        return Moments(*(read_only(each[:, self._examinees]) for each in moments))
+
+    def _read_single_draws(self) -> int:
+        """Note that the estimator can see how the draws differ, and return their number."""
+        vars(self)["_has_read_single_draws"] = True
+        return self.s
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -72,7 +90,7 @@ class PilotSample:
 
     @property
     def bank(self) -> Bank:
-        """The fitted bank: ``a``, ``d``, ``parameters`` (items, 2), and ``covariance`` if known."""
+        """The fitted bank: ``a``, ``d``, ``parameters``, ``models`` and any ``covariance``."""
         return self._cohort.bank
 
     @property
@@ -87,13 +105,13 @@ class PilotSample:
 
     @property
     def operational_responses(self) -> Array:
-        """(n, items): 0, 1, or NaN for an item not taken."""
-        return read_only(self._cohort.responses[self._people].table())
+        """(n, items): the scores, and NaN for an item not taken."""
+        return read_only(self._cohort.responses[self._examinees].table())
 
     @property
     def posterior(self) -> Array:
-        """(n, nodes): each person's posterior weights."""
-        return read_only(self._cohort.posterior[self._people])
+        """(n, nodes): each examinee's posterior weights."""
+        return read_only(self._cohort.posterior[self._examinees])
 
     @property
     def eap(self) -> Array:
@@ -126,61 +144,62 @@ class PilotSample:
 
     @property
     def bank_draws(self) -> Array:
-        """(s, items, 2): draws of the bank's parameters."""
-        s = self.s
+        """(s, items, parameters): draws of the bank's parameters."""
+        s = self._read_single_draws()
         return self._cohort.bank_draws[:s]
 
     @property
     def plausible_values(self) -> Array:
-        """(s, n): a draw from each person's posterior under each bank draw."""
-        s = self.s
-        return read_only(self.nodes[self._cohort.imputations.drawn[:s, self._people]])
+        """(s, n): a draw from each examinee's posterior under each bank draw."""
+        s = self._read_single_draws()
+        return read_only(self.nodes[self._cohort.imputations.drawn[:s, self._examinees]])
 
     @property
     def draw_moments(self) -> Moments:
         """``mean`` and ``variance``, each (s, n): the posterior's under each bank draw."""
-        s = self.s
+        s = self._read_single_draws()
         means, variances, _ = self._cohort.imputations
-        return Moments(self._mine(means[:s]), self._mine(variances[:s]))
+        return self._mine_by_draw(Moments(means[:s], variances[:s]))
 
     @property
     def mirror_moments(self) -> Moments:
         """As ``draw_moments``, under the antithetic draws 2 * bank - bank draw."""
-        s = self.s
-        return Moments(*(self._mine(moment[:s]) for moment in self._cohort.mirror_moments))
+        s = self._read_single_draws()
+        return self._mine_by_draw(Moments(*(each[:s] for each in self._cohort.mirror_moments)))
 
     def draw_posterior(self, draw: int) -> Array:
-        """(n, nodes): each person's posterior weights under one bank draw, counted from 0."""
-        return self._cohort.draw_posterior(range(self.s)[draw], self._people)
+        """Return the posterior weights (n, nodes) under one bank draw, counted from 0."""
+        return self._cohort.draw_posterior(range(self._read_single_draws())[draw], self._examinees)
 
     @property
     def total_moments(self) -> Moments:
         """``mean`` and ``variance``, each (S levels, n): the posterior's over all bank draws."""
-        return Moments(*map(self._mine, self._cohort.total_moments(self.s_levels or (self.s,))))
+        return self._mine_by_draw(self._cohort.total_moments(self.s_levels or (self.s,)))
 
     @property
     def node_counts(self) -> Array:
-        """(2, s, nodes): how many wrong and right answers have each node as plausible value."""
-        if (s := self.s) not in self._shared:
-            drawn = self._cohort.imputations.drawn[:s, self._people]
-            counts = count_by_node(drawn, self.responses, len(self.nodes))
-            self._shared[s] = read_only(counts)
-        return self._shared[s]
+        """(categories, s, nodes): the number of responses by category and plausible value."""
+        if (s := self._read_single_draws()) not in self._node_counts:
+            drawn = self._cohort.imputations.drawn[:s, self._examinees]
+            categories = np.searchsorted(self.model.scores, self.responses)
+            counts = count_by_node(drawn, categories, len(self.model.scores), len(self.nodes))
+            self._node_counts[s] = read_only(counts)
+        return self._node_counts[s]
 
-    # Beyond the people who answered
+    # Beyond the examinees who responded
 
     @property
     def calibration_responses(self) -> Array:
-        """(people, items): the responses to which the bank was fitted."""
+        """(examinees, items): the responses to which the bank was fitted."""
         if self._cohort.calibration is None:
             raise Unavailable("the responses to which the bank was fitted are not available")
         return read_only(self._cohort.calibration().table())
 
     @property
     def cohort_responses(self) -> Array:
-        """(people, items): the whole cohort's operational responses; this sample's n come first."""
+        """(examinees, items): the whole cohort's operational responses, this sample's first."""
         everyone = np.arange(len(self._cohort.responses))
-        mine = everyone[self._people]
+        mine = everyone[self._examinees]
         tables = [self._cohort.responses[np.append(mine, np.setdiff1d(everyone, mine))].table()]
         if self._cohort.others is not None:
             tables.append(self._cohort.others().table())

@@ -1,11 +1,15 @@
 """Random streams that are named by values, never by position."""
 
 import hashlib
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.kernels.random import seed_compiled_code
 
 
 class Stream(NamedTuple):
@@ -29,3 +33,21 @@ class Stream(NamedTuple):
         path = [[str(x) if isinstance(x, str) else float(x) + 0.0 for x in p] for p in self.path]
         key = int.from_bytes(hashlib.sha256(repr(path).encode()).digest()[:16], "little")
         return np.random.SeedSequence(self.seed, spawn_key=(key,))
+
+
+@contextmanager
+def seeded_globals(stream: Stream) -> Iterator[None]:
+    """Seed the global generators from a stream, for a user's function that draws from them.
+
+    NumPy's and Python's are put back afterwards. Numba's cannot be read, so it is only seeded.
+    """
+    numpy_state, python_state = np.random.get_state(), random.getstate()  # noqa: NPY002
+    numpy_key, python_key, numba_key = stream.child("global generators").keys(3).tolist()
+    np.random.seed(divmod(numpy_key, 2**32))  # noqa: NPY002
+    random.seed(python_key)
+    seed_compiled_code(numba_key % 2**32)
+    try:
+        yield
+    finally:
+        np.random.set_state(numpy_state)  # noqa: NPY002
+        random.setstate(python_state)

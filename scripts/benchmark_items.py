@@ -8,16 +8,17 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from estimators.attempt import view_for
 from estimators.catalogue import PAPER
+from estimators.dispatch import Dispatcher
 from estimators.fitting.bank import calibrate_bank
-from estimators.sample import PilotSample
+from estimators.models.two_pl import TWO_PL
+from estimators.pilot_data import PilotData, PilotItem
 from estimators.scoring.cohort import Cohort
-from estimators.scoring.posterior import make_nodes
+from estimators.scoring.quadrature import make_nodes
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 
-PEOPLE, OPERATIONAL_ITEMS, DRAWS = 20_000, 50, 100
+EXAMINEES, OPERATIONAL_ITEMS, DRAWS = 20_000, 50, 100
 SIZES, COUNTS = (250, 1000), (1, 10, 100, 1000, 10_000)
 SHARED_WORK = {
     "method_a": lambda cohort: cohort.ml,
@@ -30,11 +31,11 @@ SHARED_WORK = {
 
 def main() -> None:
     rng = np.random.default_rng(1)
-    abilities = rng.normal(size=PEOPLE + 1000)
+    abilities = rng.normal(size=EXAMINEES + 1000)
     a, d = rng.lognormal(0, 0.25, OPERATIONAL_ITEMS), rng.normal(size=OPERATIONAL_ITEMS)
     table = rng.logistic(size=(len(abilities), len(a))) < np.outer(abilities, a) + d
-    bank = calibrate_bank(Responses.from_table(table[PEOPLE:]), make_nodes())
-    responses = Responses.from_table(table[:PEOPLE])
+    bank = calibrate_bank(Responses.from_table(table[EXAMINEES:]), make_nodes())
+    responses = Responses.from_table(table[:EXAMINEES])
 
     def cost(name: str, size: int, n_items: int) -> tuple[float, float]:
         """Seconds of shared work, and of each item's own."""
@@ -42,11 +43,11 @@ def main() -> None:
         SHARED_WORK[name](cohort)
         shared, own = time.perf_counter() - started, 0.0
         for item in range(n_items):
-            people = np.sort(rng.choice(PEOPLE, size, replace=False))
-            answers = rng.logistic(size=size) < 1.5 * abilities[people] - 1
+            examinees = np.sort(rng.choice(EXAMINEES, size, replace=False))
+            scores = rng.logistic(size=size) < 1.5 * abilities[examinees] - 1
             started = time.perf_counter()
-            sample = PilotSample(cohort, people, answers, Stream(1).child(item))
-            PAPER[name](view_for(sample, name, PAPER[name], DRAWS))
+            pilot = PilotItem(TWO_PL, examinees, scores, Stream(1).child(item))
+            Dispatcher(name, PAPER[name]).estimate(PilotData(cohort, [pilot]), 0, DRAWS)
             own += time.perf_counter() - started
         return shared, own / n_items
 

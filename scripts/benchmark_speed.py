@@ -37,9 +37,9 @@ STAGES = {
         "estimators.scoring.bank.Bank.draw",
         "estimators.scoring.cohort.impute",
     ],
-    "Estimators": ["simstudy.simulate.analyse.Call.__call__"],
+    "Estimators": ["simstudy.simulate.calls.Call.__call__"],
     "Storing": [
-        "simstudy.simulate.analyse.gather",
+        "simstudy.simulate.calls.Call.gather",
         "simstudy.engine.worker.encode",
         "simstudy.store.folder.Folder.add",
     ],

@@ -13,7 +13,10 @@ import pandas as pd
 from scipy.special import expit
 
 import simstudy
-from estimators.scoring.posterior import log_normal, make_nodes, posterior
+from estimators.models.items import Items
+from estimators.scoring.posterior import posterior_means
+from estimators.scoring.prior import Prior
+from estimators.scoring.quadrature import make_nodes
 from estimators.scoring.responses import Responses
 from simstudy.terminal import progress_bar, show_frame
 
@@ -29,7 +32,9 @@ def one_split(data: pd.DataFrame, reference: pd.DataFrame, split: int) -> pd.Dat
     earlier, later = (data.iloc[half] for half in np.array_split(rng.permutation(len(data)), 2))
     bank, covariance = simstudy.fit_bank(earlier.drop(columns=pilots), quiet=True)
     scored = Responses.from_table(later[bank["item"]].to_numpy())
-    eap = posterior(scored, bank[["a", "d"]].to_numpy(), nodes, log_normal(nodes)).weights @ nodes
+    eap = posterior_means(
+        Items(bank[["a", "d"]].to_numpy()), scored, nodes, Prior().log_weights(nodes)
+    )
 
     thinned = {}
     for item in pilots:

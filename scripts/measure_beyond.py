@@ -1,10 +1,8 @@
-"""Measure what a run of study=beyond does not, for docs/evidence/beyond.md.
+"""Check bank_aware against a parametric bootstrap that fits the bank again.
 
-results/beyond_bootstrap.csv checks bank_aware against a parametric bootstrap that fits the bank
-again, and results/beyond_cost.csv has the time that each estimator takes.
+It writes results/beyond_bootstrap.csv, which docs/evidence/beyond.md reports.
 """
 
-import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,22 +13,22 @@ from threadpoolctl import threadpool_limits
 
 import simstudy
 from estimators.arrays import Array
-from estimators.attempt import view_for
-from estimators.catalogue import COMPARATORS, ESTIMATORS, OURS
+from estimators.dispatch import Dispatcher
 from estimators.fitting.bank import calibrate_bank
 from estimators.methods.bank_aware import bank_aware
 from estimators.methods.pelc_hetero import fit_heteroscedastic
 from estimators.scoring.bank import Bank
-from estimators.scoring.posterior import moments, posterior
+from estimators.scoring.posterior import posterior
+from estimators.scoring.quadrature import moments
 from simstudy.output import write_csv
-from simstudy.simulate.generate import DataGenerator, Replication, calibration_responses
+from simstudy.simulate.generate import DataGenerator, Replication
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
 N_PILOT, S = 1000, 100
 DATA_SETS, REFITS = 10, 200
 
 
-def setting_for(j_op: int) -> DataGenerator:
+def generator_for(j_op: int) -> DataGenerator:
     study = simstudy.load_study("headline", f"design.j_op={j_op}", "design.n_op=250")
     scenario = next(one for one in study.requested if one["routing"] == "adaptive")
     return DataGenerator(study.inputs, scenario)
@@ -38,26 +36,28 @@ def setting_for(j_op: int) -> DataGenerator:
 
 def bootstrap(j_op: int, number: int) -> dict[str, Any]:
     """Take one replication's fitted bank as the truth, and calibrate it from new cohorts."""
-    world = setting_for(j_op)
+    world = generator_for(j_op)
     data = Replication(world, number, N_PILOT, S)
-    sample = view_for(data.sample(N_PILOT), "bank_aware", bank_aware, S)
-    world.items, world.stream = sample.bank.parameters, world.stream.child("bootstrap", number)
-    cohorts = (calibration_responses(world, k) for k in range(REFITS))
+    estimator, sample = Dispatcher("bank_aware", bank_aware), data.pilot_data(N_PILOT)[0]
+    fitted = sample.bank.parameters
+    world.bank = world.bank._replace(items=sample.bank)
+    world.stream = world.stream.child("bootstrap", number)
+    cohorts = (world.calibration_responses(k) for k in range(REFITS))
     refits = np.array([calibrate_bank(cohort, world.nodes).parameters for cohort in cohorts])
 
     def fit_at(banks: Array) -> Any:
         responses, log_prior = data.cohort.responses, sample.prior.log_weights(world.nodes)
-        weights = (posterior(responses, bank, world.nodes, log_prior).weights for bank in banks)
+        weights = (posterior(Bank(b), responses, world.nodes, log_prior).weights for b in banks)
         means, variances = np.stack([moments(w, world.nodes) for w in weights], axis=1)
         return fit_heteroscedastic(means, variances, sample.responses, sample.cap)
 
-    result, centre = bank_aware(sample), fit_at(world.items[None]).at(0)
+    result, centre = estimator.estimate(data.pilot_data(N_PILOT), 0, S), fit_at(fitted[None]).at(0)
     again, mirrored = (
-        fit_at(banks).values - centre.values for banks in (refits, 2 * world.items - refits)
+        fit_at(banks).values - centre.values for banks in (refits, 2 * fitted - refits)
     )
     ses = np.sqrt(sample.bank.covariance.diagonal()).reshape(-1, 2)  # type: ignore[union-attr]
-    data.cohort = replace(data.cohort, bank=Bank(world.items, standard_errors=ses))
-    from_ses = bank_aware(view_for(data.sample(N_PILOT), "bank_aware", bank_aware, S))
+    data.cohort = replace(data.cohort, bank=Bank(fitted, standard_errors=ses))
+    from_ses = estimator.estimate(data.pilot_data(N_PILOT), 0, S)
     bank_sds, sds_from_ses = (
         np.sqrt(one.standard_errors**2 - centre.standard_errors**2) for one in (result, from_ses)
     )
@@ -74,25 +74,10 @@ def bootstrap(j_op: int, number: int) -> dict[str, Any]:
     }
 
 
-def milliseconds(name: str) -> float:
-    """The median CPU time for one item, with the cohort's scoring and imputation included."""
-    estimator, setting, times = ESTIMATORS[name], setting_for(50), []
-    for number in range(1, 12):
-        data = Replication(setting, number, N_PILOT, S)
-        sample = view_for(data.sample(N_PILOT), name, estimator, S)
-        start = time.process_time()
-        estimator(sample)
-        times.append(time.process_time() - start)
-    return 1000 * float(np.median(times))
-
-
 if __name__ == "__main__":
     with threadpool_limits(1):
         rows = [bootstrap(j_op, k + 1) for j_op in (25, 50, 100) for k in range(DATA_SETS)]
-        names = ["method_a", "oem", "pelc_firth", "mlc_rr_firth", *OURS, *COMPARATORS]
-        costs = pd.DataFrame({"estimator": names, "milliseconds": map(milliseconds, names)})
     by_length = pd.DataFrame(rows).groupby("j_op")
     means = by_length.mean().join(by_length.sem().add_suffix("_mcse")).reset_index()
-    for name, table in {"beyond_bootstrap": means, "beyond_cost": costs}.items():
-        write_csv(RESULTS / f"{name}.csv", table, digits=3)
-        print(table.round(4).to_string(index=False), end="\n\n")
+    write_csv(RESULTS / "beyond_bootstrap.csv", means, digits=3)
+    print(means.round(4).to_string(index=False))

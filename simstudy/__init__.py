@@ -9,10 +9,14 @@ import importlib.util
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simstudy.public_names import HOMES
+
 if TYPE_CHECKING:
     from estimators.checks import check_estimator as check_estimator
-    from estimators.contract import Estimate as Estimate
+    from estimators.contract import declare as declare
     from estimators.contract import uses_draws as uses_draws
+    from estimators.estimate import Estimate as Estimate
+    from estimators.models.base import ItemModel as ItemModel
     from estimators.sample import PilotSample as PilotSample
     from simstudy.design.load import load_study as load_study
     from simstudy.design.study import Study as Study
@@ -27,34 +31,14 @@ if TYPE_CHECKING:
     from simstudy.workflow import merge_runs as merge_runs
     from simstudy.workflow import run_study as run_study
 
-_HOMES = {
-    "Candidates": "simstudy.simulate.routing",
-    "Estimate": "estimators.contract",
-    "InputError": "simstudy.errors",
-    "PilotSample": "estimators.sample",
-    "Run": "simstudy.run",
-    "Study": "simstudy.design.study",
-    "calibrate": "simstudy.calibration.pilot_items",
-    "check_estimator": "estimators.checks",
-    "check_runs": "simstudy.run",
-    "fit_bank": "simstudy.calibration.bank_fitting",
-    "get_estimator": "simstudy.user_code.entry",
-    "load_study": "simstudy.design.load",
-    "merge_runs": "simstudy.workflow",
-    "open_run": "simstudy.run",
-    "plan_study": "simstudy.engine.plan",
-    "run_study": "simstudy.workflow",
-    "solve_n_pilot": "simstudy.solve",
-    "uses_draws": "estimators.contract",
-}
-__all__ = list(_HOMES)
+__all__ = list(HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in HOMES:
         raise AttributeError(f"module 'simstudy' has no attribute {name!r}")
     _refuse_a_shadow()
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    return getattr(importlib.import_module(HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

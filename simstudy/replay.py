@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from estimators.attempt import Outcome
-from estimators.contract import PARAMETERS
-from simstudy.design.factors import FACTORS, checked, whole
+from estimators.models.items import Items
+from simstudy.design.factors import FACTORS, MODEL_FACTORS, checked, whole
 from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario, factor_columns
 from simstudy.design.study import StudyInputs
 from simstudy.errors import InputError, is_machine_failure
+from simstudy.files.writing import bank_table, covariance_table
 from simstudy.output import csv_text, write_together
-from simstudy.simulate.analyse import gather, plan_calls
+from simstudy.simulate.calls import plan_calls
 from simstudy.simulate.generate import DataGenerator, Replication
 from simstudy.store.folder import Folder
 from simstudy.store.manifest import NUMBERS, Record
@@ -24,7 +25,7 @@ from simstudy.store.results import Results
 from simstudy.summarise.rows import as_table
 from simstudy.summarise.selection import Where, select_keys
 from simstudy.terminal import announcing_compilation, warn
-from simstudy.user_code.entry import load_estimator, load_routing
+from simstudy.user_code.entry import load_estimator, load_model, load_routing
 from simstudy.user_code.recorded import current_source, files_run_by
 
 _EXACT = 17  # digits that identify a double
@@ -49,14 +50,14 @@ def replay(
         raise InputError("nothing is left to replay; give Run.replay functions={label: function}")
 
     generator, n_pilot = DataGenerator(inputs, scenario), keys[0].n_pilot
-    results = Results(keys, range(number, number + 1))
+    results = Results(keys, range(number, number + 1), generator.pilot_model.names)
     with announcing_compilation():
         data = Replication(generator, number, n_pilot, max(key.s for key in keys))
         if export is not None:  # first, so that an estimator's failure leaves the data at hand
             _export(generator, data, Path(export))
         for call in plan_calls(inputs, keys):
-            call.outcomes.append(Outcome(call(data, data.sample(n_pilot)), None, None))
-            gather(results, call)
+            call.outcomes.append(Outcome(call(data.pilot_data(n_pilot)), None, None))
+            call.gather(results)
     results.column("flag_topped_up")[:] = n_pilot > data.n_admitted
     return as_table(results, scenario, factor_columns(folder.requested), folder.truth(scenario))
 
@@ -78,7 +79,7 @@ def _inputs(
     keys: list[ResultKey],
     functions: Mapping[str, Callable[..., Any]],
 ) -> StudyInputs:
-    """Load the run's estimators and routing rule from their source as it is now."""
+    """Load the run's estimators, routing rule and models from their source as it is now."""
     manifest, routing = folder.manifest, scenario["routing"]
     labels = dict.fromkeys(key.estimator for key in keys if key.estimator != MOMENTS_LABEL)
     estimators = _entries({k: manifest.estimators[k] for k in labels}, functions, folder.path)
@@ -86,8 +87,13 @@ def _inputs(
     routings = _entries(rule, functions, folder.path)
     if rule and not routings:
         raise InputError(f"give Run.replay the routing rule, as in functions={{{routing!r}: rule}}")
+    used = {scenario[factor] for factor in MODEL_FACTORS} & manifest.models.keys()
+    models = _entries({label: manifest.models[label] for label in used}, functions, folder.path)
+    if lacking := used - {entry["label"] for entry in models}:
+        raise InputError(f"give Run.replay the model, as in functions={{{min(lacking)!r}: Model}}")
     return replace(
         manifest.bare_inputs(),
+        models={entry["label"]: load_model(entry) for entry in models},
         estimators={entry["label"]: load_estimator(entry) for entry in estimators},
         routings={entry["label"]: load_routing(entry) for entry in routings},
     )
@@ -117,12 +123,14 @@ def _entries(
 
 def _export(generator: DataGenerator, data: Replication, folder: Path) -> None:
     """Write the files that ``simstudy calibrate`` reads, and the generating values beside them."""
-    sample = data.sample(len(data.abilities))
-    items = [f"op{j + 1:0{len(str(len(generator.items)))}d}" for j in range(len(generator.items))]
-    labels = [f"{item}.{parameter}" for item in items for parameter in PARAMETERS]
-
-    def item_table(names: list[str], parameters: Any) -> pd.DataFrame:
-        return pd.DataFrame(parameters, pd.Index(names, name="item"), PARAMETERS).reset_index()
+    sample, bank, pilot = (
+        data.pilot_data(len(data.abilities))[0],
+        generator.bank.items,
+        generator.pilot.items,
+    )
+    items = [f"op{j + 1:0{len(str(len(bank)))}d}" for j in range(len(bank))]
+    truth = Items.of([*bank.models, *pilot.models], [*bank.parameters, *pilot.parameters])
+    traits = ["theta"] if bank.n_traits == 1 else [f"theta{t + 1}" for t in range(bank.n_traits)]
 
     def examinee_table(values: Any, columns: list[str]) -> pd.DataFrame:
         return pd.DataFrame(
@@ -130,14 +138,13 @@ def _export(generator: DataGenerator, data: Replication, folder: Path) -> None:
         ).reset_index()
 
     responses = np.column_stack([sample.operational_responses, sample.responses])
-    covariance = pd.DataFrame(sample.bank.covariance, pd.Index(labels, name="parameter"), labels)
     files = {
-        "bank.csv": item_table(items, sample.bank.parameters),
-        "covariance.csv": covariance.reset_index(),
+        "bank.csv": bank_table(items, sample.bank),
+        "covariance.csv": covariance_table(items, sample.bank).reset_index(),
         "responses.csv": examinee_table(responses, [*items, "pilot"]),
         "calibration_responses.csv": examinee_table(sample.calibration_responses, items),
-        "true_items.csv": item_table([*items, "pilot"], [*generator.items, *generator.pilot_item]),
-        "true_abilities.csv": examinee_table(data.abilities, ["theta"]),
+        "true_items.csv": bank_table([*items, "pilot"], truth),
+        "true_abilities.csv": examinee_table(data.abilities, traits),
     }
     if existing := [name for name in files if (folder / name).exists()]:
         raise InputError(f"{folder / existing[0]} exists; export to another folder")

@@ -59,6 +59,8 @@ def run_study(study: Study) -> Run:
     started, study = time.monotonic(), study._refreshed()
     check_memory(study)
     grown_manifest(study)  # so that a refusal comes before the folder is touched
+    for note in study.notes:
+        say(note)
     with ExitStack() as stack:
         stack.enter_context(_explaining_how_to_resume())
         stack.enter_context(safe_path())

@@ -19,13 +19,13 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERS = {
     "estimators": [
         "arrays",
-        "streams estimate",
         "kernels",
+        "streams estimate",
         "models",
         "scoring",
         "fitting",
         "sample",
-        "contract",
+        "contract pilot_data",
         "methods",
         "catalogue attempt",
         "dispatch",

@@ -1,123 +1,144 @@
-"""Marginal maximum likelihood for a bank of 2PL items, with abilities N(0, 1) (Section 3.2)."""
+"""Marginal maximum likelihood for a bank of items of any models (Section 3.2)."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
-from scipy.special import expit
 
 from estimators.arrays import Array
-from estimators.kernels.bank import expectation_step
+from estimators.fitting import two_pl_bank
+from estimators.fitting.information import (
+    CalibrationError,
+    invert_information,
+    observed_information,
+)
+from estimators.models.base import ItemModel
+from estimators.models.fast_path import with_fast_path
+from estimators.models.items import Items, group_by_model
+from estimators.models.two_pl import TWO_PL
 from estimators.scoring.bank import Bank
-from estimators.scoring.posterior import log_normal, posterior
+from estimators.scoring.posterior import expected_counts, posterior
+from estimators.scoring.prior import Prior
 from estimators.scoring.responses import Responses
 
-_EM_CYCLES = 20
-_MAX_STEPS = 200
-_TOLERANCE = 1e-8
+_EM_CYCLES = 6
+_MAX_STEPS = 150
+_TOLERANCE = 1e-7
+_RUNAWAY = 40  # no real parameter ends this far from its start, on the working scale
 
 
-class CalibrationError(ValueError):
-    """The responses do not determine the items' parameters."""
+def calibrate_bank(
+    responses: Responses,
+    nodes: Array,
+    start: Items | Sequence[ItemModel] | None = None,
+    prior: Prior | None = None,
+) -> Bank:
+    """Fit every item by marginal maximum likelihood (Bock & Aitkin, 1981)::
+
+        maximise sum_i log sum_q prior(node q) * prod_j P_j(y_ij | node q)  +  log prior(items)
+
+    Parameters
+    ----------
+    start : Items, or a model for each item
+        By default every item is a 2PL item. Given only models, the fit finds its own starting
+        values, and drops the categories of a polytomous item that nobody used.
+    prior : Prior
+        The examinees' distribution, which sets the scale. The default is N(0, 1).
+
+    Returns
+    -------
+    Bank
+        Its covariance is the inverse of the observed information.
+    """
+    if not isinstance(start, Items):
+        start = starting_values(responses, start or [TWO_PL] * responses.shape[1])
+    return fit_items(start, responses, nodes, (prior or Prior()).log_weights(nodes))
+
+
+def starting_values(responses: Responses, models: Sequence[ItemModel]) -> Items:
+    """Return items with unit slopes, whose intercepts match the observed proportions."""
+    groups = group_by_model(models)
+    n_scores = 1 + max(model.scores[-1] for model, _ in groups)
+    if n_scores == 2:
+        correct, answered = responses.count(axis=0)
+        counts = np.column_stack([answered - correct, correct])
+    else:
+        counts = responses.score_counts(n_scores)
+        used = (np.flatnonzero(row).tolist() for row in counts)
+        groups = group_by_model([model.with_scores(next(used)) for model in models])
+    if (constant := np.flatnonzero(np.count_nonzero(counts, axis=1) < 2)).size:
+        raise CalibrationError(f"all responses to operational item {constant[0] + 1} are the same")
+    parameters = np.full((len(models), max(len(model.names) for model, _ in groups)), np.nan)
+    for model, numbers in groups:
+        parameters[numbers, : len(model.names)] = model.start(counts[numbers][:, model.scores])
+    return Items(parameters, groups=groups)
 
 
 class _Point(NamedTuple):
     """The likelihood at one value of the parameters."""
 
-    items: Array
-    log_likelihood: float
+    items: Items
+    height: float  # the log-likelihood plus the items' log priors
     weights: Array
-    gradient: Array  # (items, 2)
-    complete_information: Array  # (items, 2, 2), as if abilities were known
+    gradient: Array  # (flat parameters,)
     em_move: Array
 
 
-def calibrate_bank(responses: Responses, nodes: Array, start: Array | None = None) -> Bank:
-    """Fit every item, with the inverse of the observed information as the covariance.
+@with_fast_path(two_pl_bank.fit_items)
+def fit_items(start: Items, responses: Responses, nodes: Array, log_prior: Array) -> Bank:
+    """EM cycles come close, and Newton steps on the observed information finish.
 
-    Cheap EM cycles come close, and Newton steps on the observed information finish.
+    That information is costly, so it serves for as long as the steps keep shrinking quickly.
     """
-    right, answered = responses.count(axis=0)
-    if (constant := np.flatnonzero((right == 0) | (right == answered))).size:
-        raise CalibrationError(f"all answers to operational item {constant[0] + 1} are the same")
-    n, log_prior = len(responses), log_normal(nodes)
-    taken = np.ones((1, n)) if responses.taken is None else responses.taken.T
-
-    def evaluate(items: Array) -> _Point:
-        weights, log_likelihood = posterior(responses, items, nodes, log_prior)
-        means, takers = weights @ nodes, taken @ weights
-        step = expectation_step(items, takers, nodes, means, means @ responses.correct, right)
-        return _Point(items, log_likelihood, weights, *step)
 
     def climb(point: _Point, move: Array) -> _Point:
+        move = move / max(1, np.abs(move).max())
         for _ in range(30):
-            reached = evaluate(point.items + move)
-            if reached.log_likelihood >= point.log_likelihood * (1 + 1e-12):
+            items = point.items.at(point.items.moved(move))
+            reached = _evaluate(items, responses, nodes, log_prior)
+            if reached.height >= point.height * (1 + 1e-12):
                 return reached
             move = move / 2
         return point
 
-    if start is None:
-        start = np.column_stack([np.ones(len(right)), 1.2 * np.log(right / (answered - right))])
-    point = evaluate(start)
     with np.errstate(all="ignore"):
-        for _ in range(_EM_CYCLES):
-            if np.abs(point.em_move).max() < _TOLERANCE / 2:
-                break
-            point = climb(point, point.em_move)
+        point, covariance, last = _evaluate(start, responses, nodes, log_prior), None, np.inf
         for _ in range(_MAX_STEPS):
-            covariance = _inverse(_observed_information(responses, point, nodes))
+            if fresh := covariance is None:
+                for _ in range(_EM_CYCLES if last == np.inf else 0):
+                    point = climb(point, point.em_move)
+                information = observed_information(point.items, responses, nodes, point.weights)
+                covariance, last = invert_information(information), np.inf
             if covariance is None:
-                move = point.em_move
+                continue
+            move = covariance @ point.gradient
+            length = np.abs(move).max()
+            if length < _TOLERANCE and fresh:
+                return Bank(point.items.moved(move), covariance, groups=start.groups)
+            if length < _TOLERANCE or length > last / 2:
+                covariance = None
             else:
-                move = (covariance @ point.gradient.ravel()).reshape(-1, 2)
-                if np.abs(move).max() < _TOLERANCE:
-                    return _oriented(point.items + move, covariance)
-            point = climb(point, move / max(1, np.abs(move).max()))
-    item = np.abs(point.items).max(1).argmax() + 1
-    raise CalibrationError(f"the bank's likelihood has no finite maximum (see item {item})")
+                point, last = climb(point, move), length
+            if np.abs(start.steps_to(point.items.parameters)).max() > _RUNAWAY:
+                break
+    travelled = np.zeros(start.parameters.shape)
+    travelled[start.filled] = start.steps_to(point.items.parameters)
+    raise CalibrationError.without_maximum(travelled)
 
 
-def _observed_information(responses: Responses, point: _Point, nodes: Array) -> Array:
-    """Louis's identity: the complete information, less each person's variance of the score.
-
-    At node x the score of item j is y_j * (x, 1) - g_j(x), with g_j = P_j(x) * (x, 1).
-    """
-    n_items = len(point.items)
-    p = expit(np.outer(nodes, point.items[:, 0]) + point.items[:, 1])
-    curves = np.stack([p * nodes[:, None], p], axis=2)
-    information = np.zeros((n_items, 2, n_items, 2))
-    information[np.arange(n_items), :, np.arange(n_items)] = point.complete_information
-    flat = information.reshape(2 * n_items, 2 * n_items)
-    for people, items, y in responses.forms():
-        w, g = point.weights[people], curves[:, items].reshape(len(nodes), -1)
-        mean = w @ nodes
-        scaled = y * np.sqrt(np.maximum(w @ nodes**2 - mean**2, 0))[:, None]
-        missing = g.T @ ((np.diag(w.sum(0)) - w.T @ w) @ g)
-        cross = y.T @ (w * (nodes - mean[:, None])) @ g
-        missing[::2] -= cross
-        missing[:, ::2] -= cross.T
-        missing[::2, ::2] += scaled.T @ scaled
-        if isinstance(items, slice):
-            flat -= missing
-        else:
-            places = (2 * items[:, None] + (0, 1)).ravel()
-            flat[np.ix_(places, places)] -= missing
-    return flat
-
-
-def _inverse(information: Array) -> Array | None:
-    """None unless the matrix is positive definite."""
-    root, failed = lapack.dpotrf(information, lower=True)
-    if failed:
-        return None
-    lower = lapack.dpotri(root, lower=True)[0]
-    return lower + np.tril(lower, -1).T
-
-
-def _oriented(items: Array, covariance: Array) -> Bank:
-    """Reversing all slopes fits equally well. Right answers should mean high ability."""
-    if items[:, 0].sum() >= 0:
-        return Bank(items, covariance)
-    signs = np.tile([-1.0, 1.0], len(items))
-    return Bank(items * (-1, 1), covariance * np.outer(signs, signs))
+def _evaluate(items: Items, responses: Responses, nodes: Array, log_prior: Array) -> _Point:
+    """One E-step, and one scoring step of each item's M-step."""
+    weights, height = posterior(items, responses, nodes, log_prior)
+    counts = expected_counts(responses, weights, max(items.n_scores, responses.n_scores))
+    gradient, move = np.zeros((2, *items.parameters.shape))
+    for model, numbers, parameters in items.by_model():
+        k, n = len(model.names), counts[numbers[:, None], model.scores]
+        p, prior = model.probabilities(parameters, nodes), model.log_prior(parameters)
+        rates = model.gradient(parameters, nodes).reshape(len(numbers), k, -1)
+        by_takers = (n.sum(1, keepdims=True) / p).reshape(len(numbers), 1, -1)
+        information = (rates * by_takers) @ rates.swapaxes(1, 2) + prior.precision
+        slope = rates @ (n / p).reshape(len(numbers), -1, 1) + prior.gradient[..., None]
+        gradient[numbers, :k] = slope[..., 0]
+        move[numbers, :k] = np.linalg.solve(information + 1e-10 * np.eye(k), slope)[..., 0]
+        height += prior.density.sum()
+    return _Point(items, height, weights, gradient[items.filled], move[items.filled].clip(-1, 1))

@@ -1,15 +1,34 @@
-"""Attenuation (Section 2.3) and its closed-form correction (Section 2.4)."""
+"""Attenuation (Section 2.3) and its closed-form correction (Section 2.4), for a 2PL item.
 
+``general_correction`` extends them to other models and to several traits.
+"""
+
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.contract import EstimateArray
+from estimators.estimate import EstimateArray
 
 D = 1.702  # logistic(x) is close to Phi(x / D)
 RELIABILITY_FLOOR = 0.001
 CAP = 3.0
+
+
+class Correction(IntEnum):
+    """The places on the first axis of ``with_and_without_correction``'s result."""
+
+    APPLIED = 0
+    NONE = 1
+
+
+class CorrectionMoments(NamedTuple):
+    """The moments of the routed examinees that are plugged into the correction."""
+
+    mu_sub: Array  # the plausible values' mean
+    var_sub: Array  # their variance within a draw
+    var_post: Array  # the mean posterior variance
 
 
 class Attenuation(NamedTuple):
@@ -24,20 +43,20 @@ class Attenuation(NamedTuple):
 
     @classmethod
     def of_posterior_means(cls, var_post: Array | float) -> "Attenuation":
-        """PELC's (Proposition 1)."""
+        """Return the attenuation of a regression on posterior means (Proposition 1)."""
         return cls(1.0, var_post / D**2, 0.0)
 
     @classmethod
     def of_plausible_values(
         cls, mu_sub: Array | float, var_sub: Array | float, var_post: Array | float
     ) -> "Attenuation":
-        """MLC's (Proposition 2)."""
+        """Return the attenuation of a regression on plausible values (Proposition 2)."""
         rho = np.maximum(1 - var_post / var_sub, RELIABILITY_FLOOR)
         return cls(rho, var_sub * (1 - rho**2) / D**2, mu_sub)
 
 
 def attenuate(values: Array, attenuation: Attenuation) -> Array:
-    """The limit of the uncorrected regression for an item with these (a, d)."""
+    """Return the limit of the uncorrected regression, for items with these values (..., 2)."""
     rho, c, mu = attenuation
     a, d = values[..., 0], values[..., 1]
     shrinkage = np.sqrt(1 + c * a**2)
@@ -82,13 +101,17 @@ def correct(fits: EstimateArray, attenuation: Attenuation, cap: float = CAP) -> 
 
 
 def with_and_without_correction(
-    fits: EstimateArray, attenuation: Attenuation, cap: float
+    corrected: EstimateArray, uncorrected: EstimateArray
 ) -> EstimateArray:
-    """``fits`` corrected and as they are, along a new first axis."""
-    corrected = correct(fits, attenuation, cap)
-    capped = corrected.flags["capped"]
+    """Join the two along a new first axis, in the order of ``Correction``."""
+    flags, shape = {}, corrected.values.shape[:-1]
+    for name, raised in corrected.flags.items():
+        if (other := uncorrected.flags.get(name, False)) is not raised:
+            raised = np.empty((2, *shape), bool)
+            raised[Correction.APPLIED], raised[Correction.NONE] = corrected.flags[name], other
+        flags[name] = raised
     return EstimateArray(
-        np.array([corrected.values, fits.values]),
-        np.array([corrected.covariance, fits.covariance]),
-        {**fits.flags, "capped": np.array([capped, np.zeros_like(capped)])},
+        np.array([corrected.values, uncorrected.values]),
+        np.array([corrected.covariance, uncorrected.covariance]),
+        flags,
     )

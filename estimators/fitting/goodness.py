@@ -1,37 +1,40 @@
-"""Whether a 2PL curve describes a pilot item's answers.
+"""Whether an item model describes a pilot item's responses.
 
-Given a person's operational responses, their answer is right with probability
-p = sum_q posterior(q) * P(node q). That is flatter than the curve at their posterior mean, so it is
-p that the answers are held against. People are grouped by posterior mean, in which the pilot
-answers have no part.
+Given an examinee's operational responses, category k has the probability
+p_k = sum_q posterior(q) * P_k(node q). That is flatter than the curve at their posterior mean, so
+it is p that the responses are held against. Examinees are grouped by posterior mean, in which the
+pilot responses have no part.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, expit, logit
+from scipy.special import chdtrc
 
 from estimators.arrays import Array
+from estimators.fitting.regression import indicators
+from estimators.models.base import ItemModel
 
-_MOST_GROUPS, _PEOPLE_IN_A_GROUP = 10, 20
-_LEAST_VARIANCE = 2.5  # of a group's number right, for that to be about normal
+_MOST_GROUPS, _EXAMINEES_IN_A_GROUP = 10, 20
+_LEAST_VARIANCE = 2.5  # of a group's total score, for that to be about normal
 
 
 class Groups(NamedTuple):
-    size: Array
-    right: Array
+    """Examinees of similar ability."""
+
+    counts: Array  # (groups, categories)
     posterior: Array  # (groups, nodes): the mean of the members'
 
-    def expected(self, values: Array, nodes: Array) -> Array:
-        """The share of right answers that an item with these (a, d) would get."""
-        return self.posterior @ expit(values[0] * nodes + values[1])
-
-    def places(self, values: Array, nodes: Array) -> Array:
-        """The ability at which the item's curve equals each group's expected share."""
-        with np.errstate(all="ignore"):
-            places = (logit(self.expected(values, nodes)) - values[1]) / values[0]
-        usable = np.isfinite(places) & (abs(values[0]) > 1e-6)
-        return np.where(usable, places, self.posterior @ nodes)
+    def places(self, model: ItemModel, values: Array, nodes: Array) -> Array:
+        """Return the abilities at which the item's expected score equals each group's."""
+        along = along_slopes(model, values, nodes)
+        if not abs(model.discrimination(values)) > 1e-6:
+            return self.posterior @ along
+        line = np.linspace(along.min(), along.max(), 401)
+        curve = model.scores @ model.probabilities(values, on_slopes(model, values, line))
+        expected = self.posterior @ (model.scores @ model.probabilities(values, nodes))
+        order = np.argsort(curve, kind="stable")
+        return np.interp(expected, curve[order], line[order])
 
 
 class ItemFit(NamedTuple):
@@ -39,40 +42,77 @@ class ItemFit(NamedTuple):
     chi_square: float = np.nan
     df: float = np.nan
     p: float = np.nan
-    rmsd: float = np.nan  # between the observed and expected shares, weighted by group size
+    rmsd: float = np.nan  # between observed and expected mean scores, as shares of the highest
 
 
-def item_fit(posterior: Array, responses: Array, nodes: Array, values: Array | None) -> ItemFit:
-    """A score test for terms in ability squared and cubed in the logit, on grouped answers.
+def item_fit(
+    model: ItemModel, posterior: Array, responses: Array, nodes: Array, values: Array | None
+) -> ItemFit:
+    """Return a score test for terms in ability squared and cubed in z, on grouped responses.
 
     Guessing, a ceiling and a peak all bend the curve smoothly, and two degrees of freedom find that
-    sooner than one for each group. The statistic is the part of the groups' standardised residuals
-    that these terms explain and another (a, d) does not, so it is chi-square at any consistent
-    ``values``. There is no test without ``values``, or with fewer than three groups.
+    sooner than one for each group. A model with a fixed slope is tested for a linear term too. The
+    statistic is the part of the groups' standardised residuals that these terms explain and other
+    parameter values do not, so it is chi-square at any consistent ``values``. There is no test
+    without ``values``, or with too few groups.
     """
-    curve = np.full(len(nodes), 0.5) if values is None else expit(values[0] * nodes + values[1])
-    p = posterior @ curve
-    group = _group(posterior @ nodes, p * (1 - p))
-    members = group == np.arange(group.max() + 1)[:, None]
-    size, right, weights = members.sum(1), members @ responses, members @ posterior
-    groups = Groups(size, right, weights / size[:, None])
-    if values is None or len(size) < 3:
+    scores, typical = np.array(model.scores), model.start(np.ones(len(model.scores)))
+    if values is None:
+        curves = np.full((len(scores), len(nodes)), 1 / len(scores))
+    else:
+        curves = model.probabilities(values, nodes)
+    along, p = (
+        along_slopes(model, typical if values is None else values, nodes),
+        posterior @ curves.T,
+    )
+    group = _group(posterior @ along, p @ scores**2 - (p @ scores) ** 2)
+    members = (group == np.arange(group.max() + 1)[:, None]).astype(float)
+    size, counts, weights = (
+        members.sum(1),
+        members @ indicators(model, responses).T,
+        members @ posterior,
+    )
+    groups = Groups(counts, weights / size[:, None])
+    powers = np.arange(2 if model.slope is None else 1, 4)
+    df = min(len(size) * (len(scores) - 1) - len(model.names), len(powers))
+    if values is None or len(size) < 3 or df < 1:
         return ItemFit(groups)
-    sd, excess = np.sqrt(members @ (p * (1 - p))), right - weights @ curve
-    df = min(len(size) - 2, 2)
-    powers = np.vander(nodes, 2 + df, increasing=True)
-    derivatives = (weights * curve * (1 - curve)) @ powers / sd[:, None]
-    beyond_the_line = np.linalg.qr(derivatives).Q[:, 2:]
-    chi_square = (((excess / sd) @ beyond_the_line) ** 2).sum()
-    rmsd = np.sqrt((excess**2 / size).sum() / len(responses))
+
+    # The lowest category follows from the others, so it is left out.
+    excess, upper = counts - weights @ curves.T, p[:, 1:]
+    each_covariance = upper[:, :, None] * (np.eye(len(scores) - 1) - upper[:, None])
+    variances, axes = np.linalg.eigh(np.tensordot(members, each_covariance, 1))
+    whitening = axes.swapaxes(1, 2) / np.sqrt(np.maximum(variances, 1e-12))[..., None]
+    added = model.along_z(values, nodes).first * along ** powers[:df, None, None]
+    directions = np.vstack([model.gradient(values, nodes), added])[:, 1:]
+    derivatives = whitening @ np.einsum("gq,fkq->gkf", weights, directions)
+    beyond_the_model = np.linalg.qr(np.vstack(derivatives)).Q[:, len(model.names) :]
+    chi_square = (((whitening @ excess[:, 1:, None]).ravel() @ beyond_the_model) ** 2).sum()
+    rmsd = np.sqrt(((excess @ scores / scores[-1]) ** 2 / size).sum() / len(responses))
     return ItemFit(groups, chi_square, df, chdtrc(df, chi_square), rmsd)
 
 
+def along_slopes(model: ItemModel, values: Array, abilities: Array) -> Array:
+    """Return the composite of the traits that the item measures. One trait is its own."""
+    return abilities if model.n_traits == 1 else abilities @ _direction(model, values)
+
+
+def on_slopes(model: ItemModel, values: Array, composite: Array) -> Array:
+    """Return abilities that have these values of the composite: the inverse of ``along_slopes``."""
+    return composite if model.n_traits == 1 else np.outer(composite, _direction(model, values))
+
+
+def _direction(model: ItemModel, values: Array) -> Array:
+    direction, slopes = np.zeros(model.n_traits), model.slopes(values)
+    direction[list(model.traits)] = slopes if len(slopes) > 1 and slopes.any() else 1
+    return direction / np.linalg.norm(direction)
+
+
 def _group(abilities: Array, variances: Array) -> Array:
-    """Each person's group: quantiles of ability, joined where they hold too little information."""
-    count = min(max(len(abilities) // _PEOPLE_IN_A_GROUP, 3), _MOST_GROUPS)
+    """Each examinee's group: quantiles of ability, joined where they hold little information."""
+    count = min(max(len(abilities) // _EXAMINEES_IN_A_GROUP, 3), _MOST_GROUPS)
     cuts = np.quantile(abilities, np.arange(1, count) / count)
-    # Rounding keeps people with the same answers together, however their sums were ordered.
+    # Rounding keeps examinees with the same responses together, however their sums were ordered.
     quantile = np.searchsorted(cuts.round(9), abilities.round(9))
     joined, closed, held = np.empty(count, int), 0, 0.0
     for k, variance in enumerate(np.bincount(quantile, variances, count)):

@@ -10,9 +10,9 @@ from estimators.kernels.jit import LANES, kernel, logistic, step
 def solve_abilities(
     scores: Array, starts: Array, bank: Array, bounds: Array, items: Array, limits: Array
 ) -> tuple[Array, Array]:
-    """For each person, the root of sum(a * P) = score within ``limits``, and the information.
+    """For each examinee, the root of sum(a * P) = score within ``limits``, and the information.
 
-    Person i took ``items[bounds[i]:bounds[i + 1]]``. With two bounds, everyone took the same.
+    Examinee i took ``items[bounds[i]:bounds[i + 1]]``. With two bounds, everyone took the same.
     """
     abilities, information = np.empty(len(scores)), np.empty(len(scores))
     a, d, size = np.zeros(len(bank) + LANES), np.zeros(len(bank) + LANES), 0

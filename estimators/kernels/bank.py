@@ -13,9 +13,9 @@ def expectation_step(
 ) -> tuple[Array, Array, Array]:
     """The marginal likelihood's gradient, the complete information, and a move uphill.
 
-    ``takers`` is the expected number of people at each node: a row per item, or one for all.
-    ``means`` are the people's posterior means, and ``summed_means`` their sum over each item's
-    ``right`` answers.
+    ``takers`` is the expected number of examinees at each node: a row per item, or one for all.
+    ``means`` are the examinees' posterior means, and ``summed_means`` their sum over each item's
+    ``right`` responses.
 
     The move is EM's, lengthened in two ways that only speed it up: it still ends where the
     gradient is zero.

@@ -1,4 +1,4 @@
-"""Firth's logistic regression with each person's logit rescaled by their posterior variance."""
+"""Firth's logistic regression with each examinee's logit rescaled by their posterior variance."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What each examinee contributes to MLC's pooled coefficients and to its plug-ins."""
+"""What each examinee contributes to MLC's pooled coefficients and to the correction's moments."""
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from estimators.kernels.jit import kernel, logistic
 def mean_contributions(
     plausible_values: Array, responses: Array, coefficients: Array, covariances: Array
 ) -> Array:
-    """Four rows of (people): means over the draws, each of which has its own fit.
+    """Four rows of (examinees): means over the draws, each of which has its own fit.
 
-    The first two are the fit's inverse information times the person's score. The others are the
+    The first two are the fit's inverse information times the examinee's score. The others are the
     plausible value, and its squared distance from the draw's mean.
     """
     n_draws, n = plausible_values.shape

@@ -1,8 +1,10 @@
 """How kernels are compiled, and an exponential that compiles to vector instructions."""
 
 import functools
+import hashlib
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,12 +22,17 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
 }
 
+# Numba's cache follows only a kernel's own file, though kernels call functions in other files.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_VERSION = hashlib.sha256(_SOURCES).hexdigest()[:8]
+
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache the machine code on disk.
 
     Every array goes in as a contiguous read-only view, so one compiled version serves all callers.
     """
+    function.__qualname__ += f"_{_VERSION}"  # which names its files in the cache
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder for the cache can be written

@@ -46,13 +46,17 @@ def leading_moments(values: Array, s_levels: Array) -> tuple[Array, Array]:
 
 @kernel
 def draw_normal(means: Array, covariances: Array, noise: Array) -> Array:
-    """One draw from each bivariate normal (series, draws), given standard ``noise`` (draws, 2)."""
-    draws = np.empty(means.shape)
+    """One draw from each normal (series, draws, k), given standard ``noise`` (draws, k)."""
+    k = means.shape[2]
+    draws, root = np.empty(means.shape), np.zeros((k, k))
     for series in range(len(means)):
         for s in range(len(noise)):
-            first = np.sqrt(abs(covariances[series, s, 0, 0]))
-            shared = covariances[series, s, 0, 1] / first
-            own = np.sqrt(max(covariances[series, s, 1, 1] - shared**2, 0.0))
-            draws[series, s, 0] = means[series, s, 0] + first * noise[s, 0]
-            draws[series, s, 1] = means[series, s, 1] + shared * noise[s, 0] + own * noise[s, 1]
+            for i in range(k):  # Cholesky's factor, a row at a time
+                draws[series, s, i] = means[series, s, i]
+                for j in range(i + 1):
+                    rest = covariances[series, s, j, i]
+                    for m in range(j):
+                        rest -= root[i, m] * root[j, m]
+                    root[i, j] = np.sqrt(max(rest, 0.0)) if i == j else rest / root[j, j]
+                    draws[series, s, i] += root[i, j] * noise[s, j]
     return draws

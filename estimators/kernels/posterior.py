@@ -34,9 +34,9 @@ def log_all_wrong(banks: Array, nodes: Array) -> Array:
 
 @kernel
 def posterior_weights(scores: Array, baselines: Array, nodes: Array) -> tuple[Array, Array]:
-    """Posterior weights (people, nodes), and the log of what each row summed to before.
+    """Posterior weights (examinees, nodes), and the log of what each row summed to before.
 
-    ``baselines`` has a row for each person, or one row for all. Safe on tests of any length.
+    ``baselines`` has a row for each examinee, or one row for all. Safe on tests of any length.
     """
     x, baseline = padded(nodes, 0.0), padded(baselines[0], -1e300)
     weight = np.empty(len(x))
@@ -63,7 +63,7 @@ def posterior_weights(scores: Array, baselines: Array, nodes: Array) -> tuple[Ar
 def impute_by_powers(
     scores: Array, factors: Array, nodes: Array, keys: Array
 ) -> tuple[Array, Array, Array]:
-    """Posterior means, variances and drawn node numbers, each (banks, people).
+    """Posterior means, variances and drawn node numbers, each (banks, examinees).
 
     The weight at node q is factors[s, q] * exp(score * node). The nodes are equally spaced, so
     these are the powers of one exponential. The caller makes sure that they cannot overflow.
@@ -83,7 +83,7 @@ def impute_by_powers(
             power[i] = start[i] = exp(scores[s, i] * lowest)
         total[:], first[:], second[:], passed[:] = 0.0, 0.0, 0.0, 0.0
 
-        # Several nodes in each sweep over the people keep the running sums in registers.
+        # Several nodes in each sweep over the examinees keep the running sums in registers.
         for group in range(0, len(x), LANES):
             f, at = factor[group:], x[group:]
             for i in range(n):
@@ -117,7 +117,7 @@ def impute_by_powers(
 
 @kernel
 def total_moments(means: Array, variances: Array, s_levels: Array) -> tuple[Array, Array]:
-    """Each person's mean and variance over the first S draws, for each S: (levels, people)."""
+    """Each examinee's mean and variance over the first S draws, for each S: (levels, examinees)."""
     n = means.shape[1]
     mean, between, within = np.zeros(n), np.zeros(n), np.zeros(n)
     pooled_means, pooled_variances = np.empty((len(s_levels), n)), np.empty((len(s_levels), n))
@@ -136,11 +136,11 @@ def total_moments(means: Array, variances: Array, s_levels: Array) -> tuple[Arra
 
 
 @kernel
-def count_by_node(drawn: Array, responses: Array, n_nodes: int) -> Array:
-    """How many people answered 0 or 1 and drew each node: (2, draws, nodes)."""
-    counts = np.zeros((2, len(drawn), n_nodes))
-    for i in range(len(responses)):
-        answer = np.uint8(responses[i])
+def count_by_node(drawn: Array, categories: Array, n_categories: int, n_nodes: int) -> Array:
+    """How many examinees in each category drew each node: (categories, draws, nodes)."""
+    counts = np.zeros((n_categories, len(drawn), n_nodes))
+    for i in range(len(categories)):
+        category = np.uint8(categories[i])
         for s in range(len(drawn)):
-            counts[answer, s, np.uint16(drawn[s, i])] += 1
+            counts[category, s, np.uint32(drawn[s, i])] += 1
     return counts

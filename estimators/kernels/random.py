@@ -32,16 +32,22 @@ def uniforms(keys: Array, n: int) -> Array:
 
 @kernel
 def draw_responses(
-    keys: Array, people: Array, abilities: Array, items: Array, guessing: float
+    keys: Array, examinees: Array, abilities: Array, items: Array, guessing: Array
 ) -> Array:
-    """Answers (items, people) with P = guessing + (1 - guessing) * logistic(a * theta + d).
+    """Responses (items, examinees) with P = guessing + (1 - guessing) * logistic(a * theta + d).
 
-    Each item has a key, and ``people`` are positions in its sequence.
+    Each item has a key, and ``examinees`` are positions in its sequence.
     """
-    correct = np.empty((len(items), len(people)), np.uint8)
+    correct = np.empty((len(items), len(examinees)), np.uint8)
     for j in range(len(items)):
-        key, a, d = keys[j], items[j, 0], items[j, 1]
-        for i in range(len(people)):
-            u = uniform_at(key, people[i])
-            correct[j, i] = (u - guessing) * (1 + exp(-a * abilities[i] - d)) < 1 - guessing
+        key, a, d, g = keys[j], items[j, 0], items[j, 1], guessing[j]
+        for i in range(len(examinees)):
+            u = uniform_at(key, examinees[i])
+            correct[j, i] = (u - g) * (1 + exp(-a * abilities[i] - d)) < 1 - g
     return correct
+
+
+@kernel
+def seed_compiled_code(seed: int) -> None:
+    """Seed the generator behind ``np.random`` in compiled code, which is Numba's own."""
+    np.random.seed(seed)  # noqa: NPY002

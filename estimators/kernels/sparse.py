@@ -1,4 +1,4 @@
-"""Plausible values for people who each took a few items of a large bank."""
+"""Plausible values for examinees who each took a few items of a large bank."""
 
 import numpy as np
 
@@ -17,10 +17,10 @@ def impute_sparse(
     nodes: Array,
     key: np.uint64,
 ) -> tuple[Array, Array, Array]:
-    """Posterior means, variances and drawn node numbers under one bank, a person at a time.
+    """Posterior means, variances and drawn node numbers under one bank, an examinee at a time.
 
-    Person i took ``items[bounds[i]:bounds[i + 1]]``. ``log_wrong`` is log(1 - P) for each item and
-    node, with rows padded as ``padded`` pads. Safe on tests of any length.
+    Examinee i took ``items[bounds[i]:bounds[i + 1]]``. ``log_wrong`` is log(1 - P) for each item
+    and node, with rows padded as ``padded`` pads. Safe on tests of any length.
     """
     n = len(scores)
     means, variances, drawn = np.empty(n), np.empty(n), np.empty(n, np.int16)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from estimators.contract import Estimate, uses_draws
+from estimators.contract import Capabilities, capable
+from estimators.estimate import Estimate
 from estimators.methods.pelc_hetero import fit_heteroscedastic
 from estimators.sample import PilotSample
 
 
-@uses_draws
+@capable(Capabilities(uses_draws=True, bank_uncertainty="all"))
 def bank_aware(sample: PilotSample) -> Estimate:
     """Measure what error in the bank does to the estimate by adding it again, and take that off.
 
@@ -19,6 +20,21 @@ def bank_aware(sample: PilotSample) -> Estimate:
 
     A capped e_s counts with its capped value: leaving it out would drop only steep slopes. With
     an exact bank and prior every e_s is e0, and both added terms vanish.
+
+    Parameters
+    ----------
+    sample : PilotSample
+        It reads ``draw_moments`` and ``mirror_moments``, each (S, n).
+
+    Returns
+    -------
+    Estimate
+        (a, d) and their covariance. The extras ``curvature_a`` and ``curvature_d`` are the bias
+        that was taken off.
+
+    References
+    ----------
+    It is ours, and responses the open problem of Jewsbury & Nydick, Section 4.3.
     """
     drawn, mirrored = sample.draw_moments, sample.mirror_moments
     means = np.vstack([sample.eap, drawn.mean, mirrored.mean])

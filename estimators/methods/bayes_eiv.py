@@ -4,24 +4,39 @@ import numpy as np
 from scipy.special import expit
 
 from estimators.arrays import Array
-from estimators.contract import Estimate, uses_draws
+from estimators.contract import Capabilities, capable
+from estimators.estimate import Estimate
 from estimators.fitting.lattice import Lattice, mixture_moments, mixture_quantiles, tabulate
-from estimators.fitting.logistic import fit_logistic
+from estimators.fitting.regression import fit_binomial
 from estimators.sample import PilotSample
 
 PRIOR_SD = 2.5
-_PEOPLE_AT_ONCE = 128  # keeps the table of people by lattice points small
+_EXAMINEES_AT_ONCE = 128  # keeps the table of examinees by lattice points small
 
 
-@uses_draws
+@capable(Capabilities(uses_draws=True, bank_uncertainty="all"))
 def bayes_eiv(sample: PilotSample) -> Estimate:
-    """Abilities are unknowns whose priors are the operational posteriors w. Summing them out::
+    """Treat abilities as unknowns whose priors are the posteriors w, and sum them out::
 
         p(a, d | y) ~ prior(a, d) * prod_i sum_q w_iq * P(y_i | node q)
 
     Two unknowns remain, so a lattice replaces MCMC. a and d have independent N(0, 2.5^2) priors:
     the paper gives none, and a flat one is improper here. The posteriors under the S bank draws
-    are mixed equally. The result is the median, with the covariance and the central interval.
+    are mixed equally.
+
+    Parameters
+    ----------
+    sample : PilotSample
+        It reads ``draw_posterior`` (n, nodes) for each of the S draws.
+
+    Returns
+    -------
+    Estimate
+        The posterior medians of (a, d), with their covariance and central intervals.
+
+    References
+    ----------
+    Jewsbury & Nydick, Section 2.3.
     """
     exact = sample.bank.exact and sample.prior.covariance is None
     weights = [sample.posterior] if exact else map(sample.draw_posterior, range(sample.s))
@@ -39,8 +54,8 @@ def _posterior(weights: Array, y: Array, nodes: Array) -> Lattice:
         total = -((points / PRIOR_SD) ** 2).sum(1) / 2
         for sign, group in zip((-1, 1), wrong_and_right, strict=True):
             chances = expit(np.maximum(sign * logits, -200))
-            for first in range(0, len(group), _PEOPLE_AT_ONCE):
-                total += np.log(group[first : first + _PEOPLE_AT_ONCE] @ chances).sum(0)
+            for first in range(0, len(group), _EXAMINEES_AT_ONCE):
+                total += np.log(group[first : first + _EXAMINEES_AT_ONCE] @ chances).sum(0)
         return total
 
     return tabulate(log_density, *_guess(weights @ nodes, y))
@@ -48,7 +63,10 @@ def _posterior(weights: Array, y: Array, nodes: Array) -> Lattice:
 
 def _guess(eap: Array, y: Array) -> tuple[Array, Array]:
     """Where to start the lattice: a regression on the posterior means, shrunk by the prior."""
-    fit, prior_precision = fit_logistic(eap, y, firth=True), np.eye(2) / PRIOR_SD**2
+    fit, prior_precision = (
+        fit_binomial(eap, 1 - y, y, firth=True).firth.at(0),
+        np.eye(2) / PRIOR_SD**2,
+    )
     if fit.covariance is None or not np.isfinite(fit.covariance).all():
         return np.zeros(2), np.linalg.inv(prior_precision)
     precision = np.linalg.inv(fit.covariance)

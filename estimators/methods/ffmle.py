@@ -1,11 +1,14 @@
-"""FFMLE-M-Method A (Chen & Wang, 2016): Method A with a correction for measurement error."""
+"""FFMLE-M-Method A: Method A with a correction for measurement error."""
 
 import numpy as np
 from scipy.special import expit
 
-from estimators.contract import EstimateArray, Member
-from estimators.fitting.logistic import fit_binomial
+from estimators.contract import Capabilities, Variant
+from estimators.estimate import EstimateArray
+from estimators.fitting.regression import Penalty, fit_binomial
 from estimators.sample import PilotSample
+
+_SCHEMES = ("individual", "mean")
 
 
 def ffmle(sample: PilotSample) -> EstimateArray:
@@ -13,19 +16,35 @@ def ffmle(sample: PilotSample) -> EstimateArray:
 
         theta + Sigma * a0 * (y - logistic(a0 * theta + d0)),    Sigma = 1 / I(theta)
 
-    The Individual scheme uses each person's own Sigma, and the Mean scheme their mean. The
-    covariance is that of the second regression. The result's axes are (scheme, 1).
+    The Individual scheme uses each examinee's own Sigma, and the Mean scheme their mean.
+
+    Parameters
+    ----------
+    sample : PilotSample
+        It reads ``ml_ability`` and ``ml_variance``, each (n,).
+
+    Returns
+    -------
+    EstimateArray
+        With the leading axes (scheme, 1). The covariance is that of the second regression.
+
+    References
+    ----------
+    Chen, P., & Wang, C. (2016). A new online calibration method for multidimensional computerized
+    adaptive testing. *Psychometrika*, 81, 674-701.
     """
     theta = sample.ml_ability
     kept = np.isfinite(theta)
     theta, sigma, y = theta[kept], sample.ml_variance[kept], sample.responses[kept]
-    a0, d0 = fit_binomial(theta, 1 - y, y).values[0, 0]
+    ((a0, d0),) = fit_binomial(theta, 1 - y, y).values[Penalty.NONE]
     pull = a0 * (y - expit(a0 * theta + d0))
     moved = theta + np.array([sigma * pull, sigma.sum() / max(len(y), 1) * pull])
-    values, covariance, flags, _ = fit_binomial(moved, 1 - y, y)
-    flags = {name: flag.reshape(2, 1) for name, flag in flags.items()}
-    return EstimateArray(values.swapaxes(0, 1), covariance.swapaxes(0, 1), flags)
+    values, covariance, flags, _ = fit_binomial(moved, 1 - y, y).plain
+    flags = {name: flag[:, None] for name, flag in flags.items()}
+    return EstimateArray(values[:, None], covariance[:, None], flags)
 
 
-ffmle_individual = Member(ffmle, (0,), "ffmle_individual", uses_draws=False)
-ffmle_mean = Member(ffmle, (1,), "ffmle_mean", uses_draws=False)
+VARIANTS = [
+    Variant(ffmle, (place,), f"ffmle_{scheme}", Capabilities(ml_abilities=True))
+    for place, scheme in enumerate(_SCHEMES)
+]

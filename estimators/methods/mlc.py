@@ -1,24 +1,20 @@
-"""Modular Local Calibration (Sections 2.2.2 and 2.4.2)."""
-
-from typing import NamedTuple
+"""Modular Local Calibration."""
 
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.contract import EstimateArray
-from estimators.fitting.correction import Attenuation, with_and_without_correction
-from estimators.fitting.logistic import fit_binomial
-from estimators.fitting.pooling import pool
-from estimators.kernels.pooling import leading_means
+from estimators.estimate import EstimateArray
+from estimators.fitting.correction import CorrectionMoments, with_and_without_correction
+from estimators.fitting.general_correction import (
+    attenuation_by_plausible_values,
+    correct_item,
+    shrink_predictor,
+)
+from estimators.fitting.pooling import Rule, pool
+from estimators.fitting.regression import regress
+from estimators.methods.variants import four_variants
 from estimators.sample import PilotSample
-
-
-class CorrectionMoments(NamedTuple):
-    """The moments of the routed people that enter the correction, for each S level."""
-
-    mu_sub: Array  # the plausible values' mean
-    var_sub: Array  # their variance within a draw
-    var_post: Array  # the mean posterior variance
+from estimators.scoring.quadrature import Moments, moments
 
 
 def mlc(sample: PilotSample) -> EstimateArray:
@@ -27,21 +23,55 @@ def mlc(sample: PilotSample) -> EstimateArray:
         rho = 1 - var_post / var_sub,    c = var_sub * (1 - rho^2) / D^2
         lambda = (rho^2 - c * a^2)^(-1/2)
 
-    Plausible values lie on the nodes, so each regression needs only the counts at each node.
-    The result's axes are (corrected or not, pooling rule, plain or Firth, S level).
+    Parameters
+    ----------
+    sample : PilotSample
+        Plausible values lie on the nodes, so it reads only ``node_counts`` (categories, S, nodes),
+        and the posterior variances.
+
+    Returns
+    -------
+    EstimateArray
+        With the leading axes (correction, pooling rule, penalty, S level).
+
+    References
+    ----------
+    Jewsbury & Nydick, Sections 2.2.2 and 2.4.2.
     """
-    counts = sample.node_counts
-    fits = fit_binomial(sample.nodes, counts[0], counts[1], firth=True)
-    pooled = pool(fits, np.array(sample.s_levels), sample.rng.standard_normal((sample.s, 2)))
-    attenuation = Attenuation.of_plausible_values(*plug_ins(sample))
-    return with_and_without_correction(pooled, attenuation, sample.cap)
+    model, counts, s_levels = sample.model, sample.node_counts, np.array(sample.s_levels)
+    noise = sample.rng.standard_normal((sample.s, len(model.names)))
+
+    def pooled(x: Array) -> EstimateArray:
+        return pool(regress(model, x, counts, firth=True), s_levels, noise)
+
+    uncorrected = attenuated = pooled(sample.nodes)
+    if model.slope is not None:
+        own = CorrectionMoments(*_within_draws(sample), sample.draw_moments.variance.mean(1))
+        by_draw = attenuation_by_plausible_values(model, own)
+        attenuated = pooled(shrink_predictor(model, sample.nodes, by_draw))
+    attenuation = attenuation_by_plausible_values(model, correction_moments(sample))
+    corrected = correct_item(model, attenuated, attenuation, sample.cap)
+    return with_and_without_correction(corrected, uncorrected)
 
 
-def plug_ins(sample: PilotSample) -> CorrectionMoments:
-    n, x, counts = len(sample), sample.nodes, sample.node_counts
-    counts = counts[0] + counts[1]
-    by_draw = np.empty((1, len(counts), 2))
-    by_draw[..., 0] = means = counts @ x / n
-    by_draw[..., 1] = (counts @ (x * x) - n * means**2) / (n - 1)
-    pooled = leading_means(by_draw, np.array(sample.s_levels))[0]
-    return CorrectionMoments(pooled[:, 0], pooled[:, 1], sample.total_moments.variance.sum(1) / n)
+def correction_moments(sample: PilotSample) -> CorrectionMoments:
+    """Return the moments over the first S draws, with a first axis for the S levels."""
+    s_levels = np.array(sample.s_levels)
+    mu_sub, var_sub = (
+        (each.cumsum(0)[s_levels - 1].T / s_levels).T for each in _within_draws(sample)
+    )
+    return CorrectionMoments(mu_sub, var_sub, sample.total_moments.variance.sum(1) / len(sample))
+
+
+def _within_draws(sample: PilotSample) -> Moments:
+    """The mean and the sample variance of each draw's plausible values."""
+    n = len(sample)
+    mean, variance = moments(sample.node_counts.sum(0) / n, sample.nodes)
+    return Moments(mean, variance * n / (n - 1))
+
+
+VARIANTS = [
+    variant
+    for rule in Rule
+    for variant in four_variants(mlc, f"mlc_{rule.name.lower()}", "all", rule)
+]

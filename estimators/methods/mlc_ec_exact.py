@@ -3,39 +3,55 @@
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.contract import Estimate, EstimateArray, uses_draws
+from estimators.contract import Capabilities, capable
+from estimators.estimate import Estimate, EstimateArray
 from estimators.fitting.correction import Attenuation, correct
-from estimators.fitting.logistic import fit_binomial
-from estimators.methods.mlc import plug_ins
+from estimators.fitting.regression import fit_binomial
+from estimators.methods.mlc import correction_moments
 from estimators.sample import PilotSample
 
 _STEPS = 50
 _DEGREES = 3  # of the proposal, whose tails must be heavier than the posterior's
 
 
-@uses_draws
+@capable(Capabilities(uses_draws=True, bank_uncertainty="all"))
 def mlc_ec_exact(sample: PilotSample) -> Estimate:
     """Draw (a, d) once for each plausible value, and correct the draws' mean and covariance.
 
     The draws are from likelihood * det(information)^(1/2). That is Jeffreys' prior, under which
     the posterior is proper even for separated data, and its mode is Firth's fit. So this is
     ``mlc_ec_firth`` without the normal approximation.
+
+    Parameters
+    ----------
+    sample : PilotSample
+        It reads ``node_counts`` (2, S, nodes).
+
+    Returns
+    -------
+    Estimate
+        The corrected mean of the S draws of (a, d), with their corrected covariance.
+
+    References
+    ----------
+    Jewsbury & Nydick, Section 2.2.2.
     """
     wrong, right = sample.node_counts
     draws = draw_local_posteriors(sample.nodes, wrong, right, sample.rng)
-    attenuation = Attenuation.of_plausible_values(*(levels[-1] for levels in plug_ins(sample)))
+    attenuation = Attenuation.of_plausible_values(
+        *(levels[-1] for levels in correction_moments(sample))
+    )
     return correct(EstimateArray(draws.mean(0), np.cov(draws.T)), attenuation, sample.cap).at()
 
 
 def draw_local_posteriors(x: Array, wrong: Array, right: Array, rng: np.random.Generator) -> Array:
-    """One (a, d) for each row of counts at x: the end of an independence Metropolis chain.
+    """Return one (a, d) for each row of counts at x: the end of an independence Metropolis chain.
 
     Proposals are bivariate t around Firth's fit, scaled by its covariance.
     """
     used = (wrong + right).any(0)
     x, wrong, right = x[used], wrong[:, used], right[:, used]
-    fits = fit_binomial(x, wrong, right, firth=True)
-    modes, covariances = fits.values[1], fits.covariance[1]
+    modes, covariances, *_ = fit_binomial(x, wrong, right, firth=True).firth
     if not np.isfinite(covariances).all():
         raise ValueError("the plausible values do not vary")
 
@@ -56,7 +72,7 @@ def draw_local_posteriors(x: Array, wrong: Array, right: Array, rng: np.random.G
 def _log_posterior(values: Array, x: Array, wrong: Array, right: Array) -> Array:
     """Up to a constant, at ``values`` (steps, rows, 2)."""
     logit, counts = values[..., :1] * x + values[..., 1:], wrong + right
-    odds = np.exp(-np.abs(logit))  # of the less likely answer
+    odds = np.exp(-np.abs(logit))  # of the less likely response
     log_likelihood = (right * logit - counts * (np.maximum(logit, 0) + np.log1p(odds))).sum(-1)
     weights = counts * odds / (1 + odds) ** 2
     determinant = weights.sum(-1) * (weights @ x**2) - (weights @ x) ** 2

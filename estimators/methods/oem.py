@@ -2,25 +2,64 @@
 
 import math
 
-from estimators.contract import Estimate
+from estimators.contract import Capabilities, capable
+from estimators.estimate import Estimate
 from estimators.fitting.correction import D
-from estimators.fitting.logistic import fit_binomial
+from estimators.fitting.item import ItemData, maximum_likelihood
+from estimators.fitting.regression import Penalty, fit_binomial, indicators
 from estimators.kernels.marginal import maximise_modular
+from estimators.models.base import ItemModel
+from estimators.models.fast_path import with_fast_path
 from estimators.sample import PilotSample
 
 
+@capable(Capabilities(models="all", several_traits=True))
 def oem(sample: PilotSample) -> Estimate:
-    """Maximise prod_i sum_q P(y_i | node q) * posterior_i(q), with posteriors at the fitted bank.
+    """Sum each examinee's ability out over their posterior at the fitted bank::
 
-    It runs to convergence, unlike Wainer and Mislevy's single cycle. The covariance is the inverse
-    observed information. A likelihood that levels off without a maximum is flagged as separated.
+        maximise sum_i log sum_q posterior_i(q) * P(y_i | node q)
+
+    It runs to convergence, unlike Wainer and Mislevy's single EM cycle.
+
+    Parameters
+    ----------
+    sample : PilotSample
+        It reads ``posterior`` (n, nodes).
+
+    Returns
+    -------
+    Estimate
+        Values (parameters,), whose covariance is the inverse observed information. A likelihood
+        that levels off without a maximum is flagged as separated.
+
+    References
+    ----------
+    Jewsbury & Nydick, Equation 1 and Section 3.2.
+    Wainer, H., & Mislevy, R. J. (1990). Item response theory, item calibration, and proficiency
+    estimation. In *Computerized Adaptive Testing: A Primer*.
     """
+    return _maximise(sample.model, sample)
+
+
+def modular_data(sample: PilotSample) -> ItemData:
+    """Return the data of the modular marginal likelihood, with a row for each examinee."""
+    counts = indicators(sample.model, sample.responses)[None]
+    return ItemData(sample.model, sample.nodes, counts, sample.posterior)
+
+
+def _maximise_two_pl(model: ItemModel, sample: PilotSample) -> Estimate:
     # Corrected PELC has the same target, so it is a close start.
     y = sample.responses
-    start = fit_binomial(sample.eap, 1 - y, y, firth=True).values[1, 0]
+    start = fit_binomial(sample.eap, 1 - y, y, firth=True).values[Penalty.FIRTH, 0]
     if math.isnan(start[0]):
         return Estimate(start)
     radicand = 1 - sample.posterior_variance.sum() / len(y) * (start[0] / D) ** 2
     start /= max(radicand, 0.25) ** 0.5
     values, covariance, found = maximise_modular(sample.posterior, y, sample.nodes, start)
     return Estimate(values, covariance, flags=() if found else ["separated"])
+
+
+@with_fast_path(_maximise_two_pl)
+def _maximise(model: ItemModel, sample: PilotSample) -> Estimate:
+    solution = maximum_likelihood(modular_data(sample))
+    return solution.estimates(solution.likelihood.observed_information).at(0)

@@ -1,17 +1,34 @@
 """OEM as Wainer and Mislevy defined it, with a single EM cycle."""
 
-from estimators.contract import Estimate
-from estimators.fitting.logistic import fit_binomial
+from estimators.contract import Capabilities, capable
+from estimators.estimate import Estimate
+from estimators.fitting.regression import indicators, regress
 from estimators.sample import PilotSample
 
 
+@capable(Capabilities(models="all", several_traits=True))
 def oem_one_cycle(sample: PilotSample) -> Estimate:
-    """One E-step on the operational items alone, and one M-step, which maximises::
+    """Take one E-step on the operational items alone, and one M-step::
 
-        sum_q right_q * log P(node q) + wrong_q * log(1 - P(node q))
+        maximise sum_q sum_k n_kq * log P(k | node q)
 
-    right_q and wrong_q sum the posterior weights at node q of those who answered so. This is
-    uncorrected MLC with endless draws, and as attenuated. The covariance is the M-step's.
+    n_kq sums the posterior weights at node q of the examinees in category k. This is uncorrected
+    MLC with endless draws, and it is as attenuated.
+
+    Parameters
+    ----------
+    sample : PilotSample
+        It reads ``posterior`` (n, nodes).
+
+    Returns
+    -------
+    Estimate
+        Values (parameters,), whose covariance is the M-step's inverse information.
+
+    References
+    ----------
+    Wainer, H., & Mislevy, R. J. (1990). Item response theory, item calibration, and proficiency
+    estimation. In *Computerized Adaptive Testing: A Primer*.
     """
-    y, weights = sample.responses, sample.posterior
-    return fit_binomial(sample.nodes, (1 - y) @ weights, y @ weights).at(0, 0)
+    counts = indicators(sample.model, sample.responses) @ sample.posterior
+    return regress(sample.model, sample.nodes, counts).plain.at(0)

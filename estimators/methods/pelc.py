@@ -1,19 +1,45 @@
-"""Point Estimate Local Calibration (Sections 2.2.1 and 2.4.1)."""
+"""Point Estimate Local Calibration."""
 
-from estimators.contract import EstimateArray
-from estimators.fitting.correction import Attenuation, with_and_without_correction
-from estimators.fitting.logistic import fit_binomial
+from estimators.estimate import EstimateArray
+from estimators.fitting.correction import with_and_without_correction
+from estimators.fitting.general_correction import (
+    attenuation_by_posterior_means,
+    correct_item,
+    shrink_predictor,
+)
+from estimators.fitting.regression import indicators, regress
+from estimators.methods.variants import four_variants
 from estimators.sample import PilotSample
 
 
 def pelc(sample: PilotSample) -> EstimateArray:
-    """Regress the responses on the posterior mean over bank draws, and expand both coefficients::
+    """Regress the responses on the posterior mean over bank draws, and expand the coefficients::
 
         lambda = (1 - a^2 * var_post / D^2)^(-1/2)
 
-    The result's axes are (corrected or not, plain or Firth, S level).
+    Parameters
+    ----------
+    sample : PilotSample
+        It reads ``total_moments`` (S levels, n).
+
+    Returns
+    -------
+    EstimateArray
+        With the leading axes (correction, penalty, S level). The draws are averaged before the
+        regression, so the covariance holds only part of the bank's uncertainty.
+
+    References
+    ----------
+    Jewsbury & Nydick, Sections 2.2.1 and 2.4.1.
     """
-    mean, variance = sample.total_moments
-    fits = fit_binomial(mean, 1 - sample.responses, sample.responses, firth=True)
-    attenuation = Attenuation.of_posterior_means(var_post=variance.sum(1) / len(sample))
-    return with_and_without_correction(fits, attenuation, sample.cap)
+    model, (mean, variance) = sample.model, sample.total_moments
+    counts = indicators(model, sample.responses)
+    attenuation = attenuation_by_posterior_means(model, variance.sum(1) / len(sample))
+    uncorrected = attenuated = regress(model, mean, counts, firth=True)
+    if model.slope is not None:
+        attenuated = regress(model, shrink_predictor(model, mean, attenuation), counts, firth=True)
+    corrected = correct_item(model, attenuated, attenuation, sample.cap)
+    return with_and_without_correction(corrected, uncorrected)
+
+
+VARIANTS = list(four_variants(pelc, "pelc", "part"))

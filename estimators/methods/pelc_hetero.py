@@ -3,25 +3,40 @@
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.contract import Estimate, EstimateArray, uses_draws
+from estimators.contract import Capabilities, capable
+from estimators.estimate import Estimate, EstimateArray
 from estimators.fitting.correction import Attenuation, D, correct
-from estimators.fitting.logistic import fit_logistic
+from estimators.fitting.regression import fit_binomial
 from estimators.kernels.heteroscedastic import fit_rescaled
 from estimators.sample import PilotSample
 
 
-@uses_draws
+@capable(Capabilities(uses_draws=True, bank_uncertainty="part"))
 def pelc_hetero(sample: PilotSample) -> Estimate:
-    """``pelc_firth`` with each person's own posterior variance v_i in place of their mean v.
+    """``pelc_firth`` with each examinee's own posterior variance v_i in place of their mean v.
 
-    The paper's convolution, person by person, gives::
+    The paper's convolution, examinee by examinee, gives::
 
         logit P(y_i = 1) = (a * m_i + d) / sqrt(1 + a^2 * v_i / D^2)
                          = k_i * (a0 * m_i + d0),    k_i = (1 + a0^2 * (v_i - v) / D^2)^(-1/2)
 
     where (a0, d0) are the coefficients attenuated at v. They are estimated by Firth's regression
     on k_i * (m_i, 1), and then corrected as the paper corrects PELC. With equal variances k_i = 1,
-    and this is ``pelc_firth``. Like that, its covariance leaves out the bank's uncertainty.
+    and this is ``pelc_firth``.
+
+    Parameters
+    ----------
+    sample : PilotSample
+        It reads ``total_moments`` (1, n).
+
+    Returns
+    -------
+    Estimate
+        (a, d) and their covariance, which like PELC's holds only part of the bank's uncertainty.
+
+    References
+    ----------
+    It is ours, and follows a suggestion of Jewsbury & Nydick, Section 4.3.
     """
     means, variances = sample.total_moments
     return fit_heteroscedastic(means[-1:], variances[-1:], sample.responses, sample.cap).at(0)
@@ -30,11 +45,11 @@ def pelc_hetero(sample: PilotSample) -> Estimate:
 def fit_heteroscedastic(
     means: Array, variances: Array, responses: Array, cap: float
 ) -> EstimateArray:
-    """One corrected fit for each row of posterior moments (rows, people).
+    """Return one corrected fit for each row of posterior moments (rows, examinees).
 
     Beyond the slope at which the cap holds, k_i stays as it is there, which keeps it finite.
     """
-    start = fit_logistic(means[0], responses, firth=True)
+    start = fit_binomial(means[0], 1 - responses, responses, firth=True).firth.at(0)
     var_post = variances.mean(1)
     attenuation = Attenuation.of_posterior_means(var_post)
     excess = (variances - var_post[:, None]) / D**2

@@ -1,37 +1,38 @@
-"""What a testing programme has before it looks at any pilot item."""
+"""What a testing programme knows of its examinees before it looks at any pilot item."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from estimators.arrays import Array, read_only
-from estimators.kernels.posterior import total_moments
 from estimators.scoring.bank import Bank
 from estimators.scoring.imputation import Imputations, impute
-from estimators.scoring.posterior import make_nodes, ml_abilities, moments, posterior
+from estimators.scoring.ml_ability import ml_abilities
+from estimators.scoring.posterior import posterior
 from estimators.scoring.prior import Prior
+from estimators.scoring.quadrature import Moments, make_nodes, moments
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 
 
-class Moments(NamedTuple):
-    mean: Array
-    variance: Array
-
-
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """People's operational responses, with the bank and the prior that score them.
+    """Examinees' operational responses, with the bank and the prior that score them.
 
-    Costly things are computed on first use, once for all pilot items. Bank draw s, and a person's
-    plausible value under it, depend neither on ``n_draws`` nor on the people who follow.
+    Costly things are computed on first use, once for all pilot items. Bank draw s, and an
+    examinee's plausible value under it, depend neither on ``n_draws`` nor on later examinees.
 
-    ``calibration`` gives the responses to which the bank was fitted, where they exist. ``others``
-    gives those of people who belong to the cohort but answered no pilot item, and need no scores.
-    ``advance`` is told of progress through the draws.
+    Attributes
+    ----------
+    calibration : function, optional
+        It returns the responses to which the bank was fitted.
+    others : function, optional
+        It returns the responses of the cohort's other examinees, who took no pilot item and need
+        no scores.
+    advance : function, optional
+        It is told of progress through the bank draws.
     """
 
     responses: Responses
@@ -45,73 +46,91 @@ class Cohort:
     advance: Callable[[int], None] | None = None
     _totals: dict[tuple[int, ...], Moments] = field(default_factory=dict, init=False, repr=False)
 
+    # At the fitted bank
+
+    @cached_property
+    def log_prior(self) -> Array:
+        """(nodes,)."""
+        return self.prior.log_weights(self.nodes)
+
     @cached_property
     def posterior(self) -> Array:
-        log_prior = self.prior.log_weights(self.nodes)
-        fitted = posterior(self.responses, self.bank.parameters, self.nodes, log_prior)
-        return read_only(fitted.weights)
+        """(examinees, nodes): the posterior weights."""
+        return read_only(posterior(self.bank, self.responses, self.nodes, self.log_prior).weights)
 
     @cached_property
     def posterior_moments(self) -> Moments:
-        return Moments(*map(read_only, moments(self.posterior, self.nodes)))
+        """The EAPs and the posterior variances."""
+        return _shared(moments(self.posterior, self.nodes))
 
     @cached_property
     def ml(self) -> Moments:
-        # Undoing the prior's shrinkage starts Newton's method close to the root.
-        mean, variance = self.posterior_moments
-        reliability = np.maximum(1 - variance / self.prior.sd**2, 0.3)
-        starts = self.prior.mean + (mean - self.prior.mean) / reliability
-        found = ml_abilities(self.responses, self.bank.parameters, self.nodes, starts)
-        return Moments(*map(read_only, found))
+        """The maximum-likelihood abilities and their variances."""
+        starts, variance = self.posterior_moments
+        if self.bank.n_traits == 1:
+            # Undoing the prior's shrinkage starts Newton's method close to the root.
+            reliability = np.maximum(1 - variance / self.prior.sd**2, 0.3)
+            starts = self.prior.mean + (starts - self.prior.mean) / reliability
+        return _shared(ml_abilities(self.bank, self.responses, self.nodes, starts))
+
+    # Under draws of the bank
 
     @cached_property
     def bank_draws(self) -> Array:
+        """(draws, items, parameters)."""
         return read_only(self.bank.draw(self.stream.child("bank draws").rng(), self.n_draws))
 
     @cached_property
     def prior_draws(self) -> Array:
-        """The log prior on the nodes under each bank draw."""
+        """(draws, nodes): the log prior under each bank draw."""
         return self._log_priors(direction=1)
-
-    def _log_priors(self, direction: int) -> Array:
-        if self.prior.covariance is None and self.prior.sensitivity is None:
-            shape = (self.n_draws, len(self.nodes))
-            return np.broadcast_to(self.prior.log_weights(self.nodes), shape)
-        noise = self.stream.child("prior draws").rng().standard_normal((self.n_draws, 2))
-        errors = self.bank_draws - self.bank.parameters
-        drawn = self.prior.draw_log_weights(self.nodes, direction * errors, direction * noise)
-        return read_only(drawn)
 
     @cached_property
     def imputations(self) -> Imputations:
+        """The posterior moments and a plausible value under each bank draw."""
         keys = self.stream.child("plausible values").keys(self.n_draws)
-        banks, log_priors = self.bank_draws, self.prior_draws
-        imputed = impute(self.responses, banks, self.nodes, log_priors, keys, self.advance)
+        imputed = self._impute(self.bank_draws, self.prior_draws, keys, self.advance)
         return Imputations(*map(read_only, imputed))
 
     @cached_property
     def mirror_moments(self) -> Moments:
-        """Posterior moments (draws, people) under each draw's reflection in the estimate."""
-        mirrors = 2 * self.bank.parameters - self.bank_draws
+        """The posterior moments under each draw's reflection in the fitted bank."""
+        mirrors = self.bank.moved(-self.bank.steps_to(self.bank_draws))
         unused_keys = np.zeros(self.n_draws, np.uint64)
-        log_priors = self._log_priors(direction=-1)
-        means, variances, _ = impute(self.responses, mirrors, self.nodes, log_priors, unused_keys)
-        return Moments(read_only(means), read_only(variances))
+        means, variances, _ = self._impute(mirrors, self._log_priors(direction=-1), unused_keys)
+        return _shared(Moments(means, variances))
 
-    def draw_posterior(self, draw: int, people: slice | Array) -> Array:
-        """Too large to keep for every draw, so it is computed on each call."""
-        bank, log_prior = self.bank_draws[draw], self.prior_draws[draw]
-        return read_only(posterior(self.responses[people], bank, self.nodes, log_prior).weights)
+    def draw_posterior(self, draw: int, examinees: slice | Array) -> Array:
+        """Return the posterior weights under one draw. Those of all are too large to keep."""
+        items, responses = self.bank.at(self.bank_draws[draw]), self.responses[examinees]
+        return read_only(posterior(items, responses, self.nodes, self.prior_draws[draw]).weights)
 
     def total_moments(self, s_levels: tuple[int, ...]) -> Moments:
-        """Each person's posterior mean and variance over the first S bank draws: (levels, people).
-
-        The variance is the mean of the variances plus the variance of the means (Section 3.2).
-        """
+        """Return the posterior moments over the first S bank draws: (levels, examinees)."""
         if s_levels not in self._totals:
             if not 2 <= min(s_levels) <= max(s_levels) <= self.n_draws:
                 raise ValueError(f"S must be between 2 and {self.n_draws}, not {s_levels}")
-            means, variances, _ = self.imputations
-            totals = total_moments(means, variances, np.array(s_levels))
-            self._totals[s_levels] = Moments(*map(read_only, totals))
+            self._totals[s_levels] = _shared(self.imputations.total_moments(s_levels))
         return self._totals[s_levels]
+
+    def _impute(
+        self,
+        banks: Array,
+        log_priors: Array,
+        keys: Array,
+        advance: Callable[[int], None] | None = None,
+    ) -> Imputations:
+        return impute(self.bank, banks, self.responses, self.nodes, log_priors, keys, advance)
+
+    def _log_priors(self, direction: int) -> Array:
+        if self.prior.covariance is None and self.prior.sensitivity is None:
+            return np.broadcast_to(self.log_prior, (self.n_draws, len(self.nodes)))
+        shape = (self.n_draws, 2 * self.prior.n_traits)
+        noise = self.stream.child("prior draws").rng().standard_normal(shape)
+        errors = self.bank.steps_to(self.bank_draws)
+        drawn = self.prior.draw_log_weights(self.nodes, direction * errors, direction * noise)
+        return read_only(drawn)
+
+
+def _shared(found: Moments) -> Moments:
+    return Moments(*map(read_only, found))

@@ -1,65 +1,64 @@
-"""Abilities given operational responses: posteriors on the nodes, and maximum likelihood."""
+"""Each examinee's posterior distribution of ability, given their operational responses."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_expit
 
-from estimators.arrays import Array, read_only
-from estimators.kernels.ability import solve_abilities
-from estimators.kernels.posterior import log_all_wrong, posterior_weights
+from estimators.arrays import Array
+from estimators.kernels.tables import sum_by_cell, weigh_nodes
+from estimators.models.fast_path import with_fast_path
+from estimators.models.items import Items
+from estimators.scoring import two_pl
 from estimators.scoring.responses import Responses
 
 
-def make_nodes(n: int = 61) -> Array:
-    """Equally spaced quadrature nodes on [-6, 6]."""
-    return read_only(np.linspace(-6, 6, n))
-
-
-def log_normal(nodes: Array, mean: float | Array = 0.0, sd: float | Array = 1.0) -> Array:
-    """The log of normal weights on the nodes, which sum to one along the last axis."""
-    log_density = -(((nodes - mean) / sd) ** 2) / 2
-    log_density = log_density - log_density.max(-1, keepdims=True)
-    return log_density - np.log(np.exp(log_density).sum(-1, keepdims=True))
-
-
 class Posterior(NamedTuple):
-    weights: Array  # (people, nodes); each row sums to one
+    weights: Array  # (examinees, nodes); each row sums to one
     log_likelihood: float  # of all the responses, with ability summed out
 
 
-def posterior(responses: Responses, items: Array, nodes: Array, log_prior: Array) -> Posterior:
-    """Each person's posterior under the 2PL with ``items`` (items, 2) as its parameters."""
-    if responses.taken is None:
-        baselines = log_all_wrong(items[None], nodes)
-    else:
-        baselines = responses.taken @ log_expit(-np.outer(items[:, 0], nodes) - items[:, 1:])
-    baselines += log_prior
-    scores, intercepts = items.T @ responses.correct.T
-    weights, log_totals = posterior_weights(scores, baselines, nodes)
-    return Posterior(weights, log_totals.sum() + intercepts.sum())
+def posterior(items: Items, responses: Responses, nodes: Array, log_prior: Array) -> Posterior:
+    """Return the posterior weights, which are proportional to::
 
-
-def moments(weights: Array, nodes: Array) -> tuple[Array, Array]:
-    """Posterior means and variances."""
-    means = weights @ nodes
-    return means, np.maximum(weights @ nodes**2 - means**2, 0)
-
-
-def ml_abilities(
-    responses: Responses, items: Array, nodes: Array, starts: Array
-) -> tuple[Array, Array]:
-    """Maximum-likelihood abilities within the nodes' range, and their variances 1 / I(theta).
-
-    Both are NaN for a zero or perfect score, which has no finite maximum.
+    prior(node q) * prod_j P_j(y_ij | node q),    over the items j that examinee i took
     """
-    if responses.taken is None:
-        bounds, taken = np.array([0, len(items)]), np.arange(len(items))
-    else:
-        bounds, taken = responses.taken.indptr.astype(int), responses.taken.indices.astype(int)
-    scores = responses.correct @ items[:, 0].copy()
-    abilities, information = solve_abilities(scores, starts, items, bounds, taken, nodes[[0, -1]])
-    right, answered = responses.count(axis=1)
-    extreme = (right == 0) | (right == answered) | (information <= 0)
-    abilities[extreme] = information[extreme] = np.nan
-    return abilities, 1 / information
+    return Posterior(*weigh(items, responses, nodes, log_prior))
+
+
+@with_fast_path(two_pl.weigh)
+def weigh(
+    items: Items, responses: Responses, nodes: Array, log_prior: Array
+) -> tuple[Array, float]:
+    """Return the fields of ``Posterior``, by summing rows of the table of log probabilities."""
+    table = np.log(items.probabilities(nodes, responses.n_scores))
+    bounds, cells = responses.cells(table.shape[1])
+    weights, log_totals = weigh_nodes(bounds, cells, table.reshape(-1, len(nodes)), log_prior)
+    return weights, log_totals.sum()
+
+
+@with_fast_path(two_pl.posterior_means)
+def posterior_means(items: Items, responses: Responses, nodes: Array, log_prior: Array) -> Array:
+    """Return each examinee's EAP, for a caller that needs nothing else."""
+    return posterior(items, responses, nodes, log_prior).weights @ nodes
+
+
+def expected_counts(responses: Responses, weights: Array, n_scores: int) -> Array:
+    """Sum the examinees' weights by response, as an E-step does: (items, scores, nodes)."""
+    n_items = responses.shape[1]
+    sums = sum_by_cell(*responses.cells(n_scores), weights, n_items * n_scores)
+    return sums.reshape(n_items, n_scores, -1)
+
+
+@with_fast_path(two_pl.item_gradients)
+def item_gradients(
+    items: Items, responses: Responses, nodes: Array, weights: Iterable[Array]
+) -> Array:
+    """Return sum_i sum_q u_iq * d log L_i(node q) / d(flat parameters), for each u in ``weights``.
+
+    L_i is the likelihood of examinee i's responses, and each u is (examinees, nodes). This is how
+    anything that is computed from the posteriors moves with the bank.
+    """
+    table = items.log_gradients(nodes, responses.n_scores)
+    counts = (expected_counts(responses, each, table.shape[1]) for each in weights)
+    return np.array([np.einsum("jkq,jkfq->jf", each, table)[items.filled] for each in counts])

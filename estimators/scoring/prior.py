@@ -1,81 +1,95 @@
-"""The normal ability prior used in scoring: given, or estimated with the bank fixed."""
+"""The normal ability prior that is used in scoring."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
-from estimators.arrays import Array, read_only
-from estimators.scoring.bank import Bank
-from estimators.scoring.posterior import log_normal, posterior
-from estimators.scoring.responses import Responses
+from estimators.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """N(mean, sd^2). An estimated prior also says how (mean, log sd) might have come out.
+    """A normal distribution of ability. An estimated one also says how uncertain it is.
 
-    ``covariance`` (2, 2) is their sampling covariance given the bank. ``sensitivity``
-    (2, bank parameters) is their derivative in the bank's parameters.
+    Its *free parameters* are the means and then the log SDs.
+
+    Attributes
+    ----------
+    mean, sd : float, or (traits,) with several traits
+    covariance : (free, free), optional
+        The sampling covariance of the free parameters, given the bank.
+    sensitivity : (free, flat bank parameters), optional
+        Their derivative in the bank's parameters.
+    correlation : float
+        Of any two traits. It is never estimated.
     """
 
-    mean: float = 0.0
-    sd: float = 1.0
+    mean: Any = 0.0
+    sd: Any = 1.0
     covariance: Array | None = None
     sensitivity: Array | None = None
+    correlation: float = 0.0
+
+    @classmethod
+    def of_traits(
+        cls, n_traits: int, correlation: float, mean: float = 0.0, sd: float = 1.0
+    ) -> "Prior":
+        """Return the prior in which every trait has this mean and SD."""
+        if n_traits == 1:
+            return cls(mean, sd)
+        return cls(np.full(n_traits, mean), np.full(n_traits, sd), correlation=correlation)
+
+    @property
+    def n_traits(self) -> int:
+        return np.size(self.mean)
+
+    @cached_property
+    def correlations(self) -> Array:
+        """(traits, traits)."""
+        return np.where(np.eye(self.n_traits, dtype=bool), 1.0, self.correlation)
+
+    def moved(self, step: Array) -> "Prior":
+        """Return the exact prior that lies one step in the free parameters away from this one."""
+        shift, stretch = step.reshape(2, *np.shape(self.mean))
+        mean, sd = self.mean + shift, self.sd * np.exp(stretch)
+        return replace(self, mean=mean, sd=sd, covariance=None, sensitivity=None)
+
+    def squared_distances(self, nodes: Array) -> Array:
+        """Return each node's squared Mahalanobis distance from the mean."""
+        return self._distances((nodes - self.mean) / self.sd)
 
     def log_weights(self, nodes: Array) -> Array:
-        return log_normal(nodes, self.mean, self.sd)
+        """Return the log of the prior's weights on the nodes, which sum to one."""
+        return _normalised(-self.squared_distances(nodes) / 2)
+
+    def log_gradients(self, nodes: Array) -> Array:
+        """Return the derivatives of ``log_weights`` in the free parameters: (nodes, free)."""
+        z = ((nodes - self.mean) / self.sd).reshape(len(nodes), -1)
+        pull = z @ np.linalg.inv(self.correlations)
+        gradients = np.hstack([pull / self.sd, pull * z])
+        return gradients - np.exp(self.log_weights(nodes)) @ gradients
 
     def draw_log_weights(self, nodes: Array, bank_errors: Array, noise: Array) -> Array:
-        """The prior under each bank draw (draws, nodes).
+        """Return the log prior under each bank draw: (draws, nodes).
 
-        ``bank_errors`` are the draws less the estimate; ``noise`` is standard normal (draws, 2).
+        ``bank_errors`` are the draws less the estimate (draws, flat bank parameters), and ``noise``
+        is standard normal (draws, free).
         """
-        shift = np.zeros_like(noise)
+        steps = np.zeros_like(noise)
         if self.covariance is not None:
-            shift += noise @ np.linalg.cholesky(self.covariance).T
+            steps += noise @ np.linalg.cholesky(self.covariance).T
         if self.sensitivity is not None:
-            shift += bank_errors.reshape(len(noise), -1) @ self.sensitivity.T
-        return log_normal(nodes, self.mean + shift[:, :1], self.sd * np.exp(shift[:, 1:]))
+            steps += bank_errors @ self.sensitivity.T
+        shift, stretch = steps.reshape(len(steps), 2, 1, *np.shape(self.mean)).swapaxes(0, 1)
+        z = (nodes - (self.mean + shift)) / (self.sd * np.exp(stretch))
+        return _normalised(-self._distances(z) / 2)
+
+    def _distances(self, z: Array) -> Array:
+        return z**2 if self.n_traits == 1 else (z @ np.linalg.inv(self.correlations) * z).sum(-1)
 
 
-def estimate_prior(responses: Responses, bank: Bank, nodes: Array) -> Prior:
-    """Marginal maximum likelihood for the cohort's mean and SD, by Newton's method."""
-    n, mean, sd = len(responses), 0.0, 1.0
-    for _ in range(100):
-        log_prior = log_normal(nodes, mean, sd)
-        weights = posterior(responses, bank.parameters, nodes, log_prior).weights
-        z = (nodes - mean) / sd
-        score = np.column_stack([z / sd, z**2])  # of (mean, log sd), at each node
-        score -= np.exp(log_prior) @ score
-        by_person = weights @ score
-        complete = n * (score.T * np.exp(log_prior)) @ score
-        information = complete - (score.T * weights.sum(0)) @ score + by_person.T @ by_person
-        concave = np.linalg.eigvalsh(information)[0] > 0
-        move = np.linalg.solve(information if concave else complete, by_person.sum(0))
-        if concave and np.abs(move).max() < 1e-9:
-            covariance = np.linalg.inv(information)
-            cross = _cross_derivative(responses, bank, nodes, weights, score)
-            return Prior(
-                float(mean), float(sd), read_only(covariance), read_only(covariance @ cross)
-            )
-        move /= max(1, 2 * np.abs(move).max())
-        mean, sd = mean + move[0], sd * np.exp(move[1])
-        if sd < (nodes[1] - nodes[0]) / 2 or sd > np.ptp(nodes) or not nodes[0] < mean < nodes[-1]:
-            break
-    raise ValueError("the operational responses do not determine the cohort's mean and SD")
-
-
-def _cross_derivative(
-    responses: Responses, bank: Bank, nodes: Array, weights: Array, score: Array
-) -> Array:
-    """The derivative of the prior's score in the bank: its covariance with the items' scores."""
-    p = expit(np.outer(bank.a, nodes) + bank.d[:, None])
-    rows = []
-    for at_node in score.T:
-        centred = weights * (at_node - (weights @ at_node)[:, None])
-        expected = p * (centred.sum(0) if responses.taken is None else responses.taken.T @ centred)
-        by_a = responses.correct.T @ (centred @ nodes) - expected @ nodes
-        rows.append(np.column_stack([by_a, -expected.sum(1)]).ravel())
-    return np.array(rows)
+def _normalised(log_density: Array) -> Array:
+    log_density = log_density - log_density.max(-1, keepdims=True)
+    return log_density - np.log(np.exp(log_density).sum(-1, keepdims=True))

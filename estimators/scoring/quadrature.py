@@ -1,27 +1,80 @@
-"""Nodes that are fine enough for the longest test, and wide enough for the prior."""
+"""Quadrature nodes: equally spaced abilities over which a posterior is summed.
+
+Nodes have the shape (nodes,) for one trait, and (nodes, traits) for several. So it is with every
+ability: only several traits give it a last axis, and give its variance two.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from estimators.arrays import Array, read_only
+from estimators.models.items import Items
 from estimators.scoring.prior import Prior
 from estimators.scoring.responses import Responses
 
-_PAPER_REACH, _PAPER_NODES_PER_UNIT = 6, 5
+_REACH = 6
+# By the number of traits. One trait has the paper's 61 nodes, and two have mirt's 31 on each.
+NODES_PER_TRAIT = {1: 61, 2: 31, 3: 25}
+MAX_NODES = {1: 5001, 2: 447, 3: 100}
 _PRIOR_SDS = 4.5
 # A sum over nodes this many SDs apart gives a normal's variance to about 2 parts in 10,000.
 _SPACING_IN_SDS = 1.25
 
 
-def choose_nodes(responses: Responses, slopes: Array, prior: Prior) -> Array:
-    """The paper's 61 nodes on [-6, 6] where they will do, and otherwise more.
+class Moments(NamedTuple):
+    """Means and variances of abilities. With several traits a variance is a matrix."""
 
-    An item's information is at most a^2 / 4, which bounds how narrow a posterior can be.
+    mean: Array
+    variance: Array
+
+
+def make_nodes(n: int = 61, prior: Prior | None = None, reach: int = _REACH) -> Array:
+    """Return n equally spaced nodes on [-reach, reach] for each of the prior's traits.
+
+    The corners of a grid in several traits hold next to no examinees, so nodes more than six prior
+    SDs from the mean are left out.
     """
-    squares = slopes**2 / 4
-    information = squares.sum() if responses.taken is None else (responses.taken @ squares).max()
-    narrowest = (information + prior.sd**-2) ** -0.5
-    per_unit = max(_PAPER_NODES_PER_UNIT, math.ceil(1 / (_SPACING_IN_SDS * narrowest)))
-    reach = max(_PAPER_REACH, math.ceil(abs(prior.mean) + _PRIOR_SDS * prior.sd))
-    return read_only(np.linspace(-reach, reach, 2 * reach * per_unit + 1))
+    axis = np.linspace(-reach, reach, n)
+    if prior is None or prior.n_traits == 1:
+        return read_only(axis)
+    grid = np.stack(np.meshgrid(*[axis] * prior.n_traits, indexing="ij"), axis=-1)
+    points = grid.reshape(-1, prior.n_traits)
+    return read_only(points[prior.squared_distances(points) <= _REACH**2])
+
+
+def choose_nodes(items: Items, responses: Responses, prior: Prior) -> Array:
+    """Return the usual nodes where they will do, and otherwise finer or wider ones.
+
+    An item's information is at most a^2 times the largest variance of its score, which bounds how
+    narrow a posterior can be. Several traits cannot afford a grid for that worst case, so theirs
+    allows for the information at the prior's mean. Raises OverflowError beyond ``MAX_NODES``.
+    """
+    peaks = np.empty(len(items))
+    for model, numbers, parameters in items.by_model():
+        if prior.n_traits == 1:
+            peaks[numbers] = (model.scores[-1] - model.scores[0]) ** 2 / 4
+        else:
+            p, rise, _ = model.along_z(parameters, np.asarray(prior.mean)[None])
+            peaks[numbers] = (rise**2 / p).sum(0)[:, 0]
+    by_item = items.slopes**2 * peaks[:, None]
+    information = by_item.sum(0) if responses.taken is None else (responses.taken @ by_item).max(0)
+    narrowest = (information + np.power(prior.sd, -2.0)).max() ** -0.5
+
+    usual = (NODES_PER_TRAIT[prior.n_traits] - 1) / (2 * _REACH)
+    needed = 1 / (_SPACING_IN_SDS * narrowest)
+    per_unit = max(usual, math.ceil(needed) if prior.n_traits == 1 else needed)
+    reach = max(_REACH, math.ceil(np.max(np.abs(prior.mean) + _PRIOR_SDS * prior.sd)))
+    if (n := math.ceil(2 * reach * per_unit) + 1) > MAX_NODES[prior.n_traits]:
+        raise OverflowError(f"{n:,} nodes for each trait")
+    return make_nodes(n, prior, reach)
+
+
+def moments(weights: Array, nodes: Array) -> Moments:
+    """Return the mean and variance of each row of weights (..., nodes)."""
+    means = weights @ nodes
+    if nodes.ndim == 1:
+        return Moments(means, np.maximum(weights @ nodes**2 - means**2, 0))
+    squares = np.tensordot(weights, nodes[:, :, None] * nodes[:, None], 1)
+    return Moments(means, squares - means[..., :, None] * means[..., None, :])

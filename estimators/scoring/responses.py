@@ -1,8 +1,9 @@
-"""Scored answers to the operational items, complete or sparse."""
+"""Scored responses to the operational items, complete or sparse."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,73 +13,116 @@ from estimators.arrays import Array
 _MOST_CELLS = 250_000_000  # in a dense table made from sparse responses: 2 GB
 
 
+class Entries(NamedTuple):
+    """One entry for each response. Examinee i's are those from bounds[i] to bounds[i + 1]."""
+
+    bounds: Array
+    items: Array
+    scores: Array
+
+    @property
+    def examinees(self) -> Array:
+        """The examinee of each entry."""
+        return np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
+
+
 @dataclass(frozen=True, eq=False)
 class Responses:
-    """People by items. ``correct`` is 1 for a right answer, and ``taken`` is 1 for any answer.
+    """A table of examinees by items, whose scores are 0, 1, 2, ....
 
-    When everyone took every item, ``correct`` is a dense array and ``taken`` is None. Otherwise
-    both are sparse CSR arrays.
+    When everyone took every item, ``scores`` is a dense array and ``taken`` is None. Otherwise both
+    are CSR arrays with the same entries, and those of ``taken`` are all 1.
     """
 
-    correct: Any
+    scores: Any
     taken: Any = None
+    _cells: dict[int, Array] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def from_table(cls, table: Array) -> "Responses":
-        """From 0, 1 and NaN for no answer."""
+        """Return the responses in a table that has NaN for an item not taken."""
         table = np.asarray(table, float)
-        people, items = np.nonzero(~np.isnan(table))
-        return cls.from_answers(people, items, table[people, items], table.shape)
+        examinees, items = np.nonzero(~np.isnan(table))
+        return cls.from_entries(examinees, items, table[examinees, items], table.shape)
 
     @classmethod
-    def from_answers(
-        cls, people: Array, items: Array, answers: Array, shape: tuple[int, ...]
+    def from_entries(
+        cls, examinees: Array, items: Array, scores: Array, shape: tuple[int, ...]
     ) -> "Responses":
-        """From one entry for each answer given, in any order and without repeats."""
-        correct = sparse.csr_array((np.asarray(answers, float), (people, items)), shape)
-        if len(answers) == shape[0] * shape[1]:
-            return cls(correct.toarray())
-        taken = sparse.csr_array((np.ones(correct.nnz), correct.indices, correct.indptr), shape)
-        return cls(correct, taken)
+        """Return the responses in a list of entries, which may be in any order but not repeat."""
+        table = sparse.csr_array((np.asarray(scores, float), (examinees, items)), shape)
+        if len(scores) == shape[0] * shape[1]:
+            return cls(table.toarray())
+        taken = sparse.csr_array((np.ones(table.nnz), table.indices, table.indptr), shape)
+        return cls(table, taken)
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.correct.shape
+        return self.scores.shape
 
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __getitem__(self, people: slice | Array) -> "Responses":
-        return Responses(self.correct[people], None if self.taken is None else self.taken[people])
+    def __getitem__(self, examinees: slice | Array) -> "Responses":
+        taken = None if self.taken is None else self.taken[examinees]
+        return Responses(self.scores[examinees], taken)
 
     def table(self) -> Array:
-        """A new dense array of 0, 1 and NaN for no answer."""
+        """Return a new dense array, with NaN for an item not taken."""
         if self.taken is None:
-            return np.array(self.correct, float)
-        people, items = self.shape
-        if people * items > _MOST_CELLS:
-            raise MemoryError(f"a table of {people:,} people by {items:,} items is too large")
-        return np.where(self.taken.toarray() == 1, self.correct.toarray(), np.nan)
+            return np.array(self.scores, float)
+        examinees, items = self.shape
+        if examinees * items > _MOST_CELLS:
+            raise ValueError(f"a table of {examinees:,} examinees by {items:,} items is too large")
+        return np.where(self.taken.toarray() == 1, self.scores.toarray(), np.nan)
 
     def count(self, axis: int) -> tuple[Array, Array]:
-        """The numbers of right answers and of all answers, per item (axis 0) or person (axis 1)."""
+        """Return the total score and the number of responses, by item (axis 0) or examinee (1)."""
         ones = np.ones(self.shape[axis])
-        right = self.correct @ ones if axis else ones @ self.correct
+        total = self.scores @ ones if axis else ones @ self.scores
         if self.taken is None:
-            return right, np.full(len(right), float(len(ones)))
-        return right, self.taken.sum(axis)
+            return total, np.full(len(total), float(len(ones)))
+        return total, self.taken.sum(axis)
+
+    @cached_property
+    def entries(self) -> Entries:
+        """The responses as one list, examinee by examinee."""
+        n, n_items = self.shape
+        if self.taken is None:
+            items = np.tile(np.arange(n_items, dtype=np.uint32), n)
+            return Entries(np.arange(n + 1) * n_items, items, self.scores.astype(np.uint8).ravel())
+        bounds, items = self.scores.indptr.astype(int), self.scores.indices.astype(np.uint32)
+        return Entries(bounds, items, self.scores.data.astype(np.uint8))
+
+    @cached_property
+    def n_scores(self) -> int:
+        """One more than the highest score."""
+        return 1 + int(self.entries.scores.max(initial=0))
+
+    def cells(self, n_scores: int) -> tuple[Array, Array]:
+        """Return the entries' bounds, and their rows in a table [item, score] with this width."""
+        bounds, items, scores = self.entries
+        if n_scores not in self._cells:
+            self._cells[n_scores] = items * np.uint32(n_scores) + scores
+        return bounds, self._cells[n_scores]
+
+    def score_counts(self, n_scores: int = 0) -> Array:
+        """Return how often each item got each score: (items, at least ``n_scores`` scores)."""
+        n_scores = max(n_scores, self.n_scores)
+        counts = np.bincount(self.cells(n_scores)[1], minlength=self.shape[1] * n_scores)
+        return counts.reshape(-1, n_scores)
 
     def forms(self) -> Iterator[tuple[slice | Array, slice | Array, Array]]:
-        """For each set of items that people took: those people, the items, and their answers."""
+        """Yield each set of items that was taken: its examinees, its items and their scores."""
         if self.taken is None:
-            yield slice(None), slice(None), self.correct
+            yield slice(None), slice(None), self.scores
             return
         takers: dict[bytes, list[int]] = {}
         bounds, items = self.taken.indptr, self.taken.indices
-        for person in range(len(self)):
-            form = items[bounds[person] : bounds[person + 1]].tobytes()
-            takers.setdefault(form, []).append(person)
-        for form, people in takers.items():
+        for examinee in range(len(self)):
+            form = items[bounds[examinee] : bounds[examinee + 1]].tobytes()
+            takers.setdefault(form, []).append(examinee)
+        for form, examinees in takers.items():
             columns = np.frombuffer(form, items.dtype)
-            places = bounds[people][:, None] + np.arange(len(columns))
-            yield np.array(people), columns, self.correct.data[places]
+            places = bounds[examinees][:, None] + np.arange(len(columns))
+            yield np.array(examinees), columns, self.scores.data[places]

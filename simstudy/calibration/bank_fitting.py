@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators.contract import PARAMETERS
-from estimators.fitting.bank import CalibrationError, calibrate_bank
+from estimators.fitting.bank import calibrate_bank, starting_values
+from estimators.fitting.information import CalibrationError
+from estimators.models.two_pl import TWO_PL
 from estimators.scoring.bank import Bank
 from estimators.scoring.prior import Prior
 from estimators.scoring.responses import Responses
@@ -23,6 +24,7 @@ from simstudy.calibration.scoring import checked_nodes
 from simstudy.errors import InputError
 from simstudy.files.names import listed, natural
 from simstudy.files.table import Source
+from simstudy.files.writing import covariance_table
 from simstudy.output import csv_text
 from simstudy.terminal import say
 
@@ -117,10 +119,7 @@ def fit_bank(
     fitted = _fit(scored, names)
 
     assert fitted.covariance is not None
-    labels = [f"{name}.{parameter}" for name in names for parameter in PARAMETERS]
-    covariance = pd.DataFrame(
-        fitted.covariance, pd.Index(labels, name="parameter"), labels, copy=True
-    )
+    covariance = covariance_table(names, fitted)
     errors = np.sqrt(fitted.covariance.diagonal())
     bank = pd.DataFrame({"item": names, "n": scored.count(axis=0)[1].astype(int)}).assign(
         a=fitted.a, d=fitted.d, b=-fitted.d / fitted.a, se_a=errors[::2], se_d=errors[1::2]
@@ -143,11 +142,12 @@ def _fit(responses: Responses, names: list[str]) -> Bank:
     if (constant := np.flatnonzero((correct == 0) | (correct == answered))).size:
         which = listed([names[j] for j in constant])
         raise InputError(f"{which}: no responses, or all the same, so nothing to fit; {cure}")
-    nodes = checked_nodes(responses, np.ones(len(names)), Prior())
+    start = starting_values(responses, [TWO_PL] * len(names))
+    nodes = checked_nodes(start, responses, Prior())
     try:
-        bank = calibrate_bank(responses, nodes)
-        if len(finer := checked_nodes(responses, bank.a, Prior())) > len(nodes):
-            bank = calibrate_bank(responses, finer, np.array(bank.parameters))
+        bank = calibrate_bank(responses, nodes, start)
+        if len(finer := checked_nodes(bank, responses, Prior())) > len(nodes):
+            bank = calibrate_bank(responses, finer, bank)
     except CalibrationError as error:
         named = re.sub(r"item (\d+)", lambda match: names[int(match[1]) - 1], str(error))
         raise InputError(f"{named}; {cure}") from None

@@ -1,26 +1,31 @@
 """What a calibration says in the terminal."""
 
+import re
 import textwrap
 from collections import Counter, defaultdict
 
+import numpy as np
 import pandas as pd
 
+from estimators.dispatch import Dispatcher
+from estimators.models.base import ItemModel
 from estimators.scoring.cohort import Cohort
-from simstudy.calibration.item import FLAGS
+from simstudy.calibration.columns import parameter_columns
+from simstudy.calibration.flags import FLAGS
 from simstudy.calibration.scoring import bank_share
 from simstudy.files.names import listed
 from simstudy.terminal import say, warn
-from simstudy.user_code.entry import Entry
 
 _MOST_ROWS, _MOST_WARNINGS, _WIDEST = 30, 10, 30
-_NEED_ML_ABILITIES = ("method_a", "ffmle_individual", "ffmle_mean", "mle_lbci")
 
 
-def describe_errors(entries: list[Entry], cohort: Cohort, seed: int) -> list[tuple[str, str]]:
-    """How much of the bank's uncertainty is in the SEs, and why."""
+def describe_errors(
+    estimators: list[Dispatcher], cohort: Cohort, seed: int
+) -> list[tuple[str, str]]:
+    """Return notes on how much of the bank's uncertainty is in the SEs, and why."""
     bank, shares = cohort.bank, defaultdict(list)
-    for entry in entries:
-        share = bank_share(entry, bank)
+    for estimator in estimators:
+        share = bank_share(estimator, bank)
         if share == "all":
             why = ""
         elif bank.exact:
@@ -31,23 +36,27 @@ def describe_errors(entries: list[Entry], cohort: Cohort, seed: int) -> list[tup
             why = " (without covariances most of it is lost)"
         else:
             why = " (the method averages over the bank draws, which loses most of it)"
-        shares[f"{share} of the bank's uncertainty", why].append(entry.label)
+        shares[f"{share} of the bank's uncertainty", why].append(estimator.label)
     parts = [f"{share} for {listed(labels, 8)}{why}" for (share, why), labels in shares.items()]
     if cohort.prior.covariance is not None:
         parts.append("the estimated prior's sampling error")
     notes = [("SEs include", "; ".join(parts))]
-    return notes + [("Draws", f"{cohort.n_draws:,}, with seed {seed}")] * bool(cohort.n_draws)
+    if cohort.n_draws:
+        notes.append(("Draws", f"{cohort.n_draws:,}, with seed {seed}"))
+    return notes
 
 
-def describe_extremes(entries: list[Entry], cohort: Cohort) -> list[tuple[str, str]]:
-    """Whom the estimators that need a maximum-likelihood ability leave out besides."""
-    labels = [entry.label for entry in entries if entry.source in _NEED_ML_ABILITIES]
+def describe_extremes(estimators: list[Dispatcher], cohort: Cohort) -> list[tuple[str, str]]:
+    """Return a note on whom the estimators that need a maximum-likelihood ability leave out."""
+    labels = [each.label for each in estimators if each.capabilities.ml_abilities]
     if not labels:
         return []
-    right, answered = cohort.responses.count(axis=1)
-    count = ((right == 0) | (right == answered)).sum()
-    text = f"{count:,} people with a zero or perfect operational score, by {listed(labels)} only"
-    return [("Also left out", f"{text} (n still counts them)")] * bool(count)
+    count = np.isnan(cohort.ml.mean).reshape(len(cohort.responses), -1).any(1).sum()
+    text = (
+        f"{count:,} examinees without an ML ability, as with a zero or perfect operational score, "
+        f"by {listed(labels)} only (n still counts them)"
+    )
+    return [("Also left out", text)] if count else []
 
 
 def show_notes(notes: list[tuple[str, str]], warnings: list[str]) -> None:
@@ -62,12 +71,16 @@ def show_notes(notes: list[tuple[str, str]], warnings: list[str]) -> None:
         warn(f"and {len(warnings) - _MOST_WARNINGS:,} more, which the report lists")
 
 
-def show_results(table: pd.DataFrame) -> None:
+def show_results(table: pd.DataFrame, models: list[ItemModel]) -> None:
     flagged = table[table["flags"] != ""]
     shown = table if len(table) <= _MOST_ROWS else flagged.head(_MOST_ROWS)
-    say("\nResults are for logit P = a * theta + d and b = -d / a, whatever the bank's D.")
+    say("")
+    for formula in dict.fromkeys(model.formula for model in models):
+        say(f"Results are for {formula}, whatever the bank's D.")
     if len(shown):
-        columns = ["item", "estimator", "n", "a", "se_a", "d", "se_d", "b", "se_b", "flags"]
+        names = [name for name in parameter_columns(models) if not re.fullmatch(r"b\d+", name)]
+        numbers = [column for name in names for column in (name, f"se_{name}")]
+        columns = ["item", "estimator", "n", *numbers, "flags"]
         _show_unfolded([columns, *shown[columns].map(_cell).to_numpy().tolist()])
     say(f"\nFlagged: {flagged['item'].nunique():,} of {table['item'].nunique():,} pilot item(s)")
     pairs = zip(flagged["item"], flagged["flags"], strict=True)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.models.base import ItemModel
+from estimators.models.two_pl import TWO_PL
 from estimators.scoring.bank import Bank
 from estimators.scoring.responses import Responses
 from simstudy.calibration.groups import remark_on_groups
@@ -20,15 +22,12 @@ from simstudy.files.responses.response_table import ResponseTable
 MAX_PILOT_ITEMS, MAX_RESPONSES_PER_EXAMINEE = 50_000, 20_000
 
 
-class PilotItem(NamedTuple):
+class NamedPilotItem(NamedTuple):
     name: str
     examinees: Array  # rows of the operational responses, rising
     responses: Array
     left_out: int  # the number of examinees who answered it but no bank item
-
-    @property
-    def people(self) -> Array:
-        return self.examinees
+    model: ItemModel = TWO_PL
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +36,7 @@ class CalibrationData:
 
     bank: Bank
     responses: Responses
-    pilots: list[PilotItem]
+    pilots: list[NamedPilotItem]
     notes: list[tuple[str, str]]
     remarks: Remarks
 
@@ -85,8 +84,8 @@ def assemble(
             f"{name} is not in the bank, but is much like its unused item {other}; if they are "
             "one item, correct the name"
         )
-    selected = _select(bank, np.array([rows[name] for name in operational]))
-    if odd := [names[rows[operational[j]]] for j in np.flatnonzero(selected.a <= 0)]:
+    selected = bank.subset(np.array([rows[name] for name in operational]))
+    if odd := [names[rows[operational[j]]] for j in np.flatnonzero(selected.slopes.sum(1) <= 0)]:
         remarks += warning(f"the bank's slope is not positive for {listed(odd)}; check the file")
     examinees_of = {item.name: item.examinees for item in items}
     remarks += remark_on_groups(table.groups[row_of >= 0], examinees_of)
@@ -109,7 +108,7 @@ def operational_responses(table: ResponseTable, columns: list[int]) -> tuple[Res
     row_of[counts > 0] = np.arange(np.count_nonzero(counts))
     shape = (int(np.count_nonzero(counts)), len(columns))
     entries = row_of[examinees], place[table.items[kept]], table.scores[kept]
-    return Responses.from_answers(*entries, shape), row_of
+    return Responses.from_entries(*entries, shape), row_of
 
 
 def require_items(table: ResponseTable, names: Sequence[str]) -> None:
@@ -133,7 +132,7 @@ def _pilot_keys(bank: BankTable, table: ResponseTable, named: Sequence[str] | No
     return sorted(keys, key=natural)
 
 
-def _pilot_items(table: ResponseTable, columns: list[int], row_of: Array) -> list[PilotItem]:
+def _pilot_items(table: ResponseTable, columns: list[int], row_of: Array) -> list[NamedPilotItem]:
     entries = np.flatnonzero(np.isin(table.items, columns))
     entries = entries[np.lexsort((table.examinees[entries], table.items[entries]))]
     bounds = np.searchsorted(table.items[entries], np.arange(len(table.names) + 1))
@@ -143,18 +142,8 @@ def _pilot_items(table: ResponseTable, columns: list[int], row_of: Array) -> lis
         rows, scores = row_of[table.examinees[mine]], table.scores[mine]
         scored = rows >= 0
         left_out = int(np.count_nonzero(~scored))
-        items.append(PilotItem(table.names[k], rows[scored], scores[scored], left_out))
+        items.append(NamedPilotItem(table.names[k], rows[scored], scores[scored], left_out))
     return items
-
-
-def _select(bank: Bank, items: Array) -> Bank:
-    flat = (2 * items[:, None] + (0, 1)).ravel()
-    return Bank(
-        bank.parameters[items],
-        None if bank.covariance is None else bank.covariance[np.ix_(flat, flat)],
-        None if bank.standard_errors is None else bank.standard_errors[items],
-        None if bank.posterior_draws is None else bank.posterior_draws[:, items],
-    )
 
 
 def _nothing_shared(bank: BankTable, table: ResponseTable, alike: dict[str, str]) -> InputError:
@@ -170,7 +159,7 @@ def _nothing_shared(bank: BankTable, table: ResponseTable, alike: dict[str, str]
 
 
 def _describe(
-    bank_size: int, responses: Responses, items: list[PilotItem]
+    bank_size: int, responses: Responses, items: list[NamedPilotItem]
 ) -> list[tuple[str, str]]:
     _, per_examinee = responses.count(axis=1)
     _, per_operational_item = responses.count(axis=0)
@@ -183,7 +172,7 @@ def _describe(
     return [("Operational", operational), ("Pilot items", pilots)]
 
 
-def describe_left_out(table: ResponseTable, n_scored: int, items: list[PilotItem]) -> str:
+def describe_left_out(table: ResponseTable, n_scored: int, items: list[NamedPilotItem]) -> str:
     if table.n_examinees == n_scored:
         return "nobody"
     lost = sum(item.left_out for item in items)

@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from estimators.catalogue import REFERENCES
 from estimators.scoring.prior import Prior
 from simstudy.errors import InputError
 from simstudy.files.cells import clean
@@ -67,7 +66,7 @@ def _expand(text: str) -> list[str]:
 def load_estimators(value: Any) -> list[Entry]:
     entries: dict[str, Entry] = {}
     for entry in map(load_estimator, as_list(value)):
-        if entry.source in REFERENCES:
+        if entry.capabilities.true_abilities:
             raise InputError(f"{entry.source} needs the true abilities, which real data lack")
         if entries.setdefault(entry.label, entry).version != entry.version:
             raise InputError(f"two estimators are called {entry.label}; rename one")

@@ -8,8 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from estimators.dispatch import Dispatcher
 from estimators.scoring.cohort import Cohort
 from simstudy.calibration import options
+from simstudy.calibration.choice import choose_estimators
+from simstudy.calibration.columns import table_columns
 from simstudy.calibration.console import (
     describe_errors,
     describe_extremes,
@@ -18,7 +21,7 @@ from simstudy.calibration.console import (
 )
 from simstudy.calibration.data import CalibrationData
 from simstudy.calibration.inputs import BankFiles, ResponseFiles, read_calibration_data
-from simstudy.calibration.item import COLUMNS, Calibrator, ItemResult, refuse_the_unavailable
+from simstudy.calibration.item import Calibrator, ItemResult
 from simstudy.calibration.options import Names
 from simstudy.calibration.outputs import check_outputs, csv_path, describe_written, write_outputs
 from simstudy.calibration.report import render_report
@@ -26,7 +29,6 @@ from simstudy.calibration.scoring import describe_prior, make_cohort
 from simstudy.files.table import Source
 from simstudy.output import csv_text
 from simstudy.terminal import announcing_compilation, progress_bar, say
-from simstudy.user_code.entry import Entry
 
 _RESPONSES_WORTH_A_BAR = 50_000
 
@@ -140,35 +142,37 @@ def calibrate(
     inputs = [*bank_files.inputs(), *response_files.inputs(), *options.list_files(pilot_items)]
     check_outputs(outputs, inputs)
     data = read_calibration_data(bank_files, response_files, pilot_items)
-    n_draws = int(draws) if any(entry.uses_draws for entry in entries) else 0
 
     with nullcontext() if quiet else announcing_compilation():
-        refuse_the_unavailable(entries, data)
+        chosen, left_out = choose_estimators(entries, data)
+        n_draws = int(draws) if any(each.capabilities.uses_draws for each in chosen) else 0
         cohort = make_cohort(data.responses, data.bank, fixed, n_draws, int(seed))
-        notes = data.notes + describe_extremes(entries, cohort)
+        notes = data.notes + left_out + describe_extremes(chosen, cohort)
         notes += [
             ("Ability prior", describe_prior(cohort)),
-            *describe_errors(entries, cohort, seed),
+            *describe_errors(chosen, cohort, seed),
         ]
         if not quiet:
             show_notes(notes, data.warnings)
-        results = _calibrate_all(cohort, data, entries, quiet)
+        results = _calibrate_all(cohort, data, chosen, quiet)
 
-    table = pd.DataFrame([row for result in results for row in result.rows], columns=COLUMNS)
+    models = [item.model for item in data.pilots]
+    rows = [row for result in results for row in result.rows]
+    table = pd.DataFrame(rows, columns=table_columns(models))
     table = table.astype({"fit_df": float, "n_left_out": int}).assign(bank_scale=float(scale))
     table.attrs = {"notes": dict(notes), "warnings": data.warnings}
     if outputs:
         page = render_report(results, cohort, notes, data.warnings)
         write_outputs({outputs[0]: csv_text(table), outputs[1]: page})
     if not quiet:
-        show_results(table)
+        show_results(table, models)
         if outputs:
             say(describe_written(outputs))
     return table
 
 
 def _calibrate_all(
-    cohort: Cohort, data: CalibrationData, entries: list[Entry], quiet: bool
+    cohort: Cohort, data: CalibrationData, estimators: list[Dispatcher], quiet: bool
 ) -> list[ItemResult]:
     n_responses = data.responses.count(axis=0)[1].sum()
     n_responses += sum(len(item.examinees) for item in data.pilots)
@@ -186,9 +190,9 @@ def _calibrate_all(
             cohort = replace(cohort, advance=advance)
             _ = cohort.imputations
     _ = cohort.posterior_moments  # now, or the bar would take it for the first item's time
-    calibrator, results = Calibrator(cohort, entries), []
+    calibrator, results = Calibrator(cohort, data.pilots, estimators), []
     with progress(len(data.pilots), "items") as advance:
-        for item in data.pilots:
-            results.append(calibrator(item))
+        for number in range(len(data.pilots)):
+            results.append(calibrator(number))
             advance(1)
     return results

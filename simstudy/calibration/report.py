@@ -5,12 +5,13 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from estimators.arrays import Array
-from estimators.fitting.goodness import Groups
+from estimators.fitting.goodness import Groups, on_slopes
+from estimators.models.base import ItemModel
 from estimators.scoring.cohort import Cohort
-from simstudy.calibration.item import FLAGS, ItemResult
+from simstudy.calibration.flags import FLAGS
+from simstudy.calibration.item import ItemResult
 from simstudy.report.page import render_page
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 34, 312, 8, 168  # of the axes, in a picture of 320 by 200
@@ -39,8 +40,9 @@ def _y(shares: Array) -> Array:
 def render_report(
     results: list[ItemResult], cohort: Cohort, notes: list[tuple[str, str]], warnings: list[str]
 ) -> str:
-    reach = max(_REACH * cohort.prior.sd, 1)
-    axis = _Axis(cohort.prior.mean - reach, cohort.prior.mean + reach)
+    """Return the page, with a card for each pilot item and the flagged ones first."""
+    centre, reach = np.mean(cohort.prior.mean), max(_REACH * np.max(cohort.prior.sd), 1)
+    axis = _Axis(centre - reach, centre + reach)
     cards = [_card(result, cohort.nodes, axis) for result in results]
     return render_page(
         "calibration.html",
@@ -51,6 +53,9 @@ def render_report(
         others=[card for card in cards if not card["flags"]],
         counts=Counter(flag for card in cards for flag in card["flags"]),
         meanings=FLAGS,
+        formulas=dict.fromkeys(result.model.formula for result in results),
+        has_categories=any(card["categories"] for card in cards),
+        n_traits=cohort.bank.n_traits,
         x_ticks=axis.ticks(),
         y_ticks=[(_y(np.array(share)), share) for share in (0, 0.25, 0.5, 0.75, 1)],
         box={"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM},
@@ -59,30 +64,53 @@ def render_report(
 
 
 def _card(result: ItemResult, nodes: Array, axis: _Axis) -> dict[str, Any]:
-    """The points are placed for the first curve, which is drawn solid."""
-    fitted = {k: np.array([row["a"], row["d"]]) for k, row in enumerate(result.rows) if "a" in row}
-    abilities = np.linspace(*axis, 41)
-    curves = {}
-    for k, (a, d) in fitted.items():
-        path = zip(axis.x(abilities), _y(expit(a * abilities + d)), strict=True)
-        curves[k] = " ".join(f"{x:g},{y:g}" for x, y in path)
-    first = next(iter(fitted.values()), np.zeros(2))
+    """Each estimator's expected score, and the first one's points and category curves."""
+    model, abilities = result.model, np.linspace(*axis, 41)
+    fitted = {
+        k: np.array([row[name] for name in model.names])
+        for k, row in enumerate(result.rows)
+        if model.names[-1] in row
+    }
+
+    def path(heights: Array) -> str:
+        return " ".join(f"{x:g},{y:g}" for x, y in zip(axis.x(abilities), _y(heights), strict=True))
+
+    def curves(values: Array) -> Array:
+        return model.probabilities(values, on_slopes(model, values, abilities))
+
+    shares, first = np.divide(model.scores, model.scores[-1]), next(iter(fitted.values()), None)
+    categories = []
+    if first is not None and len(model.scores) > 2:
+        for score, curve in zip(model.scores, curves(first), strict=True):
+            peak = 1 + curve[1:-1].argmax()
+            categories.append((score, path(curve), axis.x(abilities[peak]), _y(curve[peak])))
+    if first is None:
+        first = model.assemble([0.0] * len(model.traits), model.own_at(0.0))
     flags = (flag for row in result.rows for flag in row["flags"].split(";") if flag)
     return {
         "rows": result.rows,
+        "names": [*model.names, "b"] if "b" in model.difficulties(first + 1) else model.names,
         "flags": list(dict.fromkeys(flags)),
-        "curves": curves,
-        "points": [] if result.groups is None else _points(result.groups, first, nodes, axis),
+        "curves": {k: path(shares @ curves(values)) for k, values in fitted.items()},
+        "categories": categories,
+        "points": _points(result.groups, model, first, nodes, axis) if result.groups else [],
     }
 
 
-def _points(groups: Groups, values: Array, nodes: Array, axis: _Axis) -> list[tuple[float, ...]]:
-    """Each group's place, its share of right answers, and Wilson's 95% interval for that."""
-    n, share = groups.size, groups.right / groups.size
-    centre = (groups.right + _Z**2 / 2) / (n + _Z**2)
-    half = _Z * np.sqrt(n * share * (1 - share) + _Z**2 / 4) / (n + _Z**2)
-    heights = map(_y, (share, centre - half, centre + half))
-    return list(zip(axis.x(groups.places(values, nodes)), *heights, strict=True))
+def _points(
+    groups: Groups, model: ItemModel, values: Array, nodes: Array, axis: _Axis
+) -> list[tuple[float, ...]]:
+    """Each group's place, its mean score as a share of the highest, and a 95% interval for that.
+
+    The interval is Wilson's, with the scores' own variance in place of the binomial one.
+    """
+    n, shares = groups.counts.sum(1), np.divide(model.scores, model.scores[-1])
+    mean = groups.counts @ shares / n
+    variance = np.maximum(groups.counts @ shares**2 / n - mean**2, 0)
+    centre = (n * mean + _Z**2 / 2) / (n + _Z**2)
+    half = _Z * np.sqrt(n * variance + _Z**2 / 4) / (n + _Z**2)
+    heights = map(_y, (mean, centre - half, centre + half))
+    return list(zip(axis.x(groups.places(model, values, nodes)), *heights, strict=True))
 
 
 def _number(row: dict[str, Any], name: str, digits: int = 2) -> str:

@@ -1,54 +1,73 @@
 """The cohort that all pilot items share: its prior, its nodes, and how they bear on the SEs."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.dispatch import Dispatcher
+from estimators.fitting.prior import estimate_prior
+from estimators.models.items import Items
 from estimators.scoring.bank import Bank
 from estimators.scoring.cohort import Cohort
-from estimators.scoring.prior import Prior, estimate_prior
-from estimators.scoring.quadrature import choose_nodes
+from estimators.scoring.prior import Prior
+from estimators.scoring.quadrature import MAX_NODES, choose_nodes
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 from simstudy.errors import InputError
-from simstudy.user_code.entry import Entry
 
-MAX_NODES = 5_001
-MAX_CELLS = 500_000_000  # of people by nodes, and of people or items by draws
+MAX_CELLS = 500_000_000  # of examinees by nodes, and of examinees or items by draws
 
 
 def make_cohort(
-    responses: Responses, bank: Bank, prior: Prior | None, draws: int, seed: int
+    responses: Responses,
+    bank: Bank,
+    prior: Prior | None,
+    draws: int,
+    seed: int,
+    correlation: float = 0.0,
 ) -> Cohort:
-    """``draws`` is 0 if no estimator uses any. Without ``prior``, it is estimated."""
+    """Return the scored cohort. ``draws`` is 0 if no estimator uses any.
+
+    Without ``prior``, each trait's mean and SD are estimated, with this correlation between traits.
+    """
     if bank.posterior_draws is not None and draws > (held := len(bank.posterior_draws)):
         raise InputError(f"the bank has only {held} posterior draws; give more, or --draws {held}")
-    if (most := MAX_CELLS // max(responses.shape)) < draws:
-        raise InputError(f"{draws:,} draws for so many people pass the limit; give --draws {most}")
-    nodes = checked_nodes(responses, bank.a, prior or Prior())
+    if (most := MAX_CELLS // (max(responses.shape) * bank.n_traits**2)) < draws:
+        raise InputError(
+            f"{draws:,} draws for so many examinees pass the limit; give --draws {most}"
+        )
+    standard = Prior.of_traits(bank.n_traits, correlation)
+    nodes = checked_nodes(bank, responses, prior or standard)
     if prior is None:
-        prior = _estimated(responses, bank, nodes)
-        if len(better := checked_nodes(responses, bank.a, prior)) > len(nodes):
-            nodes, prior = better, _estimated(responses, bank, better)
+        prior = _estimated(responses, bank, nodes, standard)
+        better = checked_nodes(bank, responses, prior)
+        # The nodes of several traits are centred on the prior, so they move with it.
+        if len(better) > len(nodes) or bank.n_traits > 1:
+            nodes, prior = better, _estimated(responses, bank, better, standard)
     return Cohort(responses, bank, Stream(seed).child("calibration"), draws, prior, nodes)
 
 
-def checked_nodes(responses: Responses, slopes: Array, prior: Prior) -> Array:
-    nodes = choose_nodes(responses, slopes, prior)
-    if len(nodes) > MAX_NODES or len(nodes) * max(responses.shape) > MAX_CELLS:
-        raise InputError(
-            f"tests this precise need {len(nodes):,} nodes for each of {len(responses):,} people, "
-            f"and the limits are {MAX_NODES:,} nodes and {MAX_CELLS:,} in all; check the bank's "
-            "slopes and --prior, or use fewer people"
-        )
-    return nodes
-
-
-def _estimated(responses: Responses, bank: Bank, nodes: Array) -> Prior:
+def checked_nodes(items: Items, responses: Responses, prior: Prior) -> Array:
+    """Return nodes that are fine and wide enough, unless they would be too many."""
     try:
-        return estimate_prior(responses, bank, nodes)
+        nodes = choose_nodes(items, responses, prior)
+    except OverflowError as error:
+        needed = str(error)
+    else:
+        if len(nodes) * max(responses.shape) <= MAX_CELLS:
+            return nodes
+        needed = f"{len(nodes):,} nodes for each of {len(responses):,} examinees"
+    raise InputError(
+        f"tests this precise need {needed}, and the limits are {MAX_NODES[prior.n_traits]:,} nodes "
+        f"for each trait and {MAX_CELLS:,} in all; check the bank's slopes and --prior, or use "
+        "fewer examinees"
+    )
+
+
+def _estimated(responses: Responses, bank: Bank, nodes: Array, start: Prior) -> Prior:
+    try:
+        return estimate_prior(responses, bank, nodes, start)
     except ValueError:
         raise InputError(
             "the operational responses do not determine the cohort's mean and SD; check that the "
@@ -57,44 +76,37 @@ def _estimated(responses: Responses, bank: Bank, nodes: Array) -> Prior:
 
 
 def describe_prior(cohort: Cohort) -> str:
+    """Return a sentence on the prior and the nodes."""
     prior, nodes = cohort.prior, cohort.nodes
-    grid = f"{len(nodes):,} nodes on [{nodes[0]:g}, {nodes[-1]:g}]"
+    grid = f"{len(nodes):,} nodes on [{nodes.min():g}, {nodes.max():g}]"
+    if prior.n_traits > 1:
+        grid = f"the traits are taken to correlate at {prior.correlation:g}; {grid}"
+    means, sds = np.atleast_1d(prior.mean, prior.sd)
     if prior.covariance is None:
-        return f"mean {prior.mean:g} and SD {prior.sd:g}, as given; {grid}"
-    se_mean, se_sd = np.sqrt(prior.covariance.diagonal()) * (1, prior.sd)
-    return (
-        f"mean {prior.mean:.3f} (SE {se_mean:.3f}) and SD {prior.sd:.3f} (SE {se_sd:.3f}), "
-        f"estimated with the bank fixed; {grid}"
+        return f"mean {means[0]:g} and SD {sds[0]:g}, as given; {grid}"
+    se_means, se_log_sds = np.sqrt(prior.covariance.diagonal()).reshape(2, -1)
+    by_trait = (
+        f"mean {mean:.3f} (SE {se_mean:.3f}) and SD {sd:.3f} (SE {sd * se_log_sd:.3f})"
+        for mean, se_mean, sd, se_log_sd in zip(means, se_means, sds, se_log_sds, strict=True)
     )
+    return f"{', then '.join(by_trait)}, estimated with the bank fixed; {grid}"
 
 
-def varies_with_draws(entry: Entry) -> bool:
-    """Whether an estimator's SE holds the spread between draws. PELC averages them beforehand."""
-    return entry.uses_draws and not (entry.source.startswith("pelc") and ":" not in entry.source)
-
-
-def bank_share(entry: Entry, bank: Bank) -> str:
-    """How much of the bank's uncertainty an estimator's SEs include."""
-    if bank.exact or not entry.uses_draws:
+def bank_share(estimator: Dispatcher, bank: Bank) -> str:
+    """Return how much of this bank's uncertainty an estimator's SEs include."""
+    declared = estimator.capabilities.bank_uncertainty
+    if bank.exact or declared == "none":
         return "none"
-    return "all" if varies_with_draws(entry) and bank.standard_errors is None else "part"
+    return "all" if declared == "all" and bank.standard_errors is None else "part"
 
 
-class PriorShifts:
-    """For estimators whose SEs do not get an estimated prior's uncertainty from the draws.
+def shifted_cohorts(cohort: Cohort) -> list[Cohort]:
+    """Return the cohort at its estimated prior, and at priors one SE away, all with an exact bank.
 
-    The prior is moved by one SD along each of two independent directions. The outer products of
-    what that does to an estimate add up to the covariance that the prior gives it.
+    The shifts go along independent directions. They serve the estimators whose SEs do not already
+    hold the prior's uncertainty.
     """
-
-    def __init__(self, cohort: Cohort) -> None:
-        self._cohort = cohort
-
-    @cached_property
-    def cohorts(self) -> list[Cohort]:
-        """At the estimated prior and at the two moved ones, all with the bank fixed."""
-        prior, bank = self._cohort.prior, Bank(self._cohort.bank.parameters)
-        assert prior.covariance is not None
-        moves = [np.zeros(2), *np.linalg.cholesky(prior.covariance).T]
-        priors = [Prior(prior.mean + move[0], prior.sd * np.exp(move[1])) for move in moves]
-        return [replace(self._cohort, bank=bank, prior=each, n_draws=2) for each in priors]
+    prior, bank = cohort.prior, Bank(cohort.bank.parameters, groups=cohort.bank.groups)
+    assert prior.covariance is not None
+    steps = [np.zeros(len(prior.covariance)), *np.linalg.cholesky(prior.covariance).T]
+    return [replace(cohort, bank=bank, prior=prior.moved(step), n_draws=2) for step in steps]

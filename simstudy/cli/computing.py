@@ -23,6 +23,8 @@ def run(options: Namespace) -> None:
 def plan(options: Namespace) -> None:
     study = simstudy.load_study("paper", *options.overrides)
     conditions, replications, seconds, disk_bytes = simstudy.plan_study(study)
+    for note in study.notes:
+        say(note)
     show_frame(conditions.head(_MOST_LISTED))
     if len(conditions) > _MOST_LISTED:
         say(f"and {len(conditions) - _MOST_LISTED:,} more conditions")

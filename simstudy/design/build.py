@@ -1,34 +1,69 @@
 """Building a study's grids from its settings."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any
 
-from estimators.catalogue import PAPER
+from estimators.contract import Capabilities
+from estimators.models.catalogue import MODELS
+from simstudy.design.bank_files import BankFiles
+from simstudy.design.combinations import check_combinations
 from simstudy.design.config import flatten, locate
-from simstudy.design.factors import FACTORS, ROUTINGS, Level, as_list, checked, whole
-from simstudy.design.grid import MOMENTS_LABEL, Grid
-from simstudy.design.study import BankFile
+from simstudy.design.factors import (
+    FACTORS,
+    MODEL_FACTORS,
+    ROUTINGS,
+    Level,
+    as_list,
+    built_in_spelling,
+    checked,
+    whole,
+)
+from simstudy.design.grid import MOMENTS_LABEL, Grid, Scenario
+from simstudy.design.models import pilot_model
+from simstudy.design.study import StudyInputs
 from simstudy.errors import InputError, unknown
-from simstudy.files.bank import read_items
-from simstudy.user_code.entry import Entry, load_estimator, load_routing
+from simstudy.user_code.entry import Entry, load_estimator, load_model, load_routing
 
 MAX_CONDITIONS = 200_000
 MAX_REPLICATIONS = 10_000_000
 _GRID_KEYS = ["estimators", "replications", "exclude", *(f"design.{name}" for name in FACTORS)]
+_SET_THE_PILOT_FIT = ("pilot_model", "pilot_fit", "traits")
+
+Levels = dict[str, list[Level]]
 
 
 class GridBuilder:
-    """Builds grids, and gathers the estimators, routing rules and bank files that they name."""
+    """Builds grids, and gathers the estimators, rules, models and bank files that they name."""
 
     def __init__(self, overrides: Mapping[str, Any], study_files: list[Path]) -> None:
         self.overrides, self.study_files = overrides, study_files
         self.estimators: dict[str, Entry] = {}
         self.routings: dict[str, Entry] = {}
-        self.banks: dict[str, BankFile] = {}
+        self.models: dict[str, Entry] = {}
+        self._bank_files = BankFiles(self._locate, overrides)
+        self._left_out: dict[str, tuple[list[str], list[str]]] = {}  # labels and items, by reason
+
+    def inputs(self, seed: int) -> StudyInputs:
+        """Return all that the grids name."""
+        return StudyInputs(
+            seed, self.estimators, self.routings, self._bank_files.banks, self.models
+        )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user must know before any work: how files were read, and what is left out."""
+        left_out = (
+            f"Left out for pilot items fitted as {_listed(items)}: {_listed(labels)}, "
+            f"because {reason}."
+            for reason, (labels, items) in self._left_out.items()
+        )
+        return (*self._bank_files.notes, *left_out)
 
     def build_all(self, config: Mapping[str, Any]) -> tuple[Grid, ...]:
+        """Return the main grid's parts, and those of each entry of ``also``."""
         grids = self._build(config)
         for extra in as_list(config["also"]):
             if not isinstance(extra, Mapping):
@@ -38,6 +73,9 @@ class GridBuilder:
                 exclude = [*as_list(config["exclude"]), *as_list(changes.get("exclude", []))]
                 grids += self._build({**config, **changes, "exclude": exclude})
         if not any(True for grid in grids for _ in grid.conditions()):
+            if self._left_out:
+                cure = "choose one that fits every model, such as modular_ml"
+                raise InputError(f"no estimator is left to run; {cure}. {self.notes[-1]}")
             raise InputError("exclude leaves no condition to run; remove an entry from it")
         return tuple(grids)
 
@@ -48,8 +86,8 @@ class GridBuilder:
                 sizes = (changes[key], self.overrides[key])
                 changes[key] = min(checked(key, whole(1, MAX_REPLICATIONS), n) for n in sizes)
                 continue
-            allowed = as_list(self.overrides[key])
-            changes[key] = [level for level in as_list(changes[key]) if level in allowed]
+            allowed = list(map(_folded, as_list(self.overrides[key])))
+            changes[key] = [level for level in as_list(changes[key]) if _folded(level) in allowed]
             if not changes[key]:
                 return None
         return changes
@@ -61,26 +99,46 @@ class GridBuilder:
             if f"design.{name}" in config
         }
         levels.setdefault("bank", [0])
-        if (
-            size := math.prod(len(levels[name]) for name in levels if name != "s")
-        ) > MAX_CONDITIONS:
+        size = math.prod(len(levels[name]) for name in levels if name != "s")
+        if size > MAX_CONDITIONS:
             raise InputError(f"the design has {size:,} conditions; the limit is {MAX_CONDITIONS:,}")
         exclude = [self._rule(rule) for rule in as_list(config["exclude"])]
-        estimators = self._estimators(config["estimators"])
+        entries = self._estimators(config["estimators"])
         replications = checked("replications", whole(1, MAX_REPLICATIONS), config["replications"])
-        grids = [Grid(part, exclude, estimators, replications) for part in self._by_bank(levels)]
-        for grid in grids:
-            _check_combinations(grid)
+        grids = []
+        for by_bank in self._bank_files.split(levels):
+            for part in _split(by_bank, _SET_THE_PILOT_FIT):
+                conditions = list(Grid(part, exclude, {}, replications).conditions())
+                check_combinations(self.inputs(0), conditions)
+                if conditions and (estimators := self._able(entries, conditions[0][0])):
+                    grids.append(Grid(part, exclude, estimators, replications))
         return grids
+
+    def _able(self, entries: list[Entry], scenario: Scenario) -> dict[str, bool]:
+        """The estimators that can fit a scenario's pilot item, and whether each uses draws."""
+        model, able = pilot_model(self.inputs(0), scenario, "pilot_fit"), dict[str, Capabilities]()
+        item = scenario["pilot_fit"]
+        item += f" on {model.n_traits} traits" if model.n_traits > 1 else ""
+        for entry in entries:
+            if reason := entry.capabilities.cannot_fit(model):
+                left_out, items = self._left_out.setdefault(reason, ([], []))
+                left_out.append(entry.label)
+                items.append(item)
+            else:
+                able[entry.label] = entry.capabilities
+        labels = {label: capabilities.uses_draws for label, capabilities in able.items()}
+        if any(capabilities.stores_moments for capabilities in able.values()):
+            labels[MOMENTS_LABEL] = True
+        return labels
 
     def _levels(self, name: str, value: Any) -> list[Level]:
         if not (values := as_list(value)):
             raise InputError(f"design.{name} needs at least one level")
-        check = {"routing": self._routing, "bank_file": self._bank_file}.get(name)
-        levels = (checked(f"design.{name}", check or FACTORS[name].check, v) for v in values)
-        return list(dict.fromkeys(levels))
+        checks = {"routing": self._routing, "bank_file": self._bank_files.name}
+        check = (checks | dict.fromkeys(MODEL_FACTORS, self._model)).get(name, FACTORS[name].check)
+        return list(dict.fromkeys(checked(f"design.{name}", check, value) for value in values))
 
-    def _rule(self, rule: Any) -> dict[str, list[Level]]:
+    def _rule(self, rule: Any) -> Levels:
         if not isinstance(rule, Mapping) or not rule:
             raise InputError("each entry of exclude must give levels, as in {j_op: 100, n_op: 250}")
         for name in rule:
@@ -88,50 +146,39 @@ class GridBuilder:
                 raise unknown("factor in exclude", name, [f for f in FACTORS if f != "s"])
         return {name: self._levels(name, levels) for name, levels in rule.items()}
 
-    def _estimators(self, entries: Any) -> dict[str, bool]:
+    def _estimators(self, entries: Any) -> list[Entry]:
         loaded = [load_estimator(entry, self._locate) for entry in as_list(entries)]
         if not loaded:
             raise InputError("estimators needs at least one entry, as in estimators=[oem]")
-        labels = {_register(self.estimators, entry): entry.uses_draws for entry in loaded}
-        corrects = any(entry.source in PAPER and entry.uses_draws for entry in loaded)
-        return labels | ({MOMENTS_LABEL: True} if corrects else {})
+        return [self.estimators[_register(self.estimators, entry)] for entry in loaded]
 
     def _routing(self, entry: Any) -> str:
-        if entry in (*ROUTINGS, *self.routings):
-            return entry
+        if (name := built_in_spelling(entry, ROUTINGS)) in (*ROUTINGS, *self.routings):
+            return name
         return _register(self.routings, load_routing(entry, self._locate))
 
-    def _bank_file(self, name: Any) -> str:
-        if name is None or name == "":
-            return ""
-        path = self._locate(str(name))
-        bank = BankFile(str(path), read_items(path).tolist())
-        if len(bank.items) < 3:
-            raise InputError(f"{path.name} has {len(bank.items)} items; a bank needs at least 3")
-        if self.banks.setdefault(path.name, bank).items != bank.items:
-            raise InputError(f"two different files are called {path.name}; rename one")
-        return path.name
-
-    def _by_bank(self, levels: dict[str, list[Level]]) -> list[dict[str, list[Level]]]:
-        """A bank file sets J_op, so each has a grid of its own."""
-        if "bank_file" not in levels:
-            return [levels]
-        parts = []
-        for name in levels["bank_file"]:
-            part = {**levels, "bank_file": [name]}
-            if name:
-                part["j_op"] = [len(self.banks[name].items)]
-                drawn = "" in levels["bank_file"]
-                if "design.j_op" in self.overrides and part["j_op"] != levels["j_op"] and not drawn:
-                    raise InputError(f"{name} has {part['j_op'][0]} items; leave out design.j_op")
-                for factor in ("slopes", "intercepts", "shared_bank"):
-                    if part.pop(factor, None) and not drawn:
-                        raise InputError(f"{name} gives the bank; leave out design.{factor}")
-            parts.append(part)
-        return parts
+    def _model(self, entry: Any) -> str:
+        if (name := built_in_spelling(entry, MODELS)) in (*MODELS, *self.models):
+            return name
+        return _register(self.models, load_model(entry, self._locate))
 
     def _locate(self, name: str) -> Path:
         return locate(name, self.study_files)
+
+
+def _split(levels: Levels, factors: tuple[str, ...]) -> Iterator[Levels]:
+    """One part for each combination of these factors' levels."""
+    present = [name for name in factors if name in levels]
+    for combination in product(*(levels[name] for name in present)):
+        yield levels | {name: [level] for name, level in zip(present, combination, strict=True)}
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(dict.fromkeys(names))
+
+
+def _folded(level: Any) -> Any:
+    return level.lower() if isinstance(level, str) else level
 
 
 def _register(known: dict[str, Entry], entry: Entry) -> str:
@@ -141,18 +188,3 @@ def _register(known: dict[str, Entry], entry: Entry) -> str:
             f"as in {{function: '{entry.source}', label: other}}"
         )
     return entry.label
-
-
-def _check_combinations(grid: Grid) -> None:
-    for scenario, n_pilots in grid.conditions():
-        if max(n_pilots) > scenario["cohort_size"]:
-            raise InputError(
-                f"design.n_pilot={max(n_pilots)} exceeds the cohort of {scenario['cohort_size']}; "
-                "lower it, or raise design.cohort_size"
-            )
-        share, sd = scenario["op_share"], scenario["op_share_sd"]
-        if sd and sd**2 >= share * (1 - share):
-            raise InputError(
-                f"design.op_share_sd={sd} is impossible for design.op_share={share}; "
-                "it must be below sqrt(share * (1 - share))"
-            )

@@ -1,4 +1,4 @@
-"""Distributions of a generating bank's slopes and intercepts, written as ``normal(0,1)``."""
+"""Distributions of generating item parameters, written as ``normal(0,1)``."""
 
 import math
 import re
@@ -12,6 +12,7 @@ _ARGUMENTS = {
     "normal": ("mean", "sd"),
     "lognormal": ("meanlog", "sdlog"),
     "uniform": ("low", "high"),
+    "beta": ("alpha", "beta"),
     "constant": ("value",),
 }
 
@@ -22,7 +23,15 @@ def canonical(text: object) -> str:
     return f"{family}({','.join(f'{number + 0.0:.12g}' for number in numbers)})"
 
 
-def draw(distribution: str, rng: np.random.Generator, n: int) -> Array:
+def arguments(distribution: str) -> list[float]:
+    """Return the numbers between a distribution's brackets."""
+    return _parse(distribution)[1]
+
+
+def draw(distribution: str | float, rng: np.random.Generator, n: int) -> Array:
+    """Return n draws. A number stands for itself."""
+    if not isinstance(distribution, str):
+        return np.full(n, distribution)
     family, numbers = _parse(distribution)
     if family == "constant":
         return np.full(n, numbers[0])
@@ -41,7 +50,9 @@ def _parse(text: str) -> tuple[str, list[float]]:
         numbers = []
     if len(numbers) != len(_ARGUMENTS[family]) or not all(map(math.isfinite, numbers)):
         raise InputError(f"write {text!r} as {family}({','.join(_ARGUMENTS[family])})")
-    if max(map(abs, numbers)) > (3 if family == "lognormal" else 50):
+    if family == "beta" and min(numbers) <= 0:
+        raise InputError(f"in {text!r}, both numbers must be positive")
+    if max(map(abs, numbers)) > {"lognormal": 3, "beta": 10_000}.get(family, 50):
         raise InputError(
             f"{text!r} would give items far beyond any real test's; use smaller numbers"
         )

@@ -4,8 +4,12 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from numbers import Real
-from typing import Any, NamedTuple, TypeAlias
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeAlias, cast
 
+from estimators.models.catalogue import MAX_CATEGORIES, MAX_TRAITS
+from estimators.models.three_pl import GUESSING_PRIOR, ThreePL
+from estimators.scoring.quadrature import NODES_PER_TRAIT
 from simstudy.design import distributions
 from simstudy.errors import InputError, unknown
 
@@ -14,7 +18,7 @@ Check: TypeAlias = Callable[[Any], Level]
 
 
 def rounded(level: Any) -> float:
-    """To the digits that the summary keeps, so that 0.1 * 3 and 0.3 are one level."""
+    """Round to the digits that the summary keeps, so that 0.1 * 3 and 0.3 are one level."""
     return float(f"{round(float(level), 12):.9g}") + 0.0
 
 
@@ -25,7 +29,9 @@ def number(low: float, high: float, *, whole: bool = False) -> Check:
                 value = int(value) if value.isdigit() else float(value)
         kind = "a whole number" if whole else "a number"
         valid = (
-            isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) <= high
+            isinstance(value, Real)
+            and not isinstance(value, bool)
+            and low <= cast(float, value) <= high
         )
         if not valid or (whole and value != math.floor(value)):
             raise InputError(f"must be {kind} from {low:,} to {high:,}, not {value!r}")
@@ -40,11 +46,41 @@ def whole(low: int, high: int = 10**9) -> Check:
 
 def choice(*names: str) -> Check:
     def check(value: Any) -> Level:
-        if value not in names:
+        if (name := built_in_spelling(value, names)) not in names:
             raise unknown("value", value, names)
-        return value
+        return name
 
     return check
+
+
+def built_in_spelling(value: Any, names: Iterable[str]) -> Any:
+    """Return the built-in name that a value spells in any letter case, or else the value."""
+    return value.lower() if isinstance(value, str) and value.lower() in names else value
+
+
+def guessing(value: Any) -> Level:
+    """Check a lower asymptote: a number, or a distribution that stays between 0 and 1."""
+    if not (isinstance(value, str) and "(" in value):
+        return number(0, 0.99)(value)
+    distribution = distributions.canonical(value)
+    family, ends = distribution.partition("(")[0], distributions.arguments(distribution)
+    if family == "constant":
+        return guessing(ends[0])
+    if family != "beta" and not (family == "uniform" and 0 <= ends[0] <= ends[1] <= 0.99):
+        raise InputError(f"must stay from 0 to 0.99, as 'beta(5,17)' does, and {value!r} does not")
+    return distribution
+
+
+def guessing_prior(value: Any) -> Level:
+    """Check the prior of logit g."""
+    if value is None or str(value).lower() == "none":
+        return "none"
+    prior = distributions.canonical(value)
+    if not prior.startswith("normal") or distributions.arguments(prior)[1] < 0.01:
+        raise InputError(
+            "must be none, or 'normal(mean,sd)' for logit g with an SD of 0.01 or more"
+        )
+    return prior
 
 
 def truth(value: Any) -> bool:
@@ -54,7 +90,7 @@ def truth(value: Any) -> bool:
 
 
 def as_list(value: Any) -> list[Any]:
-    """One level or many, as a list."""
+    """Return one level or many as a list."""
     many = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
     return list(value) if many else [value]
 
@@ -69,9 +105,20 @@ def checked(key: str, check: Check, value: Any) -> Level:
 
 
 class Factor(NamedTuple):
+    """How a factor's levels are checked, and which it has unless a study says otherwise."""
+
     check: Check
     default: Level = None
     changes_model: bool = False  # away from its default, the paper's theory does not describe it
+    follows: Callable[[Mapping[str, Level]], Level] | None = None  # a default from other levels
+
+
+def _model(default_from: str | None = None) -> Factor:
+    return Factor(str, "2pl", True, itemgetter(default_from) if default_from else None)
+
+
+def _guessing(model: str) -> Factor:
+    return Factor(guessing, 0.0, True, lambda at: ThreePL.own["g"] if at[model] == "3pl" else 0.0)
 
 
 FACTORS: dict[str, Factor] = {
@@ -88,8 +135,13 @@ FACTORS: dict[str, Factor] = {
     "slopes": Factor(distributions.canonical, "lognormal(0,0.25)"),
     "intercepts": Factor(distributions.canonical, "normal(0,1)"),
     "bank_file": Factor(str, ""),
+    "bank_scale": Factor(number(0.01, 100), 1.0),
     "shared_bank": Factor(truth, False),
-    "op_guessing": Factor(number(0, 0.99), 0.0, changes_model=True),
+    "op_model": _model(),
+    "op_guessing": _guessing("op_model"),
+    "categories": Factor(whole(2, MAX_CATEGORIES), 4),
+    "traits": Factor(whole(1, MAX_TRAITS), 1, changes_model=True),
+    "trait_correlation": Factor(number(-0.45, 0.9), 0.5),
     # The pilot cohort and item
     "cohort_size": Factor(whole(2), 5000),
     "cohort_mean": Factor(number(-5, 5), 0.0, changes_model=True),
@@ -97,10 +149,15 @@ FACTORS: dict[str, Factor] = {
     "cohort_skew": Factor(number(-10, 10), 0.0, changes_model=True),
     "op_share": Factor(number(0.001, 1), 1.0, changes_model=True),
     "op_share_sd": Factor(number(0, 0.5), 0.0, changes_model=True),
-    "pilot_guessing": Factor(number(0, 0.99), 0.0, changes_model=True),
+    "pilot_model": _model(),
+    "pilot_guessing": _guessing("pilot_model"),
+    "cross_slope": Factor(number(-20, 20), 0.5),
     # The analysis
+    "op_fit": _model("op_model"),
+    "pilot_fit": _model("pilot_model"),
+    "guessing_prior": Factor(guessing_prior, "normal({},{})".format(*GUESSING_PRIOR)),
     "prior": Factor(choice("standard", "estimated"), "standard", changes_model=True),
-    "nodes": Factor(whole(5, 2001), 61),
+    "nodes": Factor(whole(5, 2001), 61, follows=lambda at: NODES_PER_TRAIT[at["traits"]]),
     "cap": Factor(number(1, 10**6), 3.0),
     "truncation": Factor(number(0.01, 10**30), 5.0),
     "level": Factor(number(0.01, 0.9999), 0.95),
@@ -109,3 +166,15 @@ FACTORS: dict[str, Factor] = {
 # Every scenario states these, and they alone key its random streams.
 PAPER_FACTORS = ("j_op", "n_op", "routing", "a_true", "d_true", "bank")
 ROUTINGS = ("mcar", "adaptive")
+MODEL_FACTORS = ("op_model", "op_fit", "pilot_model", "pilot_fit")
+FROM_THE_FILE = "file"  # the op_model of a bank file that has other models than the 2PL
+
+
+def defaults_given(levels: Mapping[str, Level]) -> dict[str, Level]:
+    """Return every factor's default, beside these levels of the others."""
+    known = _DEFAULTS | dict(levels)
+    return _DEFAULTS | {name: follow(known) for name, follow in _FOLLOWERS.items()}
+
+
+_DEFAULTS = {name: factor.default for name, factor in FACTORS.items()}
+_FOLLOWERS = {name: factor.follows for name, factor in FACTORS.items() if factor.follows}

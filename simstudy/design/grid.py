@@ -8,9 +8,9 @@ from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
-from simstudy.design.factors import FACTORS, PAPER_FACTORS, Level
+from simstudy.design.factors import FACTORS, PAPER_FACTORS, Level, defaults_given
 
-# The correction's plug-ins are stored like an estimator's rows, once for each N_pilot and S.
+# The correction's plug-in moments are stored like an estimator's rows, once for each N_pilot and S.
 MOMENTS_LABEL = "(plug-ins)"
 
 
@@ -25,10 +25,11 @@ class Scenario:
 
     @classmethod
     def of(cls, levels: Mapping[str, Level]) -> "Scenario":
+        defaults = defaults_given(levels)
         stated = (
             (name, level)
             for name, level in levels.items()
-            if name in PAPER_FACTORS or name not in FACTORS or level != FACTORS[name].default
+            if name in PAPER_FACTORS or name not in FACTORS or level != defaults[name]
         )
         return cls(tuple(sorted(stated)))
 
@@ -37,14 +38,16 @@ class Scenario:
 
     @cached_property
     def _levels(self) -> dict[str, Level]:
-        return {name: factor.default for name, factor in FACTORS.items()} | dict(self.stated)
+        return defaults_given(dict(self.stated)) | dict(self.stated)
 
     def __str__(self) -> str:
         return " ".join(f"{name}={self[name]}" for name in FACTORS if name in dict(self.stated))
 
     @property
-    def order(self) -> tuple[Level, ...]:
-        return tuple(self[name] for name in FACTORS if name not in ("n_pilot", "s"))
+    def order(self) -> tuple[tuple[bool, Level], ...]:
+        """A key by which to sort scenarios. Numbers come before distributions."""
+        levels = (self[name] for name in FACTORS if name not in ("n_pilot", "s"))
+        return tuple((isinstance(level, str), level) for level in levels)
 
     @property
     def id(self) -> str:
@@ -73,7 +76,7 @@ class Grid:
     replications: int
 
     def conditions(self) -> Iterator[tuple[Scenario, list[int]]]:
-        """Each scenario with its N_pilot levels."""
+        """Yield each scenario with its N_pilot levels."""
         names = [name for name in self.levels if name not in ("n_pilot", "s")]
         for combination in product(*(self.levels[name] for name in names)):
             scenario = Scenario.of(dict(zip(names, combination, strict=True)))
@@ -86,7 +89,7 @@ class Grid:
             for rule in self.exclude
         )
 
-    def slots(self, n_pilot: int) -> list[ResultKey]:
+    def keys(self, n_pilot: int) -> list[ResultKey]:
         return [
             ResultKey(n_pilot, label, s)
             for label, uses_draws in self.estimators.items()
@@ -95,24 +98,24 @@ class Grid:
 
 
 def requested_by(grids: Iterable[Grid]) -> RequestedCounts:
-    """The union of several grids."""
-    wanted: RequestedCounts = {}
+    """Return the union of several grids."""
+    requested: RequestedCounts = {}
     for grid in grids:
-        slots = {n_pilot: grid.slots(n_pilot) for n_pilot in grid.levels["n_pilot"]}
+        keys = {n_pilot: grid.keys(n_pilot) for n_pilot in grid.levels["n_pilot"]}
         for scenario, n_pilots in grid.conditions():
-            counts = wanted.setdefault(scenario, {})
+            counts = requested.setdefault(scenario, {})
             for n_pilot in n_pilots:
-                for slot in slots[n_pilot]:
-                    counts[slot] = max(counts.get(slot, 0), grid.replications)
-    return wanted
+                for key in keys[n_pilot]:
+                    counts[key] = max(counts.get(key, 0), grid.replications)
+    return requested
 
 
-def count_conditions(wanted: RequestedCounts) -> int:
-    return sum(len({slot.n_pilot for slot in slots}) for slots in wanted.values())
+def count_conditions(requested: RequestedCounts) -> int:
+    return sum(len({key.n_pilot for key in keys}) for keys in requested.values())
 
 
 def factor_columns(scenarios: Iterable[Scenario]) -> list[str]:
-    """The factors that a table of these scenarios shows: the paper's, and any other in use."""
+    """Return the factors that a table of these scenarios shows: the paper's, and any in use."""
     stated = {name for scenario in scenarios for name, _ in scenario.stated}
     return [name for name in FACTORS if name in {*stated, *PAPER_FACTORS, "n_pilot"}]
 

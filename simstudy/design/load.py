@@ -13,7 +13,7 @@ from simstudy.design.build import GridBuilder
 from simstudy.design.config import as_path, compose, flatten
 from simstudy.design.factors import as_list, checked, choice, truth, whole
 from simstudy.design.overrides import MOST_LEVELS, parse_overrides
-from simstudy.design.study import Shard, Study, StudyInputs
+from simstudy.design.study import Shard, Study
 from simstudy.errors import InputError, unknown
 from simstudy.output import as_command
 from simstudy.text import as_unicode
@@ -64,7 +64,8 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
     return Study(
         name=name,
         out=_folder(config["out"], name, shard),
-        inputs=StudyInputs(seed, builder.estimators, builder.routings, builder.banks),
+        inputs=builder.inputs(seed),
+        notes=builder.notes,
         grids=grids,
         redo=redo,
         shard=shard,

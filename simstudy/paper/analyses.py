@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.arrays import Array
-from estimators.fitting.correction import Attenuation, attenuate, disattenuate
-from estimators.methods.mlc import CorrectionMoments
+from estimators.fitting.correction import Attenuation, CorrectionMoments, attenuate, disattenuate
 from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario, factor_columns, levels_of
 from simstudy.paper.benchmark import routed_population
 from simstudy.paper.estimator_names import ATTENUATED, Regressor

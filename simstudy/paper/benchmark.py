@@ -42,7 +42,7 @@ def routed_population(folder: Folder, scenario: Scenario) -> RoutedPopulation | 
     departs = any(name not in FACTORS or FACTORS[name].changes_model for name, _ in scenario.stated)
     if departs or scenario["routing"] not in _ROUTINGS or not has_the_model(folder, scenario):
         return None
-    bank = generating_bank(folder.manifest.bare_inputs(), scenario)
+    bank = generating_bank(folder.manifest.bare_inputs(), scenario).items.parameters
     item = true_item(folder.truth(scenario))
     return RoutedPopulation(bank, item, adaptive=scenario["routing"] == "adaptive")
 

@@ -7,7 +7,8 @@ from scipy.special import expit, log_expit, roots_hermitenorm, softmax
 
 from estimators.arrays import Array
 from estimators.fitting.correction import CAP, Attenuation, attenuate, disattenuate
-from estimators.scoring.posterior import log_normal, make_nodes
+from estimators.scoring.prior import Prior
+from estimators.scoring.quadrature import make_nodes
 from simstudy.paper.estimator_names import Regressor
 
 _THETA, _NORMAL_WEIGHTS = roots_hermitenorm(121)
@@ -93,7 +94,9 @@ class RoutedPopulation:
         ml = np.interp(scores, a @ expit(np.outer(a, fine) + d[:, None]), fine)
         if self.adaptive:
             nodes = make_nodes()
-            baseline = log_normal(nodes) + log_expit(-np.outer(a, nodes) - d[:, None]).sum(0)
+            baseline = Prior().log_weights(nodes) + log_expit(-np.outer(a, nodes) - d[:, None]).sum(
+                0
+            )
             eap = softmax(np.outer(scores, nodes) + baseline, axis=1) @ nodes
             chance *= _variance(self.item, eap)
         return chance @ ml / chance.sum(1) - abilities

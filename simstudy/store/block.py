@@ -16,7 +16,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from estimators.arrays import Array
-from estimators.contract import PARAMETERS
 from simstudy.design.grid import ResultKey, Scenario
 from simstudy.errors import is_machine_failure
 from simstudy.store.packages import PackageVersions, installed_versions
@@ -65,7 +64,7 @@ def encode(results: Results, scenario: Scenario, seed: int, versions: Mapping[st
         "estimator": pa.DictionaryArray.from_arrays(_as_arrow(estimator), _texts(list(labels))),
         "s": _as_arrow(s, missing=s == 0),
     }
-    for name in sorted({*results.columns, *PARAMETERS}):
+    for name in sorted({*results.columns, *results.parameters}):
         values = results.column(name).ravel()
         if name in MESSAGES:
             columns[name] = _texts(values.tolist())
@@ -76,7 +75,7 @@ def encode(results: Results, scenario: Scenario, seed: int, versions: Mapping[st
     about = {
         "scenario": dict(scenario.stated),
         "seed": seed,
-        "parameters": PARAMETERS,
+        "parameters": results.parameters,
         "replications": [numbers[0], numbers[-1]],
         "versions": {label: versions.get(label) for label in labels},
         "packages": installed_versions(),

@@ -24,6 +24,7 @@ class Folder:
         self.path, self.manifest = path, manifest or Manifest.read(path)
         self.versions = self.manifest.versions
         self.damaged: list[Path] = []
+        self._truths: dict[Scenario, dict[str, float]] = {}
         self._blocks: dict[Scenario, list[Block]] = {}
 
     @cached_property
@@ -34,7 +35,9 @@ class Folder:
 
     def truth(self, scenario: Scenario) -> dict[str, float]:
         """The names of the pilot item's estimated parameters, with their generating values."""
-        return {"a": scenario["a_true"], "d": scenario["d_true"]}
+        if scenario not in self._truths:
+            self._truths[scenario] = self.manifest.truth(scenario)
+        return self._truths[scenario]
 
     def blocks(self, scenario: Scenario) -> list[Block]:
         """Return the sound blocks of a scenario. Others are noted in ``damaged``."""

@@ -1,11 +1,13 @@
 """``manifest.json``: what a run was asked for, and what its numbers depend on."""
 
 import json
+import math
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from simstudy.design.grid import Grid
+from simstudy.design.grid import Grid, Scenario
+from simstudy.design.population import true_parameters
 from simstudy.design.study import BankFile, Study, StudyInputs
 from simstudy.errors import InputError
 from simstudy.output import write_atomically
@@ -17,7 +19,7 @@ NAME = "manifest.json"
 FORMAT = 2
 NUMBERS = 1  # raise it whenever the same study would give other numbers
 
-Record = dict[str, Any]  # what is kept of an estimator, a routing rule or a bank file
+Record = dict[str, Any]  # what is kept of an estimator, a routing rule, a model or a bank file
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,9 @@ class Manifest:
     format: int = FORMAT
     numbers: int = NUMBERS
     package_sets: list[PackageVersions] = field(default_factory=list)  # that computed blocks
+    models: dict[str, Record] = field(default_factory=dict)  # the user's own
+    # By scenario, where a user's model sets them, so that reading a run never runs their code.
+    truths: dict[str, dict[str, float | None]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, study: Study) -> "Manifest":
@@ -51,6 +56,15 @@ class Manifest:
             commands=[study.command],
             shards=[list(study.shard)],
             supplement=study.supplement,
+            models={label: _record(entry, study) for label, entry in inputs.models.items()},
+            truths={
+                scenario.id: {
+                    name: None if math.isnan(value) else value
+                    for name, value in true_parameters(inputs, scenario).items()
+                }
+                for scenario in (study.requested if inputs.models else ())
+                if {scenario["pilot_model"], scenario["pilot_fit"]} & inputs.models.keys()
+            },
         )
 
     @classmethod
@@ -94,12 +108,18 @@ class Manifest:
         }
 
     def outdated(self, folder: Path) -> tuple[list[str], list[str]]:
-        """Return the estimators, and the routing rules, whose files have changed since."""
+        """Return the estimators, and the rules and models, whose files have changed since."""
         estimators, routings = (
             [label for label, record in records.items() if has_changed(record, folder)]
-            for records in (self.estimators, self.routings)
+            for records in (self.estimators, self.routings | self.models)
         )
         return estimators, routings
+
+    def truth(self, scenario: Scenario) -> dict[str, float]:
+        """Return the true value of each of the pilot item's fitted parameters."""
+        if (stored := self.truths.get(scenario.id)) is None:
+            return true_parameters(self.bare_inputs(), scenario)
+        return {name: math.nan if value is None else value for name, value in stored.items()}
 
     def bare_inputs(self) -> StudyInputs:
         """Return the seed and the bank files, without loading any user function."""
@@ -114,11 +134,14 @@ class Manifest:
         if self.seed != new.seed:
             return f"it has seed={self.seed}, not seed={new.seed}"
         for name in self.banks.keys() & new.banks.keys():
-            if self.banks[name]["items"] != new.banks[name]["items"]:
+            if any(self.banks[name].get(k) != new.banks[name].get(k) for k in ("items", "models")):
                 return f"design.bank_file {name} has changed since its rows were stored"
         for label in self.routings.keys() & new.routings.keys():
             if self.routings[label]["version"] != new.routings[label]["version"]:
                 return f"the source or kwargs of design.routing {label} have changed"
+        for label in self.models.keys() & new.models.keys():
+            if self.models[label]["version"] != new.models[label]["version"]:
+                return f"the source or kwargs of the model {label} have changed"
         changed = [label for label in self.changed_estimators(new) if label not in redo]
         if changed:
             return (
@@ -154,6 +177,8 @@ class Manifest:
             estimators=estimators,
             routings=self.routings | new.routings,
             banks=self.banks | new.banks,
+            models=self.models | new.models,
+            truths=self.truths | new.truths,
             commands=_union(self.commands, new.commands),
             shards=_union(self.shards, new.shards),
             redoing=_union(self.redoing, list(redo)),

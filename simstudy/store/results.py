@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.contract import PARAMETERS
 from simstudy.design.grid import ResultKey
 from simstudy.text import as_unicode
 
@@ -26,6 +25,7 @@ class Results:
 
     keys: list[ResultKey]
     replications: range
+    parameters: tuple[str, ...] = ()  # those of the fitted model
     columns: dict[str, Array] = field(default_factory=dict)
 
     def column(self, name: str) -> Array:
@@ -51,8 +51,10 @@ class Results:
         clipped = np.where(np.isinf(numbers), numbers, np.clip(numbers, -_LARGEST, _LARGEST))
         self.column(name)[cells] = clipped
 
-    def put_estimates(self, cells: Any, values: Array, covariance: Array) -> None:
-        for i, name in enumerate(PARAMETERS):
+    def put_estimates(
+        self, cells: Any, names: tuple[str, ...], values: Array, covariance: Array
+    ) -> None:
+        for i, name in enumerate(names):
             self.put(name, cells, values[..., i])
-        for (i, p), (j, q) in combinations_with_replacement(enumerate(PARAMETERS), 2):
+        for (i, p), (j, q) in combinations_with_replacement(enumerate(names), 2):
             self.put(f"cov_{p}_{q}", cells, covariance[..., i, j])

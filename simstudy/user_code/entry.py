@@ -1,4 +1,4 @@
-"""An entry of ``estimators`` or ``design.routing``: a built-in name, or the user's function."""
+"""An estimator, routing rule or item model as a study names it: built in, or the user's own."""
 
 import functools
 import importlib
@@ -14,17 +14,18 @@ from typing import Any
 
 import numpy as np
 
-from estimators.attempt import describe
-from estimators.catalogue import ESTIMATORS, REFERENCES
-from estimators.contract import Estimator, declares_draws
-from simstudy.design.factors import ROUTINGS
+from estimators.attempt import describe, raise_outside_cause
+from estimators.catalogue import BUILT_IN, ESTIMATORS
+from estimators.contract import Capabilities, Estimator, capabilities_of
+from estimators.models.base import ItemModel
+from estimators.models.catalogue import MODELS
+from estimators.models.checks import check_model
+from simstudy.design.factors import FROM_THE_FILE, ROUTINGS, built_in_spelling
 from simstudy.design.grid import MOMENTS_LABEL
 from simstudy.errors import InputError, unknown
 from simstudy.user_code.changes import file_digest
 from simstudy.user_code.fingerprint import fingerprint, is_installed
 from simstudy.user_code.sources import Sources
-
-_BUILT_IN_ESTIMATORS: dict[str, Callable[..., Any]] = {**ESTIMATORS, **REFERENCES}
 
 Locate = Callable[[str], Path]
 
@@ -37,12 +38,16 @@ class Entry:
     source: str  # a built-in name, "file.py:function", "package.module:function", or "<function>"
     kwargs: Mapping[str, Any] = field(default_factory=dict)
     version: str = ""  # changes with the source code and the keyword arguments
-    uses_draws: bool = False
+    capabilities: Capabilities = field(default_factory=Capabilities)
     code: Sources | Callable[..., Any] | None = None
     files: Mapping[str, str] = field(default_factory=dict)  # each source file's digest
 
+    @property
+    def uses_draws(self) -> bool:
+        return self.capabilities.uses_draws
+
     def refreshed(self) -> "Entry":
-        """A function object's version follows its globals, which a notebook may have changed."""
+        """Return it with a function object's version as it is now, since its globals may change."""
         if not callable(self.code):
             return self
         return replace(self, version=fingerprint((self.code, sorted(self.kwargs.items()))))
@@ -58,7 +63,7 @@ class Entry:
                 raise unknown(f"function in {Path(where).name}:", name, own)
             function = getattr(module, name)
         else:
-            function = _BUILT_IN_ESTIMATORS[name]
+            function = BUILT_IN[name]
         return functools.partial(function, **self.kwargs) if self.kwargs else function
 
 
@@ -67,27 +72,56 @@ def _from_here(name: str) -> Path:
 
 
 def get_estimator(name: str) -> Estimator:
-    """A built-in estimator as a function, to check or to build on.
+    """Return a built-in estimator as a function, to check or to build on.
+
+    Parameters
+    ----------
+    name : str
+        Such as ``oem`` or ``mlc_rr_firth``, in any letter case.
+
+    Returns
+    -------
+    function
+        It takes a ``PilotSample``, and returns an ``Estimate``. One that uses draws can only be
+        called from an estimator that has declared ``uses_draws``.
 
     Examples
     --------
     >>> get_estimator("oem").__name__
     'oem'
     """
-    if name not in ESTIMATORS:
+    if (name := built_in_spelling(name, ESTIMATORS)) not in ESTIMATORS:
         raise unknown("estimator", name, ESTIMATORS)
     return ESTIMATORS[name]
 
 
 def load_estimator(entry: Any, locate: Locate = _from_here) -> Entry:
     """Check an estimator's entry, and import it to see that it can be called."""
-    return _load(entry, locate, "estimator", list(_BUILT_IN_ESTIMATORS))
+    loaded = _load(entry, locate, "estimator", list(BUILT_IN))
+    capabilities = capabilities_of(function := loaded.load())
+    if not capabilities.true_abilities:
+        _check_signature(function, loaded.label)
+    return replace(loaded, capabilities=capabilities)
 
 
 def load_routing(entry: Any, locate: Locate = _from_here) -> Entry:
+    """Check the entry of a user's routing rule."""
     loaded = _load(entry, locate, "routing", list(ROUTINGS))
-    if loaded.source in ROUTINGS:
-        raise InputError(f"{loaded.source} takes no label or keyword arguments")
+    _check_signature(loaded.load(), loaded.label)
+    return loaded
+
+
+def load_model(entry: Any, locate: Locate = _from_here) -> Entry:
+    """Check the entry of a user's item model, which names a subclass of ``ItemModel``."""
+    if isinstance(entry, ItemModel):
+        entry = {"function": type(entry), "kwargs": entry._settings}
+    loaded = _load(entry, locate, "model", list(MODELS))
+    _check_label(loaded.label, [FROM_THE_FILE])
+    try:
+        check_model(loaded.load()())
+    except Exception as error:
+        raise_outside_cause(error)
+        raise InputError(f"{loaded.label} is no usable item model: {describe(error)}") from None
     return loaded
 
 
@@ -99,25 +133,25 @@ def _load(entry: Any, locate: Locate, kind: str, built_in: list[str]) -> Entry:
     if not isinstance(kwargs, Mapping):
         raise InputError(f"kwargs must be names with values, such as {{k: 2}}, not {kwargs!r}")
     kwargs = {str(k): v.item() if isinstance(v, np.generic) else v for k, v in kwargs.items()}
-    function = next((k for k, f in _BUILT_IN_ESTIMATORS.items() if f is function), function)
+    function = next((k for k, f in BUILT_IN.items() if f is function), function)
+    function = built_in_spelling(function, built_in)
+    if function in built_in and function not in BUILT_IN:
+        raise InputError(f"{function} takes no label or keyword arguments")
     if not callable(function) and ":" not in str(function) and function not in built_in:
         if str(function).endswith(".py"):
             raise InputError(f"name the function too, as in '{function}:my_function'")
         raise unknown(kind, function, built_in)
     try:
         loaded = _describe(function, kwargs, locate)
-        if loaded.source in ROUTINGS:
-            return loaded
-        target = loaded.load()
+        loaded.load()
     except InputError:
         raise
     except (Exception, SystemExit) as error:
+        raise_outside_cause(error)
         raise InputError(f"cannot import {function}: {describe(error)}{_line(error)}") from None
     label = str(given.get("label", loaded.label))
     _check_label(label, built_in if (label, kwargs) != (loaded.source, {}) else [])
-    if loaded.source not in REFERENCES:
-        _check_signature(target, label)
-    return replace(loaded, label=label, uses_draws=declares_draws(target))
+    return replace(loaded, label=label)
 
 
 def _describe(function: Any, kwargs: dict[str, Any], locate: Locate) -> Entry:

@@ -5,13 +5,15 @@ release 0.1.0 hold digests in place of the names, and released_digests.json list
 """
 
 import json
+import sys
 from pathlib import Path
 from typing import Any
 
 from joblib.hashing import NumpyHasher
 
-import simstudy
 from estimators.catalogue import ESTIMATORS
+from estimators.estimate import Estimate
+from simstudy.public_names import HOMES
 
 _RELEASED = json.loads(Path(__file__).with_name("released_digests.json").read_bytes())
 
@@ -29,7 +31,7 @@ def lasting_hash(value: Any) -> str:
 
 class _Hasher(NumpyHasher):
     def save(self, value: Any) -> None:
-        if value is simstudy.Estimate and id(value) not in self.memo:
+        if value is Estimate and id(value) not in self.memo:
             self.write(b"cestimators.contract\nEstimate\n")  # how the release pickled the class
             self.memoize(value)
         else:
@@ -40,6 +42,6 @@ def _public_name(value: Any) -> str | None:
     if not callable(value):
         return None
     name = getattr(value, "__name__", None)
-    if name in simstudy.__all__ and getattr(simstudy, name) is value:
+    if name in HOMES and getattr(sys.modules.get(HOMES[name]), name, None) is value:
         return name
     return next((name for name, estimator in ESTIMATORS.items() if estimator is value), None)

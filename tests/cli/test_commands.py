@@ -4,9 +4,9 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from estimators.fitting.logistic import fit_logistic
 from support import TINY, assert_same_rows, cli, run
 
-from estimators.fitting.logistic import fit_logistic
 from simstudy.cli import main
 
 COMMANDS = [

@@ -7,10 +7,51 @@ import sys
 
 import psutil
 import pytest
-from support import TINY, cli, finish, run, snapshot, start, study
+from support import TINY, assert_same_summary, blocks, cli, finish, run, snapshot, start, study
 
 from simstudy import InputError, open_run, plan_study
 from simstudy.process import memory
+
+# It works twice in each process, and then fails for as long as the file "short" exists.
+SHORT = """
+import errno, itertools, pathlib, simstudy
+
+calls = itertools.count()
+
+def f(sample):
+    if next(calls) >= 2 and pathlib.Path(__file__).with_name("short").exists():
+        raise {}
+    return simstudy.Estimate(sample.rng.normal(size=2))
+"""
+
+
+@pytest.mark.parametrize(
+    ("error", "backend", "message"),
+    [
+        ("MemoryError()", ["jobs=1"], "memory ran out"),
+        ("OSError(errno.EMFILE, 'Too many')", ["jobs=1"], "too many files are open"),
+        ("MemoryError()", ["jobs=2"], "memory ran out"),
+        ("OSError(errno.ENOSPC, 'No space')", ["backend=dask", "jobs=1"], "the disk is full"),
+    ],
+)
+def test_a_shortage_stops_the_run_and_it_resumes(here, capsys, error, backend, message):
+    (here / "mine.py").write_text(SHORT.format(error))
+    (here / "short").touch()
+    command = ["run", *TINY, "estimators=[oem,mine.py:f]"]
+    status, _, err = cli(capsys, *command, *backend, "out=r")
+    assert (status, message in err, "resume" in err) == (1, True, True)
+    assert len(blocks("r")) < 6
+    (here / "short").unlink()
+    assert cli(capsys, *command, "out=r")[0] == cli(capsys, *command, "out=fresh")[0] == 0
+    assert_same_summary("r", "fresh")
+
+
+@pytest.mark.parametrize("command", ["plan", "solve --target 0.5 --estimator mine.py:f"])
+def test_a_shortage_stops_plan_and_solve(here, capsys, command):
+    (here / "mine.py").write_text(SHORT.format("MemoryError()"))
+    (here / "short").touch()
+    status, _, err = cli(capsys, *command.split(), *TINY, "estimators=mine.py:f")
+    assert (status, "memory ran out" in err) == (1, True)
 
 
 @pytest.mark.parametrize(

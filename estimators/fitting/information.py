@@ -1,0 +1,69 @@
+"""The observed information of a set of items, and its inverse."""
+
+from typing import Self
+
+import numpy as np
+from scipy.linalg import lapack
+
+from estimators.arrays import Array
+from estimators.kernels.tables import expected_gradients, expected_products
+from estimators.models.items import Items
+from estimators.scoring.posterior import expected_counts
+from estimators.scoring.responses import Responses
+
+_NUMBERS_AT_ONCE = 4_000_000  # bounds the table of examinees by parameters
+
+
+class CalibrationError(ValueError):
+    """The responses do not determine the items' parameters."""
+
+    @classmethod
+    def without_maximum(cls, parameters: Array) -> Self:
+        """Return the error for a fit that ran away, naming the item that ran furthest."""
+        item = np.nanmax(np.abs(parameters), axis=1).argmax() + 1
+        return cls(f"the bank's likelihood has no finite maximum (see item {item})")
+
+
+def observed_information(items: Items, responses: Responses, nodes: Array, weights: Array) -> Array:
+    """Return minus the Hessian of the marginal log-likelihood, with the items' priors.
+
+    By Louis's (1982) identity it is the information that known abilities would give, less each
+    examinee's posterior variance of the gradient. ``weights`` are the posteriors (examinees,
+    nodes), and the result is (flat parameters, flat parameters).
+    """
+    gradients = items.log_gradients(nodes, responses.n_scores)
+    n_items, n_scores, width, _ = gradients.shape
+    bounds, cells = responses.cells(n_scores)
+    members = responses.entries.examinees[np.argsort(cells, kind="stable")]
+    cell_bounds = np.append(0, responses.score_counts(n_scores).cumsum())
+    products = expected_products(bounds, cells, cell_bounds, members, weights, gradients)
+    lower = np.tril(products.reshape(n_items * width, -1))
+    information = -lower - np.tril(lower, -1).T
+
+    at_once = max(1, _NUMBERS_AT_ONCE // len(information))
+    for first in range(0, len(weights), at_once):
+        some = weights[first : first + at_once]
+        means = expected_gradients(bounds[first:], cells, some, gradients).reshape(len(some), -1)
+        information += means.T @ means
+
+    blocks, counts = (
+        information.reshape(products.shape),
+        expected_counts(responses, weights, n_scores),
+    )
+    for model, numbers, parameters in items.by_model():
+        k, n = len(model.names), counts[numbers[:, None], model.scores]
+        p, own = model.probabilities(parameters, nodes), gradients[numbers[:, None], model.scores]
+        complete = np.einsum("jkfq,jkgq->jfg", own[:, :, :k] * n[:, :, None], own[:, :, :k])
+        complete -= np.einsum("jfgkq,jkq->jfg", model.hessian(parameters, nodes), n / p)
+        blocks[numbers, :k, numbers, :k] += complete + model.log_prior(parameters).precision
+    filled = items.filled.ravel()
+    return information if filled.all() else information[np.ix_(filled, filled)]
+
+
+def invert_information(information: Array) -> Array | None:
+    """Return the inverse, or None unless the matrix is positive definite."""
+    root, failed = lapack.dpotrf(information, lower=True)
+    if failed:
+        return None
+    lower = lapack.dpotri(root, lower=True)[0]
+    return lower + np.tril(lower, -1).T

@@ -1,0 +1,208 @@
+"""One optimiser for a single item of any model, whether abilities are known or summed out.
+
+Each *row* of the data has a probability p_k for each category: the model's P_k at the row's
+ability, or the mean of P_k over the row's posterior. With a dot for a derivative in the item's
+parameters, and n_k responses in category k of which there are n in all::
+
+    gradient = sum n_k p'_k / p_k,    expected information I = sum n p'_k p'_k^T / p_k
+
+Everything has a leading axis of *fits*, which are independent and run together.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.estimate import EstimateArray
+from estimators.models.base import ItemModel
+
+_TOLERANCE = 1e-8
+_MAX_STEPS = 200
+_RIDGE = 1e-12  # keeps an information matrix invertible when a parameter runs away
+
+
+class ItemData(NamedTuple):
+    """The responses to one item, and what is known of the examinees' abilities."""
+
+    model: ItemModel
+    abilities: Array  # (points,) or (fits, points), with a last axis for several traits
+    counts: Array  # (fits, categories, rows)
+    posterior: Array | None = None  # (rows, points); without it, each row is at its own point
+
+    def to_rows(self, at_points: Array) -> Array:
+        """Average values (..., points) over each row's posterior."""
+        if self.posterior is None:
+            return at_points
+        flat = at_points.reshape(-1, at_points.shape[-1]) @ self.posterior.T
+        return flat.reshape(*at_points.shape[:-1], -1)
+
+    def to_points(self, at_rows: Array) -> Array:
+        """Spread values (..., rows) over the points, and sum: the transpose of ``to_rows``."""
+        return at_rows if self.posterior is None else at_rows @ self.posterior
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """An item's likelihood and prior, at ``parameters`` (fits, parameters)."""
+
+    data: ItemData
+    parameters: Array
+
+    @cached_property
+    def p(self) -> Array:
+        """(fits, categories, rows)."""
+        model, abilities, *_ = self.data
+        return self.data.to_rows(model.probabilities(self.parameters, abilities))
+
+    @cached_property
+    def log_rates(self) -> Array:
+        """p' / p: (fits, parameters, categories, rows)."""
+        model, abilities, *_ = self.data
+        return self.data.to_rows(model.gradient(self.parameters, abilities)) / self.p[:, None]
+
+    @cached_property
+    def curvatures(self) -> Array:
+        """P'' at the points: (fits, parameters, parameters, categories, points)."""
+        return self.data.model.hessian(self.parameters, self.data.abilities)
+
+    @cached_property
+    def gradient(self) -> Array:
+        """(fits, parameters)."""
+        return self._sum(self.data.counts) + self.data.model.log_prior(self.parameters).gradient
+
+    @cached_property
+    def expected_information(self) -> Array:
+        """(fits, parameters, parameters)."""
+        return self._sum_of_products(self._expected_counts)
+
+    @cached_property
+    def observed_information(self) -> Array:
+        """(fits, parameters, parameters)."""
+        weights = self.data.to_points(self.data.counts / self.p)
+        bend = np.einsum("bfgkq,bkq->bfg", self.curvatures, weights)
+        return self._sum_of_products(self.data.counts) - bend
+
+    def firth_adjustment(self) -> Array:
+        """Return what removes the bias of order 1/n when added to the gradient::
+
+        sum n (p'_k / p_k) * trace(I^-1 p''_k) / 2    (Firth, 1993; Kosmidis & Firth, 2009)
+        """
+        traces = np.einsum("bfg,bfgkq->bkq", invert(self.expected_information), self.curvatures)
+        return self._sum(self._totals * self.data.to_rows(traces) / 2)
+
+    def jeffreys_adjustment(self) -> Array:
+        """Return the gradient of Jeffreys' penalty, log(det(I)) / 2."""
+        scaled = np.einsum("bfg,bgkr->bfkr", invert(self.expected_information), self.log_rates)
+        weights = self.data.to_points(scaled * self._totals[:, None])
+        leverages = (scaled * self.log_rates).sum(1) * self._expected_counts
+        return np.einsum("bfkq,bfgkq->bg", weights, self.curvatures) - self._sum(leverages) / 2
+
+    @cached_property
+    def _totals(self) -> Array:
+        return self.data.counts.sum(1, keepdims=True)
+
+    @cached_property
+    def _expected_counts(self) -> Array:
+        return self._totals * self.p
+
+    def _sum(self, weights: Array) -> Array:
+        return np.einsum("bfkr,bkr->bf", self.log_rates, weights)
+
+    def _sum_of_products(self, weights: Array) -> Array:
+        rates = self.log_rates.reshape(*self.parameters.shape, -1)
+        products = (rates * weights.reshape(len(weights), 1, -1)) @ rates.swapaxes(1, 2)
+        return products + self.data.model.log_prior(self.parameters).precision
+
+
+class Solution(NamedTuple):
+    """Where the optimiser stopped, and why."""
+
+    likelihood: Likelihood
+    flags: dict[str, Array]  # each (fits,)
+
+    def estimates(self, information: Array) -> EstimateArray:
+        """Return the estimates, with the inverse of this information as their covariance."""
+        values, model = self.likelihood.parameters, self.likelihood.data.model
+        rates = model.working_rates(values)
+        covariance = invert(information) * rates[:, :, None] * rates[:, None]
+        covariance[~_positive_definite(information)] = np.nan
+        return EstimateArray(values, covariance, self.flags)
+
+
+def maximum_likelihood(data: ItemData, start: Array | None = None) -> Solution:
+    """Maximise the likelihood, times the model's prior if it has one.
+
+    A likelihood that levels off without a maximum is flagged as ``separated``, or as ``boundary``
+    if it is a proportion such as guessing that runs to 0 or 1.
+    """
+    likelihood, converged, step = _solve(data, start, None)
+    runs_to_boundary = data.model.is_proportion[np.abs(step).argmax(1)]
+    flags = {"separated": ~converged & ~runs_to_boundary, "boundary": ~converged & runs_to_boundary}
+    return Solution(likelihood, flags)
+
+
+def bias_reduced(data: ItemData, start: Array | None = None) -> Solution:
+    """Solve Firth's adjusted score equation.
+
+    That equation is not known always to have a root. Where none is found, the fit maximises the
+    likelihood with Jeffreys' penalty, which shrinks more, and is flagged as ``jeffreys``.
+    """
+    likelihood, found, _ = _solve(data, start, Likelihood.firth_adjustment)
+    converged = found
+    if not found.all():
+        penalised, converged, _ = _solve(data, None, Likelihood.jeffreys_adjustment)
+        parameters = np.where(found[:, None], likelihood.parameters, penalised.parameters)
+        likelihood, converged = Likelihood(data, parameters), found | converged
+    return Solution(likelihood, {"jeffreys": ~found, "not_converged": ~converged})
+
+
+def invert(information: Array) -> Array:
+    """Invert each matrix of (fits, parameters, parameters), even one that has lost its rank."""
+    diagonal = _RIDGE * np.abs(information.diagonal(0, 1, 2)) + _RIDGE**2
+    return np.linalg.inv(information + diagonal[:, None] * np.eye(information.shape[-1]))
+
+
+def _positive_definite(information: Array) -> Array:
+    return np.linalg.eigvalsh(np.where(np.isfinite(information), information, 0))[:, 0] > 0
+
+
+@np.errstate(all="ignore")
+def _solve(
+    data: ItemData, start: Array | None, adjustment: Callable[[Likelihood], Array] | None
+) -> tuple[Likelihood, Array, Array]:
+    """Newton's method. A step that lands well beyond the root along its line is halved.
+
+    Returns the likelihood at the end, whether each fit converged, and each fit's last full step.
+    """
+    base = trial = data.model.start(data.counts.sum(-1)) if start is None else start
+    move, climb = np.zeros(base.shape), np.zeros(len(base))
+    converged, stopped = np.zeros((2, len(base)), bool)
+    for _ in range(_MAX_STEPS):
+        here = Likelihood(data, trial)
+        score = here.gradient + adjustment(here) if adjustment else here.gradient
+        curvature, concave = (
+            here.observed_information,
+            _positive_definite(here.observed_information),
+        )
+        if not concave.all():
+            curvature = np.where(concave[:, None, None], curvature, here.expected_information)
+        step = (invert(curvature) @ score[..., None])[..., 0]
+        length, scale = np.abs(step).max(1), np.maximum(np.abs(trial).max(1) / 2, 1)
+
+        kept = (score * move).sum(1) >= -climb / 2
+        converged |= kept & ~stopped & (length < _TOLERANCE * scale)
+        # Long steps that promise nothing mean that the likelihood levels off towards infinity.
+        levels_off = ~((score * step).sum(1) > 1e-10) & ~(length < 1e-3 * scale)
+        stopped |= converged | (kept & levels_off)
+        if stopped.all():
+            break
+        base = np.where(kept[:, None], trial, base)
+        move = np.where(kept[:, None], step * np.minimum(1, scale / length)[:, None], move / 2)
+        climb = np.where(kept, (score * move).sum(1), climb / 2)
+        move[stopped], climb[stopped] = 0, 0
+        trial = data.model.moved(base, move)
+    return here, converged, step

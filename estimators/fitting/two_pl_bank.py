@@ -1,0 +1,102 @@
+"""The bank fit on the fast path, for 2PL items on one trait. ``fitting.bank`` has its twin."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from estimators.arrays import Array
+from estimators.fitting.information import CalibrationError, invert_information
+from estimators.kernels.bank import expectation_step
+from estimators.models.items import Items
+from estimators.scoring.bank import Bank
+from estimators.scoring.responses import Responses
+from estimators.scoring.two_pl import weigh
+
+_EM_CYCLES = 20
+_MAX_STEPS = 200
+_TOLERANCE = 1e-8
+
+
+class _Point(NamedTuple):
+    """The likelihood at one value of the parameters."""
+
+    items: Array
+    log_likelihood: float
+    weights: Array
+    gradient: Array  # (items, 2)
+    complete_information: Array  # (items, 2, 2), as if abilities were known
+    em_move: Array
+
+
+def fit_items(start: Items, responses: Responses, nodes: Array, log_prior: Array) -> Bank:
+    """Cheap EM cycles come close, and Newton steps on the observed information finish."""
+    correct, _ = responses.count(axis=0)
+    taken = np.ones((1, len(responses))) if responses.taken is None else responses.taken.T
+
+    def evaluate(items: Array) -> _Point:
+        weights, log_likelihood = weigh(start.at(items), responses, nodes, log_prior)
+        means, takers = weights @ nodes, taken @ weights
+        step = expectation_step(items, takers, nodes, means, means @ responses.scores, correct)
+        return _Point(items, log_likelihood, weights, *step)
+
+    def climb(point: _Point, move: Array) -> _Point:
+        for _ in range(30):
+            reached = evaluate(point.items + move)
+            if reached.log_likelihood >= point.log_likelihood * (1 + 1e-12):
+                return reached
+            move = move / 2
+        return point
+
+    point = evaluate(start.parameters)
+    with np.errstate(all="ignore"):
+        for _ in range(_EM_CYCLES):
+            if np.abs(point.em_move).max() < _TOLERANCE / 2:
+                break
+            point = climb(point, point.em_move)
+        for _ in range(_MAX_STEPS):
+            covariance = invert_information(_observed_information(responses, point, nodes))
+            if covariance is None:
+                move = point.em_move
+            else:
+                move = (covariance @ point.gradient.ravel()).reshape(-1, 2)
+                if np.abs(move).max() < _TOLERANCE:
+                    return _oriented(point.items + move, covariance)
+            point = climb(point, move / max(1, np.abs(move).max()))
+    raise CalibrationError.without_maximum(point.items)
+
+
+def _observed_information(responses: Responses, point: _Point, nodes: Array) -> Array:
+    """Louis's identity: the complete information, less each examinee's variance of the score.
+
+    At node x the score of item j is y_j * (x, 1) - g_j(x), with g_j = P_j(x) * (x, 1).
+    """
+    n_items = len(point.items)
+    p = expit(np.outer(nodes, point.items[:, 0]) + point.items[:, 1])
+    curves = np.stack([p * nodes[:, None], p], axis=2)
+    information = np.zeros((n_items, 2, n_items, 2))
+    information[np.arange(n_items), :, np.arange(n_items)] = point.complete_information
+    flat = information.reshape(2 * n_items, 2 * n_items)
+    for examinees, items, y in responses.forms():
+        w, g = point.weights[examinees], curves[:, items].reshape(len(nodes), -1)
+        mean = w @ nodes
+        scaled = y * np.sqrt(np.maximum(w @ nodes**2 - mean**2, 0))[:, None]
+        missing = g.T @ ((np.diag(w.sum(0)) - w.T @ w) @ g)
+        cross = y.T @ (w * (nodes - mean[:, None])) @ g
+        missing[::2] -= cross
+        missing[:, ::2] -= cross.T
+        missing[::2, ::2] += scaled.T @ scaled
+        if isinstance(items, slice):
+            flat -= missing
+        else:
+            places = (2 * items[:, None] + (0, 1)).ravel()
+            flat[np.ix_(places, places)] -= missing
+    return flat
+
+
+def _oriented(items: Array, covariance: Array) -> Bank:
+    """Reversing all slopes fits equally well. Correct responses should mean high ability."""
+    if items[:, 0].sum() >= 0:
+        return Bank(items, covariance)
+    signs = np.tile([-1.0, 1.0], len(items))
+    return Bank(items * (-1, 1), covariance * np.outer(signs, signs))

@@ -1,0 +1,1 @@
+"""Item models, one to a file, and the set of items that groups them."""

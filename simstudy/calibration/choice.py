@@ -1,0 +1,54 @@
+"""Finding out, before any work, what each estimator can do with a calibration's data."""
+
+import numpy as np
+
+from estimators.dispatch import Dispatcher
+from estimators.sample import Unavailable
+from estimators.scoring.cohort import Cohort
+from estimators.scoring.prior import Prior
+from estimators.scoring.quadrature import NODES_PER_TRAIT, make_nodes
+from estimators.streams import Stream
+from simstudy.calibration.data import CalibrationData, NamedPilotItem
+from simstudy.calibration.flags import FEW_RESPONSES
+from simstudy.calibration.item import as_pilot_data
+from simstudy.errors import InputError
+from simstudy.files.names import listed
+from simstudy.user_code.entry import Entry
+
+
+def choose_estimators(
+    entries: list[Entry], data: CalibrationData
+) -> tuple[list[Dispatcher], list[tuple[str, str]]]:
+    """Return the estimators that can fit some item, and a note on what each leaves out."""
+    estimators, left_out, served = [], [], set()
+    for entry in entries:
+        unfit: dict[str | None, list[NamedPilotItem]] = {}
+        for item in data.pilots:
+            unfit.setdefault(entry.capabilities.cannot_fit(item.model), []).append(item)
+        if items := unfit.pop(None, []):
+            estimators.append(_tried_out(entry, data, items))
+            served |= {item.name for item in items}
+        for reason, others in unfit.items():
+            names = listed([item.name for item in others])
+            left_out.append(f"{entry.label} for {names}, because {reason}")
+    if unserved := [item.name for item in data.pilots if item.name not in served]:
+        raise InputError(
+            f"no estimator is left for {listed(unserved)}; add modular_ml to --estimators. "
+            f"Left out: {'; '.join(left_out)}"
+        )
+    return estimators, [("Not estimated", "; ".join(left_out))] if left_out else []
+
+
+def _tried_out(entry: Entry, data: CalibrationData, items: list[NamedPilotItem]) -> Dispatcher:
+    """Call an estimator on a few examinees, so that one that cannot work is refused at once."""
+    item = max(items, key=lambda each: len(each.examinees))
+    few, prior = item.examinees[:FEW_RESPONSES], Prior.of_traits(data.bank.n_traits, 0)
+    nodes = make_nodes(NODES_PER_TRAIT[prior.n_traits], prior)
+    cohort = Cohort(data.responses[few], data.bank, Stream(0), 2, prior, nodes)
+    item = item._replace(examinees=np.arange(len(few)), responses=item.responses[: len(few)])
+    estimator = Dispatcher(entry.label, entry.load())
+    try:
+        estimator.capabilities = estimator.try_out(as_pilot_data(cohort, [item]), 0)
+    except Unavailable as reason:
+        raise InputError(f"{entry.label} cannot calibrate from these files: {reason}") from None
+    return estimator

@@ -1,0 +1,48 @@
+"""A bank and its covariance as tables, in the plain layout that ``calibrate`` reads."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from estimators.models.items import Items
+from estimators.models.two_pl import TWO_PL
+from estimators.scoring.bank import Bank
+
+
+def slope_columns(n_traits: int) -> list[str]:
+    """Return the names of the slopes on all traits."""
+    return ["a"] if n_traits == 1 else [f"a{trait + 1}" for trait in range(n_traits)]
+
+
+def in_table_order(parameters: Iterable[str]) -> list[str]:
+    """Return parameter names as tables list them: slopes, d, g, thresholds, and then any others."""
+
+    def rank(name: str) -> tuple[int, int]:
+        patterns = (r"a\d*", "d", "g", r"d\d+", ".*")
+        kind = next(k for k, pattern in enumerate(patterns) if re.fullmatch(pattern, name))
+        return kind, int(name[1:]) if name[1:].isdecimal() else 0
+
+    return sorted(dict.fromkeys(parameters), key=rank)
+
+
+def bank_table(names: Sequence[str], items: Items) -> pd.DataFrame:
+    """Return a row for each item, with all its slopes, fixed or not, and its other parameters.
+
+    The column ``model`` is left out if every item is a 2PL item on one trait.
+    """
+    others = in_table_order(name for model, _ in items.groups for name in model.own)
+    table = pd.DataFrame({"item": names, "model": [model.name for model in items.models]})
+    table[slope_columns(items.n_traits)] = items.slopes
+    table = table.assign(**{name: items.column(name) for name in others})
+    return table.drop(columns="model") if set(items.models) == {TWO_PL} else table
+
+
+def covariance_table(names: Sequence[str], bank: Bank) -> pd.DataFrame:
+    """Return the covariance, with labels such as ``item7.a`` and ``item7.logit_g``."""
+    labels = [
+        f"{name}.{parameter}"
+        for name, model in zip(names, bank.models, strict=True)
+        for parameter in model.working_names
+    ]
+    return pd.DataFrame(bank.covariance, pd.Index(labels, name="parameter"), labels, copy=True)

@@ -1,0 +1,49 @@
+"""Simulated examinees, and their responses to any item."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.kernels.random import draw_responses, uniforms
+from estimators.models.fast_path import with_fast_path
+from estimators.models.items import Items
+from simstudy.design.population import TrueItems
+
+
+class Examinees(NamedTuple):
+    """Some members of a cohort."""
+
+    numbers: Array  # their places in the cohort
+    abilities: Array
+
+    @classmethod
+    def with_abilities(cls, abilities: Array) -> "Examinees":
+        """Return a whole cohort."""
+        return cls(np.arange(len(abilities)), abilities)
+
+    def at(self, places: Array | slice) -> "Examinees":
+        """Return those at these places."""
+        return Examinees(self.numbers[places], self.abilities[places])
+
+    def respond(self, true: TrueItems, keys: Array) -> Array:
+        """Return their scores: (examinees, items).
+
+        Each item has the key of a random sequence, in which each examinee has a fixed place. A
+        response is therefore the same whenever it is asked for, and whoever else responds.
+        """
+        return _draw(true.items, true.unmodelled_guessing, keys, self).T
+
+
+def _draw_two_pl(items: Items, guessing: Array, keys: Array, examinees: Examinees) -> Array:
+    return draw_responses(keys, *examinees, items.parameters, guessing)
+
+
+@with_fast_path(_draw_two_pl)
+def _draw(items: Items, guessing: Array, keys: Array, examinees: Examinees) -> Array:
+    chances = uniforms(keys, int(examinees.numbers.max(initial=0)) + 1)[:, examinees.numbers]
+    chances = (chances - guessing[:, None]) / (1 - guessing[:, None])  # a lucky guess is below 0
+    scores = np.empty(chances.shape, np.uint8)
+    for model, numbers, parameters in items.by_model():
+        scores[numbers] = model.respond(parameters, examinees.abilities, chances[numbers])
+    return scores
