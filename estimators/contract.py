@@ -1,4 +1,7 @@
-"""What an estimator is: a function from a PilotSample to an Estimate, and what it declares."""
+"""What an estimator is: a function from a PilotSample to an Estimate, and what it declares.
+
+A *joint* estimator is a function from the PilotData to an Estimate for each item.
+"""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -14,12 +17,15 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class Capabilities(NamedTuple):
-    """What an estimator needs and gives. ``declare`` describes the first four."""
+    """What an estimator needs and gives. ``declare`` describes the first five."""
 
     uses_draws: bool = False
     models: Literal["all"] | tuple[str, ...] = ("2pl",)
     several_traits: bool = False
     bank_uncertainty: BankUncertainty | None = None
+    predictions: bool = False
+    joint: bool = False  # it takes all pilot items at once
+    anchors: bool = False  # it needs bank items that were seeded like pilot items
     true_abilities: bool = False  # it takes the generating abilities as a second argument
     ml_abilities: bool = False  # it leaves out examinees without a maximum-likelihood ability
     corrects: bool = False  # it applies the paper's correction
@@ -48,12 +54,33 @@ def uses_draws(estimator: _Function) -> _Function:
     return estimator
 
 
+def joint(estimator: _Function) -> _Function:
+    """Declare that an estimator calibrates all pilot items at once.
+
+    Parameters
+    ----------
+    estimator : function
+        It takes a ``PilotData``, and returns a list with an ``Estimate`` for each item, or None
+        for an item on which it failed. It is marked and returned, and may carry ``declare`` too.
+
+    Examples
+    --------
+    >>> @joint
+    ... def common_slope(data):
+    ...     alone = np.array([simstudy.get_estimator("oem")(sample).values for sample in data])
+    ...     return [Estimate([alone[:, 0].mean(), d]) for d in alone[:, 1]]
+    """
+    estimator.joint = True  # type: ignore[attr-defined]
+    return estimator
+
+
 def declare(
     *,
     uses_draws: bool = False,
     models: str | Collection[str] = "2pl",
     several_traits: bool = False,
     bank_uncertainty: BankUncertainty | None = None,
+    predictions: bool = False,
 ) -> Callable[[_Function], _Function]:
     """Return a decorator that says what an estimator needs and what it can do.
 
@@ -69,6 +96,8 @@ def declare(
         How much of the uncertainty of the bank and the prior its SEs include. Unless that is "all",
         ``calibrate`` adds an estimated prior's. The default follows what the estimator reads:
         "none" without draws, "part" if it reads only ``total_moments``, and otherwise "all".
+    predictions : bool
+        Whether it needs the pilot items' predicted parameters, as ``sample.leave_one_out`` does.
 
     Examples
     --------
@@ -80,7 +109,7 @@ def declare(
         raise ValueError(f"bank_uncertainty is 'none', 'part' or 'all', not {bank_uncertainty!r}")
     names = tuple(map(str.lower, [models] if isinstance(models, str) else models))
     fitted: Any = "all" if "all" in names else names
-    return capable(Capabilities(uses_draws, fitted, several_traits, bank_uncertainty))
+    return capable(Capabilities(uses_draws, fitted, several_traits, bank_uncertainty, predictions))
 
 
 def capable(capabilities: Capabilities) -> Callable[[_Function], _Function]:
@@ -100,7 +129,9 @@ def capabilities_of(estimator: Callable[..., Any]) -> Capabilities:
     if not isinstance(declared, Capabilities):
         declared = capabilities_of(inner) if inner else Capabilities()
     if getattr(estimator, "uses_draws", False):
-        return declared._replace(uses_draws=True)
+        declared = declared._replace(uses_draws=True)
+    if getattr(estimator, "joint", False) is True:
+        declared = declared._replace(joint=True)
     return declared
 
 

@@ -2,11 +2,12 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
-from estimators.attempt import attempt
+from estimators.attempt import Outcome, attempt
 from estimators.catalogue import BUILT_IN
 from estimators.contract import Capabilities, Variant, capabilities_of
 from estimators.estimate import Estimate, EstimateArray
@@ -15,6 +16,7 @@ from estimators.sample import PilotSample, Unavailable
 from estimators.streams import seeded_globals
 
 NOT_FINITE = "the estimate is not finite"
+NO_RESPONSES = "nobody responded to this item"
 
 
 class Dispatcher:
@@ -27,12 +29,32 @@ class Dispatcher:
 
     def estimate(self, data: PilotData, item: int, s: int = 0) -> Estimate:
         """Return the estimate of one item from S draws, or raise unless it keeps the contract."""
+        _require_responses(data, item)
+        if self.capabilities.joint:
+            return _joint_result(data, item, self.call_jointly(data, s))
         sample = self.view(data[item], s)
         return _checked(self.call(data, item, sample), sample.model.names)
+
+    def estimate_all(self, data: PilotData, s: int = 0) -> list[Outcome]:
+        """Return an outcome for each item. A joint estimator is called once for all of them."""
+        if not self.capabilities.joint:
+            return [attempt(self.estimate, data, item, s) for item in range(len(data))]
+        results, error, warning = attempt(self.call_jointly, data, s)
+        outcomes = []
+        for item, pilot in enumerate(data.items):
+            if not len(pilot.responses):
+                outcomes.append(attempt(_require_responses, data, item))
+                continue
+            own = (
+                Outcome(None, error, None) if error else attempt(_joint_result, data, item, results)
+            )
+            outcomes.append(own._replace(warning=own.warning or warning))
+        return outcomes
 
     def estimate_family(self, data: PilotData, item: int, *s_levels: int) -> EstimateArray:
         """Return every variant of this estimator's family, at all these numbers of draws."""
         assert isinstance(self.function, Variant)
+        _require_responses(data, item)
         return self.function.family(self.view(data[item], *s_levels))
 
     def view(self, sample: PilotSample, *s_levels: int) -> PilotSample:
@@ -52,6 +74,24 @@ class Dispatcher:
         with seeded_globals(sample._stream):
             return self.function(sample)
 
+    def call_jointly(self, data: PilotData, s: int) -> dict[int, Any]:
+        """Return what a joint function returns, by item. It sees only the items that it can fit."""
+        shown = [
+            item
+            for item, pilot in enumerate(data.items)
+            if len(pilot.responses) and not self.capabilities.cannot_fit(pilot.model)
+        ]
+        if not shown:
+            return {}
+        view = data._for(self.label, (s,) if self.capabilities.uses_draws else (), shown)
+        with seeded_globals(view._stream) if self._is_users else nullcontext():
+            results = self.function(view)
+        if not isinstance(results, list | tuple):
+            raise TypeError(f"a joint estimator must return a list, not {type(results).__name__}")
+        if len(results) != len(shown):
+            raise ValueError(f"it returned {len(results)} results for {len(shown)} pilot items")
+        return dict(zip(shown, results, strict=True))
+
     def try_out(self, data: PilotData, item: int) -> Capabilities:
         """Call the estimator once, and return its capabilities with none left undeclared.
 
@@ -67,6 +107,20 @@ class Dispatcher:
             return self.capabilities._replace(bank_uncertainty="none")
         sees_spread = sample._has_read_single_draws
         return self.capabilities._replace(bank_uncertainty="all" if sees_spread else "part")
+
+
+def _require_responses(data: PilotData, item: int) -> None:
+    if not len(data.items[item].responses):
+        raise ValueError(NO_RESPONSES)
+
+
+def _joint_result(data: PilotData, item: int, results: dict[int, Any]) -> Estimate:
+    """The built-in joint estimators give an error in place of None, to say why they failed."""
+    if isinstance(result := results.get(item), Exception):
+        raise result
+    if result is None:
+        raise ValueError("the joint estimator gave no estimate of this item")
+    return _checked(result, data.items[item].fitted_model.names)
 
 
 def _checked(result: Any, names: tuple[str, ...]) -> Estimate:

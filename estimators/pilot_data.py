@@ -1,36 +1,38 @@
 """All pilot items of a cohort. Simulations and real calibrations both make one of these."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from estimators.arrays import Array
+from estimators.arrays import Array, read_only
 from estimators.fitting.correction import CAP
-from estimators.models.base import ItemModel
+from estimators.pilot_items import Anchors, PilotItem, Predictions, pilot_responses
 from estimators.sample import PilotSample
 from estimators.scoring.cohort import Cohort
+from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 
-
-class PilotItem(NamedTuple):
-    """Who took a pilot item, and how they responded."""
-
-    model: ItemModel
-    examinees: slice | Array  # their rows in the cohort
-    responses: Array
-    stream: Stream  # from which each estimator of this item gets its own
+__all__ = ["Anchors", "PilotData", "PilotItem", "Predictions"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PilotData:
-    """A cohort and its pilot items. ``data[k]`` is the ``PilotSample`` of item k.
+    """A cohort and its pilot items, which is what a joint estimator gets.
+
+    ``data[k]`` is the ``PilotSample`` of item k, and ``for sample in data`` visits them all. A
+    joint estimator sees only the items that have responses and whose model it has declared.
 
     Attributes
     ----------
-    true_abilities : (examinees,), optional
-        Only a simulation has them, and they are part of no sample.
+    predictions : Predictions or None
+        ``items.parameters`` (items, parameters) holds the predicted parameters, and
+        ``sd_log_slope`` and ``sd_intercept`` the SDs of their errors.
+    cap, level : float
+        As in ``PilotSample``.
+    true_abilities : None
+        A simulation keeps them here, and removes them before any estimator sees the data.
     """
 
     cohort: Cohort
@@ -38,19 +40,76 @@ class PilotData:
     cap: float = CAP
     level: float = 0.95
     true_abilities: Array | None = None
+    predictions: Predictions | None = None
+    anchors: Callable[[], Anchors] | None = None
+    _estimator: str = ""  # the label of the joint estimator whose view this is
+    _s_levels: tuple[int, ...] = ()
     _latest: dict[int, PilotSample] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.items)
 
+    def __iter__(self) -> Iterator[PilotSample]:
+        return (self[item] for item in range(len(self)))
+
     def __getitem__(self, item: int) -> PilotSample:
         # The estimators of one item share its sample's work, and only that item's is kept.
         if item not in self._latest:
-            model, examinees, responses, stream = self.items[item]
-            if len(model.scores) > 2:
-                model = model.with_scores(np.unique(responses).astype(int).tolist())
+            _, examinees, responses, stream = pilot = self.items[item]
+            sample = PilotSample(
+                self.cohort,
+                examinees,
+                responses,
+                stream,
+                (),
+                self.cap,
+                self.level,
+                pilot.fitted_model,
+            )
             self._latest.clear()
-            self._latest[item] = PilotSample(
-                self.cohort, examinees, responses, stream, (), self.cap, self.level, model
+            self._latest[item] = (
+                sample._for(self._estimator, self._s_levels) if self._estimator else sample
             )
         return self._latest[item]
+
+    def _for(self, estimator: str, s_levels: tuple[int, ...], items: Sequence[int]) -> "PilotData":
+        """Some of the items, with a joint estimator's own random streams and number of draws."""
+        predictions = self.predictions
+        if predictions is not None and len(items) < len(self):
+            predictions = predictions.subset(items)
+        return replace(
+            self,
+            items=tuple(self.items[item] for item in items),
+            true_abilities=None,
+            predictions=predictions,
+            _estimator=estimator,
+            _s_levels=s_levels,
+        )
+
+    @property
+    def _stream(self) -> Stream:
+        return self.cohort.stream.child("joint estimator", self._estimator)
+
+    @cached_property
+    def _responses(self) -> Responses:
+        return pilot_responses(self.items, len(self.cohort.responses))
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """This estimator's own generator. Using it changes no other estimator's numbers."""
+        return self._stream.rng()
+
+    @property
+    def responses(self) -> Array:
+        """(examinees, items): the scores on the pilot items, and NaN for an item not taken."""
+        return read_only(self._responses.table())
+
+    @property
+    def nodes(self) -> Array:
+        """The equally spaced quadrature nodes."""
+        return self.cohort.nodes
+
+    @property
+    def posterior(self) -> Array:
+        """(examinees, nodes): the posterior weights, given the operational responses alone."""
+        return self.cohort.posterior

@@ -14,9 +14,11 @@ from simstudy.public_names import HOMES
 if TYPE_CHECKING:
     from estimators.checks import check_estimator as check_estimator
     from estimators.contract import declare as declare
+    from estimators.contract import joint as joint
     from estimators.contract import uses_draws as uses_draws
     from estimators.estimate import Estimate as Estimate
     from estimators.models.base import ItemModel as ItemModel
+    from estimators.pilot_data import PilotData as PilotData
     from estimators.sample import PilotSample as PilotSample
     from simstudy.design.load import load_study as load_study
     from simstudy.design.study import Study as Study

@@ -24,6 +24,8 @@ LAYERS = {
         "models",
         "scoring",
         "fitting",
+        "pilot_items",
+        "leave_one_out",
         "sample",
         "contract pilot_data",
         "methods",
