@@ -1,0 +1,210 @@
+"""The steps of an adaptive test, which a group of examinees takes side by side."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimators.arrays import Array, read_only
+from estimators.kernels.adaptive import uniforms_at
+from estimators.models.items import Items
+from estimators.scoring.interim import InterimPosteriors
+from estimators.scoring.quadrature import Moments
+from estimators.scoring.responses import Responses
+from estimators.scoring.selection import NO_ITEM, Selector, item_of_rank
+from estimators.streams import Stream, seeded_globals
+from simstudy.design.population import TrueItems
+from simstudy.simulate.examinees import Examinees
+
+RANDOMESQUE_CHOICES = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InterimResults:
+    """A group of examinees part way through an adaptive test, as a selection function sees them.
+
+    The function returns priorities, as an array (examinees, bank items), or (bank items,) if they
+    are the same for all. Each examinee gets the item of highest priority that they have not taken.
+
+    Attributes
+    ----------
+    eap, sd : (examinees,), or (examinees, traits) with several traits
+        The interim posterior means and SDs.
+    posterior : (examinees, nodes)
+        The weights on ``nodes``.
+    items, scores : (examinees, items taken so far)
+        The operational items in the order given, counted from 0, and the scores on them.
+    bank : Bank
+        The fitted bank.
+    rng : numpy.random.Generator
+        The function's own generator.
+    """
+
+    eap: Array
+    sd: Array
+    posterior: Array
+    nodes: Array
+    items: Array
+    scores: Array
+    bank: Items
+    rng: np.random.Generator
+    _make_information: Callable[[], Array]
+
+    @cached_property
+    def information(self) -> Array:
+        """(examinees, bank items): Fisher information at the EAP.
+
+        With several traits, it is the proportion by which the item would raise the determinant of
+        the posterior's precision.
+        """
+        return read_only(self._make_information())
+
+
+SelectionFunction = Callable[[InterimResults], Any]
+
+
+class ItemPool:
+    """Items that are selected and scored at ``assumed`` values, and answered at the true ones."""
+
+    def __init__(self, true: TrueItems, keys: Array, assumed: Items, nodes: Array) -> None:
+        self._true, self._keys, self.assumed = true, keys, assumed
+        self.selector = Selector(assumed, nodes)
+        self.probabilities = assumed.probabilities(nodes, true.items.n_scores)
+
+    def __len__(self) -> int:
+        return len(self.assumed)
+
+    def respond(self, examinees: Examinees, items: Array) -> Array:
+        """Return each examinee's score on their own item, as ``Examinees.respond`` would."""
+        true, guessing = self._true.items, self._true.unmodelled_guessing[items]
+        chances = (uniforms_at(self._keys[items], examinees.numbers) - guessing) / (1 - guessing)
+        scores = np.empty(len(items), np.uint8)
+        for model, numbers in true.groups:
+            takers = np.isin(items, numbers) if len(true.groups) > 1 else slice(None)
+            parameters = true.parameters[items[takers], : len(model.names)]
+            abilities = examinees.abilities[takers, None]
+            scores[takers] = model.respond(parameters, abilities, chances[takers, None])[:, 0]
+        return scores
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptiveRules:
+    """How an adaptive test selects, scores and stops."""
+
+    bank: ItemPool
+    nodes: Array
+    log_prior: Array
+    stream: Stream
+    length: int  # the most operational items
+    stop_se: float = 0.0  # the test ends when every trait's posterior SD is below this
+    selection: str | SelectionFunction = "max_information"
+
+    @cached_property
+    def step_keys(self) -> Array:
+        """The key of a random sequence for each step, in which each examinee has a fixed place."""
+        return self.stream.child("randomesque").keys(self.length)
+
+
+class Record(NamedTuple):
+    """What examinees were given from one pool."""
+
+    items: Array  # (examinees, steps), with NO_ITEM where a step was passed over
+    scores: Array  # (examinees, steps)
+
+    @classmethod
+    def blank(cls, n_examinees: int, n_steps: int) -> "Record":
+        shape = (n_examinees, n_steps)
+        return cls(np.full(shape, NO_ITEM, np.int32), np.zeros(shape, np.uint8))
+
+    @classmethod
+    def join(cls, records: list["Record"]) -> "Record":
+        return cls(*map(np.concatenate, zip(*records, strict=True)))
+
+    def responses(self, n_items: int) -> Responses:
+        """Return the table of examinees by the pool's items."""
+        given = self.items != NO_ITEM
+        examinees, shape = given.nonzero()[0], (len(given), n_items)
+        return Responses.from_entries(examinees, self.items[given], self.scores[given], shape)
+
+
+class Sitting:
+    """A group of examinees who take the test side by side, so that each step serves them all."""
+
+    def __init__(self, rules: AdaptiveRules, examinees: Examinees) -> None:
+        self._rules, self._examinees, n = rules, examinees, len(examinees.numbers)
+        self.interim = InterimPosteriors(n, rules.nodes, rules.log_prior)
+        self.record = Record.blank(n, rules.length)
+        self._available = np.ones((n, len(rules.bank)), bool)
+        self._testing, self._step = np.arange(n), 0
+
+    def give_operational_item(self) -> None:
+        """Give the next item to everyone whose test has not ended."""
+        rows = self._testing
+        if not len(rows):
+            return
+        items = self._select(rows)
+        self.record.items[rows, self._step] = items
+        self.record.scores[rows, self._step] = self.give(self._rules.bank, rows, items)
+        self._available[rows, items] = False
+        self._step += 1
+        if self._rules.stop_se:
+            largest_sds = self.interim.sds[rows].reshape(len(rows), -1).max(1)
+            self._testing = rows[largest_sds >= self._rules.stop_se]
+
+    def give(self, pool: ItemPool, rows: Array, items: Array) -> Array:
+        """Give an item to each examinee in ``rows``, update their posterior, and return scores."""
+        scores = pool.respond(self._examinees.at(rows), items)
+        self.interim.update(rows, pool.probabilities, items, scores)
+        return scores
+
+    def _select(self, rows: Array) -> Array:
+        rules, ranks = self._rules, np.zeros(len(rows), int)
+        if callable(rules.selection):
+            priorities = self._priorities(rules.selection, rows)
+            return item_of_rank(priorities, self._available[rows], ranks)
+        if rules.selection == "randomesque":
+            keys = np.full(len(rows), rules.step_keys[self._step])
+            n_choices = min(RANDOMESQUE_CHOICES, len(rules.bank) - self._step)
+            ranks = (n_choices * uniforms_at(keys, self._examinees.numbers[rows])).astype(int)
+        return rules.bank.selector.select(self.interim.moments, self._available, rows, ranks)
+
+    def _priorities(self, function: SelectionFunction, rows: Array) -> Array:
+        rules, (eaps, variances) = self._rules, self.interim.moments
+        stream = rules.stream.child("selection", self._examinees.numbers[0], self._step)
+        interim = Moments(read_only(eaps[rows]), variances[rows])
+        results = InterimResults(
+            eap=interim.mean,
+            sd=self.interim.sds[rows],
+            posterior=self.interim.weights[rows],
+            nodes=rules.nodes,
+            items=self.record.items[rows, : self._step],
+            scores=self.record.scores[rows, : self._step].astype(int),
+            bank=rules.bank.assumed,
+            rng=stream.rng(),
+            _make_information=lambda: rules.bank.selector.information(interim),
+        )
+        with seeded_globals(stream):
+            priorities = np.asarray(function(results), float)
+        if priorities.shape not in (shape := (len(rows), len(rules.bank)), shape[1:]):
+            raise ValueError(
+                "a selection function must return a priority for each examinee and bank item, "
+                f"with the shape {shape}, not {priorities.shape}"
+            )
+        if np.isnan(priorities).any():
+            raise ValueError("a selection function's priorities must not be NaN")
+        return priorities
+
+
+def sitting_size(rules: AdaptiveRules) -> int:
+    """Return a size at which a sitting's posteriors fit the processor's cache, where they can."""
+    return int(np.clip(64_000 // len(rules.nodes), 50, 1000))
+
+
+def take_test(rules: AdaptiveRules, examinees: Examinees) -> Record:
+    """Return the operational items that one sitting is given, and its scores."""
+    sitting = Sitting(rules, examinees)
+    for _ in range(rules.length):
+        sitting.give_operational_item()
+    return sitting.record
