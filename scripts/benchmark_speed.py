@@ -27,8 +27,8 @@ BASELINE = Path(__file__).with_name("baseline") / "replicate.R"
 CELLS = list(product((25, 50, 100), (250, 1000)))
 ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 STAGES = {
-    "Generating and routing": ["simstudy.simulate.analyse.Replication"],
-    "Calibrating the bank": ["simstudy.simulate.generate.calibrate_bank"],
+    "Generating and routing": ["simstudy.simulate.generate.DataGenerator.replication"],
+    "Calibrating the bank": ["simstudy.simulate.banks.calibrate_bank"],
     "Posteriors and ML abilities": [
         "estimators.scoring.cohort.posterior",
         "estimators.scoring.cohort.ml_abilities",

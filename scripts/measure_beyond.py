@@ -21,7 +21,7 @@ from estimators.scoring.bank import Bank
 from estimators.scoring.posterior import posterior
 from estimators.scoring.quadrature import moments
 from simstudy.output import write_csv
-from simstudy.simulate.generate import DataGenerator, Replication
+from simstudy.simulate.generate import DataGenerator, SingleItemReplication
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
 N_PILOT, S = 1000, 100
@@ -37,12 +37,13 @@ def generator_for(j_op: int) -> DataGenerator:
 def bootstrap(j_op: int, number: int) -> dict[str, Any]:
     """Take one replication's fitted bank as the truth, and calibrate it from new cohorts."""
     world = generator_for(j_op)
-    data = Replication(world, number, N_PILOT, S)
+    data = SingleItemReplication(world, number, N_PILOT, S)
     estimator, sample = Dispatcher("bank_aware", bank_aware), data.pilot_data(N_PILOT)[0]
     fitted = sample.bank.parameters
-    world.bank = world.bank._replace(items=sample.bank)
-    world.stream = world.stream.child("bootstrap", number)
-    cohorts = (world.calibration_responses(k) for k in range(REFITS))
+    source = world.bank_source
+    source.true = source.true._replace(items=sample.bank)
+    source.stream = source.stream.child("bootstrap", number)
+    cohorts = (source.calibration_responses(k) for k in range(REFITS))
     refits = np.array([calibrate_bank(cohort, world.nodes).parameters for cohort in cohorts])
 
     def fit_at(banks: Array) -> Any:

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from simstudy.run import check_runs as check_runs
     from simstudy.run import open_run as open_run
     from simstudy.simulate.routing import Candidates as Candidates
+    from simstudy.simulate.sequential import Batch as Batch
+    from simstudy.simulate.sequential import sequential as sequential
     from simstudy.solve import solve_n_pilot as solve_n_pilot
     from simstudy.user_code.entry import get_estimator as get_estimator
     from simstudy.workflow import merge_runs as merge_runs

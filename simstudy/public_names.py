@@ -1,6 +1,7 @@
 """The public API: each name that ``simstudy`` offers, and the module that holds it."""
 
 HOMES = {
+    "Batch": "simstudy.simulate.sequential",
     "Candidates": "simstudy.simulate.routing",
     "Estimate": "estimators.estimate",
     "InputError": "simstudy.errors",
@@ -21,6 +22,7 @@ HOMES = {
     "open_run": "simstudy.run",
     "plan_study": "simstudy.engine.plan",
     "run_study": "simstudy.workflow",
+    "sequential": "simstudy.simulate.sequential",
     "solve_n_pilot": "simstudy.solve",
     "uses_draws": "estimators.contract",
 }

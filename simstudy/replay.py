@@ -11,6 +11,7 @@ import pandas as pd
 
 from estimators.attempt import Outcome
 from estimators.models.items import Items
+from estimators.pilot_data import PilotData
 from simstudy.design.factors import FACTORS, MODEL_FACTORS, checked, whole
 from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario, factor_columns
 from simstudy.design.study import StudyInputs
@@ -50,11 +51,11 @@ def replay(
         raise InputError("nothing is left to replay; give Run.replay functions={label: function}")
 
     generator, n_pilot = DataGenerator(inputs, scenario), keys[0].n_pilot
-    results = Results(keys, range(number, number + 1), generator.pilot_model.names)
+    results = Results(keys, range(number, number + 1), generator.pilot_models[0].names)
     with announcing_compilation():
-        data = Replication(generator, number, n_pilot, max(key.s for key in keys))
+        data = generator.replication(number, n_pilot, max(key.s for key in keys))
         if export is not None:  # first, so that an estimator's failure leaves the data at hand
-            _export(generator, data, Path(export))
+            _export(data, data.pilot_data(n_pilot), Path(export))
         for call in plan_calls(inputs, keys):
             call.outcomes.append(Outcome(call(data.pilot_data(n_pilot)), None, None))
             call.gather(results)
@@ -121,12 +122,12 @@ def _entries(
     return entries
 
 
-def _export(generator: DataGenerator, data: Replication, folder: Path) -> None:
+def _export(replication: Replication, data: PilotData, folder: Path) -> None:
     """Write the files that ``simstudy calibrate`` reads, and the generating values beside them."""
     sample, bank, pilot = (
-        data.pilot_data(len(data.abilities))[0],
-        generator.bank.items,
-        generator.pilot.items,
+        data[0],
+        replication.pilot_cohort.banks.true.items,
+        replication.pilot_cohort.pool.true.items,
     )
     items = [f"op{j + 1:0{len(str(len(bank)))}d}" for j in range(len(bank))]
     truth = Items.of([*bank.models, *pilot.models], [*bank.parameters, *pilot.parameters])
@@ -144,7 +145,7 @@ def _export(generator: DataGenerator, data: Replication, folder: Path) -> None:
         "responses.csv": examinee_table(responses, [*items, "pilot"]),
         "calibration_responses.csv": examinee_table(sample.calibration_responses, items),
         "true_items.csv": bank_table([*items, "pilot"], truth),
-        "true_abilities.csv": examinee_table(data.abilities, traits),
+        "true_abilities.csv": examinee_table(data.true_abilities, traits),
     }
     if existing := [name for name in files if (folder / name).exists()]:
         raise InputError(f"{folder / existing[0]} exists; export to another folder")

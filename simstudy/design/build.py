@@ -15,6 +15,7 @@ from simstudy.design.factors import (
     FACTORS,
     MODEL_FACTORS,
     ROUTINGS,
+    SELECTIONS,
     Level,
     as_list,
     built_in_spelling,
@@ -22,10 +23,11 @@ from simstudy.design.factors import (
     whole,
 )
 from simstudy.design.grid import MOMENTS_LABEL, Grid, Scenario
-from simstudy.design.models import pilot_model
+from simstudy.design.item_files import ItemFiles
+from simstudy.design.models import fitted_pilot_models
 from simstudy.design.study import StudyInputs
 from simstudy.errors import InputError, unknown
-from simstudy.user_code.entry import Entry, load_estimator, load_model, load_routing
+from simstudy.user_code.entry import Entry, load_estimator, load_model, load_routing, load_selection
 
 MAX_CONDITIONS = 200_000
 MAX_REPLICATIONS = 10_000_000
@@ -43,13 +45,20 @@ class GridBuilder:
         self.estimators: dict[str, Entry] = {}
         self.routings: dict[str, Entry] = {}
         self.models: dict[str, Entry] = {}
+        self.selections: dict[str, Entry] = {}
         self._bank_files = BankFiles(self._locate, overrides)
+        self._item_files = ItemFiles(self._locate, self._bank_files.banks)
         self._left_out: dict[str, tuple[list[str], list[str]]] = {}  # labels and items, by reason
 
     def inputs(self, seed: int) -> StudyInputs:
         """Return all that the grids name."""
         return StudyInputs(
-            seed, self.estimators, self.routings, self._bank_files.banks, self.models
+            seed,
+            self.estimators,
+            self.routings,
+            self._bank_files.banks,
+            self.models,
+            self.selections,
         )
 
     @property
@@ -60,7 +69,7 @@ class GridBuilder:
             f"because {reason}."
             for reason, (labels, items) in self._left_out.items()
         )
-        return (*self._bank_files.notes, *left_out)
+        return (*self._bank_files.notes, *self._item_files.notes, *left_out)
 
     def build_all(self, config: Mapping[str, Any]) -> tuple[Grid, ...]:
         """Return the main grid's parts, and those of each entry of ``also``."""
@@ -106,8 +115,9 @@ class GridBuilder:
         entries = self._estimators(config["estimators"])
         replications = checked("replications", whole(1, MAX_REPLICATIONS), config["replications"])
         grids = []
-        for by_bank in self._bank_files.split(levels):
-            for part in _split(by_bank, _SET_THE_PILOT_FIT):
+        by_bank = self._bank_files.split(levels)
+        for by_files in (part for each in by_bank for part in self._item_files.split(each)):
+            for part in _split(by_files, _SET_THE_PILOT_FIT):
                 conditions = list(Grid(part, exclude, {}, replications).conditions())
                 check_combinations(self.inputs(0), conditions)
                 if conditions and (estimators := self._able(entries, conditions[0][0])):
@@ -115,12 +125,13 @@ class GridBuilder:
         return grids
 
     def _able(self, entries: list[Entry], scenario: Scenario) -> dict[str, bool]:
-        """The estimators that can fit a scenario's pilot item, and whether each uses draws."""
-        model, able = pilot_model(self.inputs(0), scenario, "pilot_fit"), dict[str, Capabilities]()
-        item = scenario["pilot_fit"]
-        item += f" on {model.n_traits} traits" if model.n_traits > 1 else ""
+        """The estimators that can fit a scenario's pilot items, and whether each uses draws."""
+        models = dict.fromkeys(fitted_pilot_models(self.inputs(0), scenario))
+        able: dict[str, Capabilities] = {}
+        item = " and ".join(dict.fromkeys(model.name for model in models))
+        item += f" on {scenario['traits']} traits" if scenario["traits"] > 1 else ""
         for entry in entries:
-            if reason := entry.capabilities.cannot_fit(model):
+            if reason := next(filter(None, map(entry.capabilities.cannot_fit, models)), None):
                 left_out, items = self._left_out.setdefault(reason, ([], []))
                 left_out.append(entry.label)
                 items.append(item)
@@ -134,7 +145,12 @@ class GridBuilder:
     def _levels(self, name: str, value: Any) -> list[Level]:
         if not (values := as_list(value)):
             raise InputError(f"design.{name} needs at least one level")
-        checks = {"routing": self._routing, "bank_file": self._bank_files.name}
+        checks = {
+            "routing": self._routing,
+            "selection": self._selection,
+            "bank_file": self._bank_files.name,
+        }
+        checks |= dict.fromkeys(("pilot_file", "bank_covariance"), self._item_files.name)
         check = (checks | dict.fromkeys(MODEL_FACTORS, self._model)).get(name, FACTORS[name].check)
         return list(dict.fromkeys(checked(f"design.{name}", check, value) for value in values))
 
@@ -156,6 +172,11 @@ class GridBuilder:
         if (name := built_in_spelling(entry, ROUTINGS)) in (*ROUTINGS, *self.routings):
             return name
         return _register(self.routings, load_routing(entry, self._locate))
+
+    def _selection(self, entry: Any) -> str:
+        if (name := built_in_spelling(entry, SELECTIONS)) in (*SELECTIONS, *self.selections):
+            return name
+        return _register(self.selections, load_selection(entry, self._locate))
 
     def _model(self, entry: Any) -> str:
         if (name := built_in_spelling(entry, MODELS)) in (*MODELS, *self.models):

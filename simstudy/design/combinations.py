@@ -1,18 +1,23 @@
 """Refusing, before any work, levels that cannot go together."""
 
+import math
 from collections.abc import Iterable
 
 from estimators.models.base import ItemModel
 from estimators.scoring.quadrature import MAX_NODES
+from simstudy.design import models
+from simstudy.design.factors import FROM_THE_FILE
 from simstudy.design.grid import Scenario
-from simstudy.design.models import fitted_bank_models, generating_bank_models, pilot_model
+from simstudy.design.population import bad_items, cohort_size, has_pool
 from simstudy.design.study import StudyInputs
 from simstudy.errors import InputError
 
+MAX_EXAMINEES = 10_000_000
 _ITEMS_PER_TRAIT = 3  # fewer do not identify it
+_FEWEST_CALIBRATION_RESPONSES = 10  # to an operational item, on average
 _SET_THE_MODELS = (
     *("op_model", "op_fit", "op_guessing", "pilot_model", "pilot_fit", "pilot_guessing"),
-    *("categories", "traits", "bank_file"),
+    *("categories", "traits", "bank_file", "pilot_file"),
 )
 
 
@@ -23,28 +28,28 @@ def check_combinations(
     by_models = {}
     for scenario, n_pilots in conditions:
         _check_sizes(scenario, max(n_pilots))
+        _check_bank(scenario)
+        _check_test(scenario)
+        _check_pool(inputs, scenario)
         by_models[tuple(scenario[name] for name in _SET_THE_MODELS)] = scenario
     for scenario in by_models.values():
-        generating, fitted = (
-            pilot_model(inputs, scenario, f) for f in ("pilot_model", "pilot_fit")
+        bank = models.generating_bank_models(inputs, scenario)
+        _check_models(
+            scenario, "op", "bank_file", bank, models.fitted_bank_models(inputs, scenario)
         )
-        _check_models(scenario, "pilot", generating, fitted.scores == generating.scores)
-        bank, fitted_bank = (
-            generating_bank_models(inputs, scenario),
-            fitted_bank_models(inputs, scenario),
+        pool = models.generating_pilot_models(inputs, scenario)
+        _check_models(
+            scenario, "pilot", "pilot_file", pool, models.fitted_pilot_models(inputs, scenario)
         )
-        replaced = scenario["op_fit"] == scenario["op_model"] or fitted_bank != bank
-        if not scenario["bank_file"]:
-            _check_models(scenario, "op", bank[0], replaced)
-        elif not replaced and not any(model.name == scenario["op_fit"] for model in bank):
-            raise InputError(
-                f"design.op_fit={scenario['op_fit']} can describe no item of "
-                f"{scenario['bank_file']}; choose a model with the same scores"
-            )
 
 
 def _check_sizes(scenario: Scenario, n_pilot: int) -> None:
-    if n_pilot > scenario["cohort_size"]:
+    if has_pool(scenario) and (needed := cohort_size(scenario, n_pilot)) > MAX_EXAMINEES:
+        raise InputError(
+            f"filling the pool takes {needed:,} examinees, and the limit is {MAX_EXAMINEES:,}; "
+            "lower design.n_pilot or design.pilot_items, or raise design.pilots_per_examinee"
+        )
+    if not has_pool(scenario) and n_pilot > scenario["cohort_size"]:
         raise InputError(
             f"design.n_pilot={n_pilot} exceeds the cohort of {scenario['cohort_size']}; "
             "lower it, or raise design.cohort_size"
@@ -68,18 +73,84 @@ def _check_sizes(scenario: Scenario, n_pilot: int) -> None:
         )
 
 
-def _check_models(scenario: Scenario, items: str, generating: ItemModel, can_fit: bool) -> None:
-    """``items`` is the prefix of the factors: op or pilot."""
-    model, fit = (
-        f"design.{items}_{role}={scenario[f'{items}_{role}']}" for role in ("model", "fit")
-    )
-    if not can_fit:
+def _check_bank(scenario: Scenario) -> None:
+    n_op, share = scenario["n_op"], scenario["calibration_share"]
+    if n_op in (math.inf, FROM_THE_FILE):
+        if scenario["op_fit"] != scenario["op_model"]:
+            raise InputError(
+                f"with design.n_op={n_op} the bank is not fitted, so design.op_fit has no meaning; "
+                "leave it out, or drop this combination with exclude"
+            )
+    elif share < 1 and n_op * share < _FEWEST_CALIBRATION_RESPONSES:
         raise InputError(
-            f"{fit} cannot describe the {len(generating.scores)} categories of {model}; "
+            f"design.calibration_share={share} gives an operational item {n_op * share:g} "
+            "responses, which cannot calibrate it; raise that share, or design.n_op"
+        )
+
+
+def _check_test(scenario: Scenario) -> None:
+    if scenario["test"] != "cat":
+        if scenario["routing"] == "pilot_driven":
+            raise InputError(
+                "design.routing=pilot_driven steers an adaptive test; set design.test=cat"
+            )
+        return
+    if scenario["test_length"] > scenario["j_op"]:
+        raise InputError(
+            f"design.test_length={scenario['test_length']} exceeds the bank of "
+            f"{scenario['j_op']} items; lower it, or raise design.j_op"
+        )
+    if scenario["op_share"] < 1:
+        raise InputError("an adaptive test chooses its own items; leave out design.op_share")
+
+
+def _check_pool(inputs: StudyInputs, scenario: Scenario) -> None:
+    n_items, each, routing = (
+        scenario[f] for f in ("pilot_items", "pilots_per_examinee", "routing")
+    )
+    if each > n_items:
+        raise InputError(
+            f"design.pilots_per_examinee={each} exceeds the pool of {n_items} item(s); "
+            "lower it, or raise design.pilot_items"
+        )
+    learns = routing == "sequential" or (
+        routing in inputs.routings and inputs.routings[routing].is_sequential
+    )
+    if learns and each == n_items:
+        raise InputError(
+            f"design.routing={routing} chooses among pilot items, and everyone would take all of "
+            "them; raise design.pilot_items above design.pilots_per_examinee"
+        )
+    if has_pool(scenario) and "cohort_size" in dict(scenario.stated):
+        raise InputError(
+            "a pool's cohort is as large as filling it takes; leave out design.cohort_size, or "
+            "drop this combination with exclude"
+        )
+    if share := scenario["bad_pilots"]:
+        if not 0 < bad_items(scenario).sum() < n_items:
+            raise InputError(
+                f"design.bad_pilots={share} leaves a pool of {n_items} item(s) without a bad item, "
+                "or without a sound one; change it, or raise design.pilot_items"
+            )
+        if scenario["traits"] > 1:
+            raise InputError("design.bad_pilots needs design.traits=1")
+
+
+def _check_models(
+    scenario: Scenario, items: str, file: str, generating: list[ItemModel], fitted: list[ItemModel]
+) -> None:
+    """``items`` is the factors' prefix, op or pilot, and ``file`` the factor of their file."""
+    model, fit = scenario[f"{items}_model"], scenario[f"{items}_fit"]
+    same_scores = [one.scores for one in generating] == [one.scores for one in fitted]
+    took_effect = fit == model or fitted != generating or any(one.name == fit for one in fitted)
+    source = scenario[file] or f"design.{items}_model={model}"
+    if not (same_scores and took_effect):
+        raise InputError(
+            f"design.{items}_fit={fit} cannot describe the categories of {source}; "
             "choose models with the same scores, or drop this combination with exclude"
         )
-    if scenario[f"{items}_guessing"] != 0 and len(generating.scores) > 2:
+    if scenario[f"{items}_guessing"] != 0 and all(len(one.scores) > 2 for one in generating):
         raise InputError(
-            f"design.{items}_guessing applies to binary items, and not to {model}; "
+            f"design.{items}_guessing applies to binary items, and not to {source}; "
             "drop this combination with exclude"
         )

@@ -58,6 +58,21 @@ def built_in_spelling(value: Any, names: Iterable[str]) -> Any:
     return value.lower() if isinstance(value, str) and value.lower() in names else value
 
 
+def calibration_sample(value: Any) -> Level:
+    """Check N_op: a number of examinees, inf for a known bank, or file for a given uncertainty."""
+    if (word := str(value).lower().lstrip(".")) in ("inf", FROM_THE_FILE):
+        return math.inf if word == "inf" else word
+    try:
+        return whole(2)(value)
+    except InputError as error:
+        raise InputError(f"{error}; it may also be inf or file") from None
+
+
+def optional(check: Check) -> Check:
+    """Return a check that also takes none, as the level 0."""
+    return lambda value: 0.0 if str(value).lower() in ("none", "0", "0.0") else check(value)
+
+
 def guessing(value: Any) -> Level:
     """Check a lower asymptote: a number, or a distribution that stays between 0 and 1."""
     if not (isinstance(value, str) and "(" in value):
@@ -124,7 +139,7 @@ def _guessing(model: str) -> Factor:
 FACTORS: dict[str, Factor] = {
     # The paper's. Fewer than three items do not identify a 2PL bank.
     "j_op": Factor(whole(3)),
-    "n_op": Factor(whole(2)),
+    "n_op": Factor(calibration_sample),
     "n_pilot": Factor(whole(2)),
     "routing": Factor(str),
     "a_true": Factor(number(-20, 20)),
@@ -142,7 +157,20 @@ FACTORS: dict[str, Factor] = {
     "categories": Factor(whole(2, MAX_CATEGORIES), 4),
     "traits": Factor(whole(1, MAX_TRAITS), 1, changes_model=True),
     "trait_correlation": Factor(number(-0.45, 0.9), 0.5),
-    # The pilot cohort and item
+    # How the bank is known
+    "calibration_share": Factor(number(0.001, 1), 1.0),
+    "bank_covariance": Factor(str, ""),
+    # The operational test
+    "test": Factor(
+        choice("fixed", "cat"),
+        "fixed",
+        True,
+        lambda at: "cat" if at["routing"] == "pilot_driven" else "fixed",
+    ),
+    "test_length": Factor(whole(1, 1000), 20),
+    "stop_se": Factor(optional(number(0.01, 10)), 0.0),
+    "selection": Factor(str, "max_information"),
+    # The pilot cohort and items
     "cohort_size": Factor(whole(2), 5000),
     "cohort_mean": Factor(number(-5, 5), 0.0, changes_model=True),
     "cohort_sd": Factor(number(0.01, 5), 1.0, changes_model=True),
@@ -152,6 +180,22 @@ FACTORS: dict[str, Factor] = {
     "pilot_model": _model(),
     "pilot_guessing": _guessing("pilot_model"),
     "cross_slope": Factor(number(-20, 20), 0.5),
+    "pilot_items": Factor(whole(1, 50_000), 1, changes_model=True),
+    "pilots_per_examinee": Factor(whole(1, 1000), 1),
+    "pilot_slopes": Factor(
+        distributions.canonical, "lognormal(0,0.25)", follows=itemgetter("slopes")
+    ),
+    "pilot_intercepts": Factor(
+        distributions.canonical, "normal(0,1)", follows=itemgetter("intercepts")
+    ),
+    "pilot_file": Factor(str, "", changes_model=True),
+    "pilot_scale": Factor(number(0.01, 100), 1.0),
+    "bad_pilots": Factor(number(0, 1), 0.0, changes_model=True),
+    "bad_pilot_kind": Factor(choice("second_trait", "miskeyed"), "second_trait"),
+    "prediction_sd_a": Factor(number(0, 2), 0.2),
+    "prediction_sd_d": Factor(number(0, 5), 0.4),
+    "batches": Factor(whole(2, 1000), 10),
+    "anchors": Factor(whole(2, 1000), 10),
     # The analysis
     "op_fit": _model("op_model"),
     "pilot_fit": _model("pilot_model"),
@@ -165,9 +209,10 @@ FACTORS: dict[str, Factor] = {
 
 # Every scenario states these, and they alone key its random streams.
 PAPER_FACTORS = ("j_op", "n_op", "routing", "a_true", "d_true", "bank")
-ROUTINGS = ("mcar", "adaptive")
+ROUTINGS = ("mcar", "adaptive", "sequential", "pilot_driven")
+SELECTIONS = ("max_information", "randomesque")
 MODEL_FACTORS = ("op_model", "op_fit", "pilot_model", "pilot_fit")
-FROM_THE_FILE = "file"  # the op_model of a bank file that has other models than the 2PL
+FROM_THE_FILE = "file"  # the level of a factor that a file of items settles
 
 
 def defaults_given(levels: Mapping[str, Level]) -> dict[str, Level]:

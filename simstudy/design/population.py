@@ -1,5 +1,7 @@
 """What a scenario holds fixed over its replications: its true items and its examinees' law."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from estimators.streams import Stream
 from simstudy.design import distributions
 from simstudy.design.factors import PAPER_FACTORS
 from simstudy.design.grid import Scenario
-from simstudy.design.models import generating_bank_models, pilot_model
+from simstudy.design.models import generating_bank_models, generating_pilot_models
 from simstudy.design.study import StudyInputs
 
 
@@ -21,6 +23,12 @@ class TrueItems(NamedTuple):
 
     items: Items
     unmodelled_guessing: Array  # (items,)
+
+    def subset(self, numbers: Sequence[int]) -> "TrueItems":
+        """Return these items alone."""
+        models = [self.items.models[item] for item in numbers]
+        rows = [self.items.parameters[item, self.items.filled[item]] for item in numbers]
+        return TrueItems(Items.of(models, rows), self.unmodelled_guessing[list(numbers)])
 
 
 def scenario_stream(seed: int, scenario: Scenario) -> Stream:
@@ -33,13 +41,9 @@ def scenario_stream(seed: int, scenario: Scenario) -> Stream:
 
 def generating_bank(inputs: StudyInputs, scenario: Scenario) -> TrueItems:
     """Return the true operational items. A shorter shared bank is the start of a longer one."""
-    if scenario["shared_bank"]:
-        stream = Stream(inputs.seed).child("shared bank", scenario["bank"])
-    else:
-        stream = scenario_stream(inputs.seed, scenario)
 
     def draw(factor: str) -> Array:
-        return distributions.draw(scenario[factor], stream.child(factor).rng(), scenario["j_op"])
+        return _draw(inputs, scenario, factor, scenario["j_op"])
 
     models, guessing = generating_bank_models(inputs, scenario), draw("op_guessing")
     if scenario["bank_file"]:
@@ -50,31 +54,44 @@ def generating_bank(inputs: StudyInputs, scenario: Scenario) -> TrueItems:
     return _true_items(items, guessing)
 
 
-def generating_pilot(inputs: StudyInputs, scenario: Scenario) -> TrueItems:
-    """Return the true pilot item."""
-    model, stream = (
-        pilot_model(inputs, scenario, "pilot_model"),
-        scenario_stream(inputs.seed, scenario),
+def generating_pool(inputs: StudyInputs, scenario: Scenario) -> TrueItems:
+    """Return the true pilot items. Unless a file gives them, the first is (a_true, d_true)."""
+    models = generating_pilot_models(inputs, scenario)
+    guessing = _draw(inputs, scenario, "pilot_guessing", len(models))
+    if scenario["pilot_file"]:
+        return _true_items(Items.of(models, inputs.pool_of(scenario).items), guessing)
+    first_slopes = np.append(
+        scenario["a_true"], _draw(inputs, scenario, "pilot_slopes", len(models) - 1)
     )
-    guessing = distributions.draw(
-        scenario["pilot_guessing"], stream.child("pilot_guessing").rng(), 1
-    )
-    slopes = [scenario["a_true"], *[scenario["cross_slope"]] * (len(model.traits) - 1)]
-    parameters = _parameters(model, slopes, np.array([scenario["d_true"]]), guessing)
-    return _true_items(Items.of([model], list(parameters)), guessing)
+    slopes = [first_slopes, *[scenario["cross_slope"]] * (len(models[0].traits) - 1)]
+    parameters = _parameters(models[0], slopes, pilot_intercepts(inputs, scenario), guessing)
+    return _true_items(Items(parameters, groups=group_by_model(models)), guessing)
 
 
-def true_parameters(inputs: StudyInputs, scenario: Scenario) -> dict[str, float]:
-    """Return the true value of each of the pilot item's fitted parameters.
+def pilot_intercepts(inputs: StudyInputs, scenario: Scenario) -> Array:
+    """Return each pilot item's overall intercept. It is NaN for a polytomous item of a file."""
+    if scenario["pilot_file"]:
+        return generating_pool(inputs, scenario).items.d
+    others = _draw(inputs, scenario, "pilot_intercepts", scenario["pilot_items"] - 1)
+    return np.append(scenario["d_true"], others)
 
-    Parameters are matched by name. One that the generating model lacks is NaN, unless that model
-    implies it, as the Rasch model implies a = 1 and the 2PL implies g = 0.
-    """
-    pilot, (guessing,) = generating_pilot(inputs, scenario)
-    known = {"g": guessing} | dict(zip(pilot.models[0].names, pilot.parameters[0], strict=True))
-    known |= {"a": pilot.slopes[0, 0]} | {f"a{t}": a for t, a in enumerate(pilot.slopes[0], 1)}
-    names = pilot_model(inputs, scenario, "pilot_fit").names
-    return {name: float(known.get(name, np.nan)) for name in names}
+
+def bad_items(scenario: Scenario) -> Array:
+    """Return whether each pilot item is bad. The bad ones come last."""
+    n = scenario["pilot_items"]
+    return np.arange(n) >= n - math.floor(scenario["bad_pilots"] * n + 0.5)
+
+
+def has_pool(scenario: Scenario) -> bool:
+    """Whether everyone takes pilot items. Otherwise one item is routed to a part of the cohort."""
+    return scenario["pilot_items"] > 1 or scenario["routing"] == "pilot_driven"
+
+
+def cohort_size(scenario: Scenario, n_pilot: int) -> int:
+    """Return the number of examinees. A pool gets enough for ``n_pilot`` responses an item."""
+    if not has_pool(scenario):
+        return scenario["cohort_size"]
+    return -(-n_pilot * scenario["pilot_items"] // scenario["pilots_per_examinee"])
 
 
 def standard_prior(scenario: Scenario) -> Prior:
@@ -90,14 +107,23 @@ def draw_standard_abilities(scenario: Scenario, rng: np.random.Generator, n: int
     return rng.standard_normal((n, scenario["traits"])) @ root.T
 
 
-def draw_abilities(scenario: Scenario, rng: np.random.Generator) -> Array:
+def draw_abilities(scenario: Scenario, rng: np.random.Generator, n: int) -> Array:
     """Return the pilot cohort's abilities. Skewed ones are a shifted and scaled lognormal."""
-    z = draw_standard_abilities(scenario, rng, scenario["cohort_size"])
+    z = draw_standard_abilities(scenario, rng, n)
     if skew := scenario["cohort_skew"]:
         variation = 2 * np.sinh(np.arcsinh(skew / 2) / 3)  # solves v^3 + 3 v = skew
         sigma = np.sign(skew) * np.sqrt(np.log1p(variation**2))
         z = np.expm1(sigma * z - sigma**2 / 2) / variation
     return scenario["cohort_mean"] + scenario["cohort_sd"] * z
+
+
+def _draw(inputs: StudyInputs, scenario: Scenario, factor: str, n: int) -> Array:
+    """n draws from the distribution that a factor names."""
+    if scenario["shared_bank"]:
+        stream = Stream(inputs.seed).child("shared bank", scenario["bank"])
+    else:
+        stream = scenario_stream(inputs.seed, scenario)
+    return distributions.draw(scenario[factor], stream.child(factor).rng(), n)
 
 
 def _parameters(model: ItemModel, slopes: list, intercepts: Array, guessing: Array) -> Array:

@@ -6,20 +6,26 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from estimators.models.base import ItemModel
 from estimators.models.catalogue import as_record, from_record
 from estimators.models.items import Items
 from estimators.models.two_pl import TWO_PL
+from estimators.scoring.bank import Bank
 from simstudy.design.grid import Grid, RequestedCounts, Scenario, count_conditions, requested_by
 from simstudy.user_code.entry import Entry
 
 
 class BankFile(NamedTuple):
-    """A generating bank, in a form that a manifest can hold."""
+    """A file's items, in a form that a manifest can hold."""
 
     path: str
     items: list[list[float]]  # each item's parameters
     models: list[dict[str, Any]] | None = None  # each item's; None if all are the plain 2PL
+    names: list[str] | None = None  # of a pool's items
+    covariance: list[list[float]] | None = None  # of the flat parameters, where a study uses it
+    standard_errors: list[float] | None = None
 
     @classmethod
     def of(cls, path: Path, items: Items) -> "BankFile":
@@ -32,6 +38,25 @@ class BankFile(NamedTuple):
 
     def item_models(self) -> list[ItemModel]:
         return list(map(from_record, self.models)) if self.models else [TWO_PL] * len(self.items)
+
+    def as_bank(self) -> Bank:
+        """Return the items with their uncertainty."""
+        items, errors = Items.of(self.item_models(), self.items), None
+        if self.standard_errors is not None:
+            errors = np.zeros(items.parameters.shape)
+            errors[items.filled] = self.standard_errors
+        covariance = None if self.covariance is None else np.array(self.covariance)
+        return Bank(items.parameters, covariance, errors, groups=items.groups)
+
+
+def pool_key(name: str, scale: float) -> str:
+    """Return the name under which a file of pilot items is kept."""
+    return f"{bank_key(name, scale)}, as pilot items"
+
+
+def uncertain_bank_key(name: str, scale: float, covariance: str) -> str:
+    """Return the name under which a bank file is kept together with its uncertainty."""
+    return f"{bank_key(name, scale)}, with {covariance or 'its SEs'}"
 
 
 def bank_key(name: str, scale: float) -> str:
@@ -48,13 +73,22 @@ class StudyInputs:
     routings: Mapping[str, Entry]  # the user's own rules
     banks: Mapping[str, BankFile]
     models: Mapping[str, Entry] = field(default_factory=dict)  # the user's own
+    selections: Mapping[str, Entry] = field(default_factory=dict)  # the user's own
 
     @property
     def entries(self) -> list[Entry]:
-        return [*self.estimators.values(), *self.routings.values(), *self.models.values()]
+        kinds = (self.estimators, self.routings, self.models, self.selections)
+        return [entry for kind in kinds for entry in kind.values()]
 
     def bank_of(self, scenario: Scenario) -> BankFile:
         return self.banks[bank_key(scenario["bank_file"], scenario["bank_scale"])]
+
+    def uncertain_bank_of(self, scenario: Scenario) -> BankFile:
+        levels = (scenario[name] for name in ("bank_file", "bank_scale", "bank_covariance"))
+        return self.banks[uncertain_bank_key(*levels)]
+
+    def pool_of(self, scenario: Scenario) -> BankFile:
+        return self.banks[pool_key(scenario["pilot_file"], scenario["pilot_scale"])]
 
 
 class Shard(NamedTuple):
@@ -102,7 +136,7 @@ class Study:
     def _refreshed(self) -> "Study":
         refreshed: dict[str, Any] = {
             kind: {label: entry.refreshed() for label, entry in getattr(self.inputs, kind).items()}
-            for kind in ("estimators", "routings", "models")
+            for kind in ("estimators", "routings", "models", "selections")
         }
         return replace(self, inputs=replace(self.inputs, **refreshed))
 

@@ -59,7 +59,9 @@ def working_memory(scenario: Scenario, keys: list[ResultKey]) -> dict[str, float
     per_examinee = 40 * items + 32 * nodes if scored_in_full else items + 130
     return {
         "design.j_op": 8 * 6 * (2 * items) ** 2,
-        "design.n_op or design.j_op": 8 * scenario["n_op"] * (2 * items + 4 * nodes),
+        "design.n_op or design.j_op": 8
+        * (scenario["n_op"] if isinstance(scenario["n_op"], int) else 0)
+        * (2 * items + 4 * nodes),
         "design.cohort_size": scenario["cohort_size"] * per_examinee,
         "design.n_pilot": 8 * n_pilot * (items + nodes + 40),
         "design.s or design.n_pilot": 8 * s * (4.5 * n_pilot + 6 * items + 20 * nodes),

@@ -10,7 +10,7 @@ from estimators.attempt import Outcome, attempt
 from simstudy.design.grid import ResultKey, Scenario
 from simstudy.design.study import StudyInputs
 from simstudy.simulate.calls import plan_calls
-from simstudy.simulate.generate import DataGenerator, Replication
+from simstudy.simulate.generate import DataGenerator
 from simstudy.store.results import Results
 
 
@@ -27,7 +27,7 @@ def analyse(
     by_size = [(n, list(group)) for n, group in groupby(calls, lambda call: call.n_pilot)]
     deadline, admitted, data_warnings = time.monotonic() + seconds, [], []
     for number in replications:
-        replication, error, warning = attempt(Replication, generator, number, *largest)
+        replication, error, warning = attempt(generator.replication, number, *largest)
         admitted.append(np.inf if error else replication.n_admitted)
         data_warnings.append(warning)
         if error:
@@ -41,7 +41,7 @@ def analyse(
         if time.monotonic() > deadline:
             break
 
-    results = Results(list(keys), replications[: len(admitted)], generator.pilot_model.names)
+    results = Results(list(keys), replications[: len(admitted)], generator.pilot_models[0].names)
     for column, warning in enumerate(data_warnings):
         if warning:
             results.column("warning")[:, column] = warning

@@ -1,92 +1,172 @@
-"""One replication's data (Section 3.1)."""
+"""One replication's data (Section 3.1): a bank, a cohort, and the responses to its pilot items."""
 
-from estimators.fitting.bank import calibrate_bank
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
 from estimators.fitting.prior import estimate_prior
-from estimators.pilot_data import PilotData, PilotItem
+from estimators.pilot_data import PilotData, PilotItem, Predictions
 from estimators.scoring.cohort import Cohort
 from estimators.scoring.quadrature import make_nodes
 from estimators.scoring.responses import Responses
 from simstudy.design import models, population
 from simstudy.design.grid import Scenario
 from simstudy.design.study import StudyInputs
+from simstudy.simulate.anchors import seed_anchors
+from simstudy.simulate.banks import BankSource
+from simstudy.simulate.cohort import PilotCohort, PoolRouter
 from simstudy.simulate.examinees import Examinees
-from simstudy.simulate.operational_tests import FixedForm, operational_test
-from simstudy.simulate.routing import AtRandom, ByWeight, Queue, Router, adaptive
+from simstudy.simulate.operational_tests import operational_test
+from simstudy.simulate.pool import Pool, cells_by_item
+from simstudy.simulate.routing import AtRandom, ByWeight, adaptive
+from simstudy.simulate.sequential import InBatches, d_optimal
 
 
 class DataGenerator:
-    """All that the replications of a scenario share: its true items, models and router."""
+    """All that the replications of a scenario share: its true items, its models and its router."""
 
     def __init__(self, inputs: StudyInputs, scenario: Scenario) -> None:
-        self.scenario = scenario
+        self.inputs, self.scenario = inputs, scenario
         self.stream = population.scenario_stream(inputs.seed, scenario)
-        self.bank = population.generating_bank(inputs, scenario)
-        self.pilot = population.generating_pilot(inputs, scenario)
-        self.bank_models = models.fitted_bank_models(inputs, scenario)
-        self.pilot_model = models.pilot_model(inputs, scenario, "pilot_fit")
         self.prior = population.standard_prior(scenario)
         self.nodes = make_nodes(scenario["nodes"], self.prior)
-        self.router: Router = AtRandom()
-        if (routing := scenario["routing"]) != "mcar":
-            rule = adaptive if routing == "adaptive" else inputs.routings[routing].load()
-            self.router = ByWeight(rule, self.pilot.items, scenario["d_true"], self.prior)
+        self.bank_source = BankSource(inputs, scenario, self.nodes)
+        self.pool = population.generating_pool(inputs, scenario)
+        self.pilot_models = models.fitted_pilot_models(inputs, scenario)
+        self.router = self._router(scenario["routing"])
+        needs = [entry.capabilities for entry in inputs.estimators.values()]
+        self.needs_predictions = any(each.predictions or each.joint for each in needs)
 
-    def calibration_responses(self, replication: int) -> Responses:
-        """Return a calibration cohort's responses to every operational item."""
-        rng = self.stream.child("calibration cohort", replication).rng()
-        test = FixedForm(self.bank, rng.bit_generator.random_raw(len(self.bank.items)))
-        abilities = population.draw_standard_abilities(self.scenario, rng, self.scenario["n_op"])
-        return test.administer(Examinees.with_abilities(abilities))
+    def pilot_cohort(self, replication: int, n_pilot: int) -> PilotCohort:
+        """Return a replication's bank and examinees. A smaller cohort is the start of a larger."""
+        scenario, stream = self.scenario, self.stream.child("pilot cohort", replication)
+        banks, size = self.bank_source.banks(replication), population.cohort_size(scenario, n_pilot)
+        abilities = population.draw_abilities(scenario, stream.child("theta").rng(), size)
+        keys = stream.keys(2 + len(banks.fitted))  # the first is the router's
+        pilot_keys, item_keys = keys[1:2], keys[2:]
+        if n_more := len(self.pilot_models) - 1:
+            pilot_keys = np.append(pilot_keys, stream.child("pilot items").keys(n_more))
+        return PilotCohort(
+            scenario,
+            Examinees.with_abilities(abilities),
+            banks,
+            operational_test(self.inputs, scenario, banks, item_keys, self.nodes, stream),
+            Pool(scenario, self.pool, self.pilot_models, pilot_keys, stream),
+            self.nodes,
+            self.prior,
+            stream,
+        )
+
+    def replication(self, number: int, n_pilot: int, n_draws: int) -> "Replication":
+        """Return one replication, for any N_pilot up to this one."""
+        kind = PoolReplication if population.has_pool(self.scenario) else SingleItemReplication
+        return kind(self, number, n_pilot, n_draws)
+
+    def _router(self, routing: str) -> PoolRouter:
+        if routing == "mcar":
+            return AtRandom()
+        if routing == "sequential":
+            return InBatches(d_optimal)
+        if routing != "adaptive" and self.inputs.routings[routing].is_sequential:
+            return InBatches(self.inputs.routings[routing].load())
+        rule = adaptive if routing == "adaptive" else self.inputs.routings[routing].load()
+        return ByWeight(rule, population.pilot_intercepts(self.inputs, self.scenario), self.prior)
 
 
-class PilotCohort:
-    """The examinees among whom the pilot item is routed, with the test that they take."""
+class Replication(ABC):
+    """One replication's data, from which the estimators' data at each N_pilot are taken."""
 
-    def __init__(self, generator: DataGenerator, replication: int) -> None:
-        self._generator, scenario = generator, generator.scenario
-        self._stream = generator.stream.child("pilot cohort", replication)
-        abilities = population.draw_abilities(scenario, self._stream.child("theta").rng())
-        self.everyone = Examinees.with_abilities(abilities)
-        keys = self._stream.keys(2 + len(generator.bank.items))  # the first is the router's
-        self.pilot_keys, item_keys = keys[1:2], keys[2:]
-        self.test = operational_test(scenario, generator.bank, item_keys, self._stream)
-
-    def route(self) -> Queue:
-        """Return everyone, in the order in which they enter the pilot item's sample."""
-        return self._generator.router.route(self.everyone, self.test, self._stream)
-
-
-class Replication:
-    """A fitted bank and a routed cohort. Its samples, one for each N_pilot, are nested."""
+    #: How many examinees the router admitted. A larger sample is topped up with others.
+    n_admitted: float = np.inf
 
     def __init__(self, generator: DataGenerator, number: int, n_pilot: int, n_draws: int) -> None:
+        self.pilot_cohort, self._n_draws = generator.pilot_cohort(number, n_pilot), n_draws
         self._generator, self._stream = generator, generator.stream.child("analysis", number)
-        nodes, prior = generator.nodes, generator.prior
-        calibration = generator.calibration_responses(number)
-        bank = calibrate_bank(calibration, nodes, generator.bank_models, prior)
 
-        cohort = PilotCohort(generator, number)
-        queue, self.n_admitted = cohort.route()
-        routed, others = queue.at(slice(n_pilot)), queue.at(slice(n_pilot, None))
-        self.abilities = routed.abilities
-        self.pilot_responses = routed.respond(generator.pilot, cohort.pilot_keys)[:, 0]
+    @abstractmethod
+    def pilot_data(self, n_pilot: int) -> PilotData:
+        """Return what the estimators get when an item has ``n_pilot`` responses on average."""
 
-        if generator.scenario["prior"] == "estimated":
-            prior = estimate_prior(cohort.test.administer(queue), bank, nodes, prior)
-        self.cohort = Cohort(
-            cohort.test.administer(routed),
-            bank,
-            self._stream,
-            n_draws,
-            prior,
-            nodes,
-            calibration=lambda: calibration,
-            others=lambda: cohort.test.administer(others),
+    def test_measures(self, data: PilotData) -> dict[str, float]:
+        """Return an adaptive test's exposure and ability recovery, for those in ``data``."""
+        return {}
+
+    def _scored(
+        self,
+        responses: Responses,
+        others: Callable[[], Responses] | None,
+        everyone: Callable[[], Responses],
+    ) -> Cohort:
+        """Those with these responses, ready to be scored. A prior is estimated from everyone."""
+        cohort, calibration = self.pilot_cohort, self.pilot_cohort.banks.calibration
+        bank, prior = cohort.banks.fitted, cohort.prior
+        if cohort.scenario["prior"] == "estimated":
+            prior = estimate_prior(everyone(), bank, cohort.nodes, prior)
+        fitted_to = None if calibration is None else lambda: calibration
+        return Cohort(
+            responses, bank, self._stream, self._n_draws, prior, cohort.nodes, fitted_to, others
+        )
+
+    def _data(
+        self, scored: Cohort, examinees: Examinees, items: list[PilotItem], n_pilot: int
+    ) -> PilotData:
+        cohort, scenario, predictions = self.pilot_cohort, self.pilot_cohort.scenario, None
+        if self._generator.needs_predictions:
+            predictions = Predictions(
+                cohort.pool.predicted, scenario["prediction_sd_a"], scenario["prediction_sd_d"]
+            )
+        return PilotData(
+            scored,
+            items,
+            scenario["cap"],
+            scenario["level"],
+            examinees.abilities,
+            predictions=predictions,
+            anchors=lambda: seed_anchors(cohort, examinees, n_pilot),
+        )
+
+
+class SingleItemReplication(Replication):
+    """One pilot item, routed within a cohort of fixed size. Its samples are nested."""
+
+    def __init__(self, generator: DataGenerator, number: int, n_pilot: int, n_draws: int) -> None:
+        super().__init__(generator, number, n_pilot, n_draws)
+        assert isinstance(generator.router, AtRandom | ByWeight)
+        cohort, administer = self.pilot_cohort, self.pilot_cohort.test.administer
+        queue, self.n_admitted = generator.router.queue(cohort)
+        self._routed = queue.at(slice(n_pilot))
+        self._scores = cohort.pool.respond_to(0, self._routed)
+        self.cohort = self._scored(
+            administer(self._routed),
+            others=lambda: administer(queue.at(slice(n_pilot, None))),
+            everyone=lambda: administer(queue),
         )
 
     def pilot_data(self, n_pilot: int) -> PilotData:
-        """Return what the estimators get when the first ``n_pilot`` examinees take the item."""
-        scenario, responses = self._generator.scenario, self.pilot_responses[:n_pilot]
-        model, stream = self._generator.pilot_model, self._stream.child(n_pilot)
-        item = PilotItem(model, slice(n_pilot), responses, stream)
-        return PilotData(self.cohort, [item], scenario["cap"], scenario["level"], self.abilities)
+        (model,), first = self._generator.pilot_models, slice(n_pilot)
+        item = PilotItem(model, first, self._scores[first], self._stream.child(n_pilot))
+        return self._data(self.cohort, self._routed.at(first), [item], n_pilot)
+
+
+class PoolReplication(Replication):
+    """A pool of pilot items. A router may need its target, so each N_pilot is routed anew."""
+
+    def pilot_data(self, n_pilot: int) -> PilotData:
+        cohort = self.pilot_cohort
+        examinees = cohort.examinees.at(slice(population.cohort_size(cohort.scenario, n_pilot)))
+        responses, taken = self._generator.router.assign(
+            replace(cohort, examinees=examinees), n_pilot
+        )
+        scores, stream, items = (
+            cohort.pool.respond(examinees, taken),
+            self._stream.child(n_pilot),
+            [],
+        )
+        for item, cells in enumerate(cells_by_item(taken, len(cohort.pool))):
+            model, own_stream = cohort.pool.fitted_models[item], stream.child("pilot item", item)
+            items.append(PilotItem(model, cells // taken.shape[1], scores.flat[cells], own_stream))
+        return self._data(
+            self._scored(responses, None, lambda: responses), examinees, items, n_pilot
+        )

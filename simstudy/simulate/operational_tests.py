@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,8 @@ from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 from simstudy.design.grid import Scenario
 from simstudy.design.population import TrueItems
+from simstudy.design.study import StudyInputs
+from simstudy.simulate.banks import Banks
 from simstudy.simulate.examinees import Examinees
 
 
@@ -52,12 +53,14 @@ class RandomSubset(OperationalTest):
     stream: Stream
 
     def administer(self, examinees: Examinees) -> Responses:
-        scores = examinees.respond(self.bank, self.keys)
-        return Responses.from_table(np.where(self._taken[examinees.numbers], scores, np.nan))
+        taken = self._taken(examinees.numbers.max(initial=0) + 1)[examinees.numbers]
+        return Responses.from_table(
+            np.where(taken, examinees.respond(self.bank, self.keys), np.nan)
+        )
 
-    @cached_property
-    def _taken(self) -> Array:
-        mean, sd, n = (self.scenario[name] for name in ("op_share", "op_share_sd", "cohort_size"))
+    def _taken(self, n: int) -> Array:
+        """(examinees, items): the items of the cohort's first n examinees."""
+        mean, sd = self.scenario["op_share"], self.scenario["op_share_sd"]
         shares = np.full(n, mean)
         if sd > 0:
             concentration = mean * (1 - mean) / sd**2 - 1
@@ -67,9 +70,9 @@ class RandomSubset(OperationalTest):
 
 
 def operational_test(
-    scenario: Scenario, bank: TrueItems, keys: Array, stream: Stream
+    inputs: StudyInputs, scenario: Scenario, banks: Banks, keys: Array, nodes: Array, stream: Stream
 ) -> OperationalTest:
     """Return the test that a scenario gives to its pilot cohort."""
     if scenario["op_share"] == 1:
-        return FixedForm(bank, keys)
-    return RandomSubset(bank, keys, scenario, stream)
+        return FixedForm(banks.true, keys)
+    return RandomSubset(banks.true, keys, scenario, stream)

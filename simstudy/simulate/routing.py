@@ -1,10 +1,14 @@
-"""Routers, which decide who gets the pilot item (Section 3.1)."""
+"""Routers that act once: at random, or by a rule's weights (Section 3.1).
+
+A single pilot item is routed to part of a cohort of fixed size, as in the paper. A pool is shared
+out among a cohort in which everyone takes pilot items.
+"""
 
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -17,8 +21,9 @@ from estimators.models.items import Items
 from estimators.scoring.prior import Prior
 from estimators.scoring.quadrature import NODES_PER_TRAIT, make_nodes
 from estimators.streams import Stream, seeded_globals
+from simstudy.simulate.cohort import Assignment, PilotCohort
 from simstudy.simulate.examinees import Examinees
-from simstudy.simulate.operational_tests import OperationalTest
+from simstudy.simulate.pool import NO_ITEM
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +31,8 @@ class Candidates:
     """The pilot cohort as a routing rule sees it.
 
     A rule returns a weight of zero or more for each examinee. Each is admitted with probability
-    weight / max(weight), and the sample is drawn at random from those admitted.
+    weight / max(weight), and the sample is drawn at random from those admitted. With a pool, the
+    rule is called for each item, and an examinee's items are drawn in proportion to those ratios.
 
     Attributes
     ----------
@@ -80,7 +86,7 @@ def adaptive(candidates: Candidates) -> Array:
 
 
 class Queue(NamedTuple):
-    """The cohort in the order in which it enters the pilot item's sample.
+    """The cohort in the order in which it enters a single pilot item's sample.
 
     Examinees are independent draws, so the first n of those admitted are a uniform sample of them.
     Those who were not admitted follow, to top up a sample that would otherwise be too small.
@@ -90,43 +96,86 @@ class Queue(NamedTuple):
     n_admitted: int
 
 
-class Router(Protocol):
-    """Assigns the pilot item to a cohort that has taken an operational test."""
-
-    def route(self, cohort: Examinees, test: OperationalTest, stream: Stream) -> Queue: ...
-
-
 class AtRandom:
-    """Everyone is admitted, so the pilot responses are missing completely at random."""
+    """Assigns pilot items by chance, so their responses are missing completely at random."""
 
-    def route(self, cohort: Examinees, test: OperationalTest, stream: Stream) -> Queue:
-        return Queue(cohort, len(cohort.numbers))
+    def queue(self, cohort: PilotCohort) -> Queue:
+        """Admit everyone."""
+        return Queue(cohort.examinees, len(cohort.examinees.numbers))
+
+    def assign(self, cohort: PilotCohort, n_pilot: int) -> Assignment:
+        """Deal the pool out like a pack of cards, so that every item gets ``n_pilot`` responses."""
+        taken = deal(
+            len(cohort.pool), cohort.scenario["pilots_per_examinee"], n_pilot, cohort.stream
+        )
+        return Assignment(cohort.test.administer(cohort.examinees), taken)
+
+
+def deal(n_items: int, each: int, rounds: int, stream: Stream) -> Array:
+    """Return the examinees' items (examinees, each), when every round deals each item once."""
+    packs = stream.child("dealing").rng().random((rounds, n_items)).argsort(1)
+    for number in range(1, rounds):
+        # An examinee whose hand spans two rounds must not get an item twice.
+        if held := number * n_items % each:
+            pack = packs[number]
+            fresh = np.flatnonzero(~np.isin(pack, packs[number - 1, -held:]))[: each - held]
+            packs[number] = np.append(pack[fresh], np.delete(pack, fresh))
+    return np.append(packs, np.full(-packs.size % each, NO_ITEM)).reshape(-1, each)
 
 
 class ByWeight:
-    """A rule weighs every examinee once, and each is admitted in proportion to their weight."""
+    """A rule weighs every examinee for an item, and their chance of it follows their weight."""
 
-    def __init__(self, rule: Rule, pilot: Items, intercept: float, prior: Prior) -> None:
-        self._rule, self._pilot, self._intercept = rule, pilot, intercept
+    def __init__(self, rule: Rule, intercepts: Array, prior: Prior) -> None:
+        self._rule, self._intercepts = rule, intercepts
         self._nodes = make_nodes(NODES_PER_TRAIT[prior.n_traits], prior)
         self._log_prior = prior.log_weights(self._nodes)
 
-    def route(self, cohort: Examinees, test: OperationalTest, stream: Stream) -> Queue:
-        own_stream, n = stream.child("routing rule"), len(cohort.numbers)
-        candidates = Candidates(
-            read_only(test.true_eaps(cohort, self._nodes, self._log_prior)),
-            float(self._pilot.slopes[0, 0]),
-            self._intercept,
-            own_stream.rng,
-            lambda: test.administer(cohort).table(),
-            self._pilot,
+    def queue(self, cohort: PilotCohort) -> Queue:
+        """Admit each examinee with probability weight / max(weight)."""
+        weights, numbers = self._weigh(cohort, self._eaps(cohort), 0), cohort.examinees.numbers
+        admitted = uniforms(cohort.stream.keys(1), len(numbers))[0] * weights.max() < weights
+        order = np.concatenate([numbers[admitted], numbers[~admitted]])
+        return Queue(cohort.examinees.at(order), admitted.sum())
+
+    def assign(self, cohort: PilotCohort, n_pilot: int) -> Assignment:
+        """Draw each examinee's items without replacement, in proportion to weight / max(weight).
+
+        Every item gets an exponential waiting time with that rate, and the shortest waits win.
+        """
+        eaps, shape = (
+            self._eaps(cohort),
+            (len(cohort.examinees.numbers), cohort.scenario["pilots_per_examinee"]),
         )
-        with nullcontext() if self._rule is adaptive else seeded_globals(own_stream):
+        taken, waits, rows = np.full(shape, NO_ITEM), np.full(shape, np.inf), np.arange(shape[0])
+        for item, key in enumerate(cohort.stream.child("waiting times").keys(len(cohort.pool))):
+            weights = self._weigh(cohort, eaps, item)
+            with np.errstate(divide="ignore", over="ignore"):
+                wait = -np.log(uniforms(np.array([key]), len(rows))[0]) / (weights / weights.max())
+            longest = waits.argmax(1)
+            sooner = wait < waits[rows, longest]
+            taken[sooner, longest[sooner]], waits[sooner, longest[sooner]] = item, wait[sooner]
+        return Assignment(cohort.test.administer(cohort.examinees), taken)
+
+    def _eaps(self, cohort: PilotCohort) -> Array:
+        return read_only(cohort.test.true_eaps(cohort.examinees, self._nodes, self._log_prior))
+
+    def _weigh(self, cohort: PilotCohort, eaps: Array, item: int) -> Array:
+        stream, pilot = cohort.stream.child("routing rule"), cohort.pool.true
+        if len(cohort.pool) > 1:
+            stream, pilot = stream.child(item), pilot.subset([item])
+        candidates = Candidates(
+            eaps,
+            float(pilot.items.slopes[0, 0]),
+            float(self._intercepts[item]),
+            stream.rng,
+            lambda: cohort.test.administer(cohort.examinees).table(),
+            pilot.items,
+        )
+        with nullcontext() if self._rule is adaptive else seeded_globals(stream):
             weights = np.asarray(self._rule(candidates), float)
-        if weights.shape != (n,):
-            raise ValueError(f"a routing rule must return {n} weights, not {weights.shape}")
+        if weights.shape != (len(eaps),):
+            raise ValueError(f"a routing rule must return {len(eaps)} weights, not {weights.shape}")
         if not (weights.min() >= 0 and 0 < weights.max() < np.inf):
             raise ValueError("routing weights must be finite, not negative, and not all zero")
-        admitted = uniforms(stream.keys(1), n)[0] * weights.max() < weights
-        order = np.concatenate([cohort.numbers[admitted], cohort.numbers[~admitted]])
-        return Queue(cohort.at(order), admitted.sum())
+        return weights

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.design.grid import Grid, Scenario
-from simstudy.design.population import true_parameters
 from simstudy.design.study import BankFile, Study, StudyInputs
+from simstudy.design.truth import true_pool
 from simstudy.errors import InputError
 from simstudy.output import write_atomically
 from simstudy.store.packages import PackageVersions
@@ -40,6 +40,7 @@ class Manifest:
     numbers: int = NUMBERS
     package_sets: list[PackageVersions] = field(default_factory=list)  # that computed blocks
     models: dict[str, Record] = field(default_factory=dict)  # the user's own
+    selections: dict[str, Record] = field(default_factory=dict)  # the user's own
     # By scenario, where a user's model sets them, so that reading a run never runs their code.
     truths: dict[str, dict[str, float | None]] = field(default_factory=dict)
 
@@ -57,10 +58,11 @@ class Manifest:
             shards=[list(study.shard)],
             supplement=study.supplement,
             models={label: _record(entry, study) for label, entry in inputs.models.items()},
+            selections={k: _record(entry, study) for k, entry in inputs.selections.items()},
             truths={
                 scenario.id: {
                     name: None if math.isnan(value) else value
-                    for name, value in true_parameters(inputs, scenario).items()
+                    for name, value in true_pool(inputs, scenario)[0].parameters.items()
                 }
                 for scenario in (study.requested if inputs.models else ())
                 if {scenario["pilot_model"], scenario["pilot_fit"]} & inputs.models.keys()
@@ -111,14 +113,14 @@ class Manifest:
         """Return the estimators, and the rules and models, whose files have changed since."""
         estimators, routings = (
             [label for label, record in records.items() if has_changed(record, folder)]
-            for records in (self.estimators, self.routings | self.models)
+            for records in (self.estimators, self.routings | self.models | self.selections)
         )
         return estimators, routings
 
     def truth(self, scenario: Scenario) -> dict[str, float]:
         """Return the true value of each of the pilot item's fitted parameters."""
         if (stored := self.truths.get(scenario.id)) is None:
-            return true_parameters(self.bare_inputs(), scenario)
+            return true_pool(self.bare_inputs(), scenario)[0].parameters
         return {name: math.nan if value is None else value for name, value in stored.items()}
 
     def bare_inputs(self) -> StudyInputs:
@@ -134,14 +136,16 @@ class Manifest:
         if self.seed != new.seed:
             return f"it has seed={self.seed}, not seed={new.seed}"
         for name in self.banks.keys() & new.banks.keys():
-            if any(self.banks[name].get(k) != new.banks[name].get(k) for k in ("items", "models")):
-                return f"design.bank_file {name} has changed since its rows were stored"
-        for label in self.routings.keys() & new.routings.keys():
-            if self.routings[label]["version"] != new.routings[label]["version"]:
-                return f"the source or kwargs of design.routing {label} have changed"
-        for label in self.models.keys() & new.models.keys():
-            if self.models[label]["version"] != new.models[label]["version"]:
-                return f"the source or kwargs of the model {label} have changed"
+            if any(self.banks[name].get(k) != new.banks[name].get(k) for k in BankFile._fields[1:]):
+                return f"the file {name} has changed since its rows were stored"
+        for kind, old, given in (
+            ("design.routing", self.routings, new.routings),
+            ("design.selection", self.selections, new.selections),
+            ("the model", self.models, new.models),
+        ):
+            for label in old.keys() & given.keys():
+                if old[label]["version"] != given[label]["version"]:
+                    return f"the source or kwargs of {kind} {label} have changed"
         changed = [label for label in self.changed_estimators(new) if label not in redo]
         if changed:
             return (
@@ -178,6 +182,7 @@ class Manifest:
             routings=self.routings | new.routings,
             banks=self.banks | new.banks,
             models=self.models | new.models,
+            selections=self.selections | new.selections,
             truths=self.truths | new.truths,
             commands=_union(self.commands, new.commands),
             shards=_union(self.shards, new.shards),

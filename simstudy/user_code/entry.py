@@ -20,7 +20,7 @@ from estimators.contract import Capabilities, Estimator, capabilities_of
 from estimators.models.base import ItemModel
 from estimators.models.catalogue import MODELS
 from estimators.models.checks import check_model
-from simstudy.design.factors import FROM_THE_FILE, ROUTINGS, built_in_spelling
+from simstudy.design.factors import FROM_THE_FILE, ROUTINGS, SELECTIONS, built_in_spelling
 from simstudy.design.grid import MOMENTS_LABEL
 from simstudy.errors import InputError, unknown
 from simstudy.user_code.changes import file_digest
@@ -41,6 +41,7 @@ class Entry:
     capabilities: Capabilities = field(default_factory=Capabilities)
     code: Sources | Callable[..., Any] | None = None
     files: Mapping[str, str] = field(default_factory=dict)  # each source file's digest
+    is_sequential: bool = False  # of a routing rule
 
     @property
     def uses_draws(self) -> bool:
@@ -107,6 +108,13 @@ def load_estimator(entry: Any, locate: Locate = _from_here) -> Entry:
 def load_routing(entry: Any, locate: Locate = _from_here) -> Entry:
     """Check the entry of a user's routing rule."""
     loaded = _load(entry, locate, "routing", list(ROUTINGS))
+    _check_signature(rule := loaded.load(), loaded.label)
+    return replace(loaded, is_sequential=hasattr(getattr(rule, "func", rule), "sequential"))
+
+
+def load_selection(entry: Any, locate: Locate = _from_here) -> Entry:
+    """Check the entry of a user's function that selects an adaptive test's items."""
+    loaded = _load(entry, locate, "selection", list(SELECTIONS))
     _check_signature(loaded.load(), loaded.label)
     return loaded
 
