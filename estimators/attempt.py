@@ -10,6 +10,7 @@ import numpy as np
 _LONGEST_MESSAGE = 500
 _SHORTAGES = ("ENOMEM", "ENOBUFS", "ENOSPC", "EDQUOT", "EFBIG", "EMFILE", "ENFILE", "EAGAIN", "EIO")
 _OUT_OF_RESOURCES = {getattr(errno, name) for name in _SHORTAGES if hasattr(errno, name)}
+_WORDS_OF_A_SHORTAGE = ("can't start new thread", "failed to map segment")
 
 
 class Outcome(NamedTuple):
@@ -42,7 +43,8 @@ def raise_outside_cause(raised: BaseException | None) -> None:
     """Raise Ctrl-C or a failure of the machine, even if it has surfaced as another error."""
     while raised is not None:
         exhausted = isinstance(raised, OSError) and raised.errno in _OUT_OF_RESOURCES
-        exhausted |= isinstance(raised, RuntimeError) and "can't start new thread" in str(raised)
+        if isinstance(raised, RuntimeError | ImportError | OSError):
+            exhausted = exhausted or any(words in str(raised) for words in _WORDS_OF_A_SHORTAGE)
         if exhausted or isinstance(raised, KeyboardInterrupt | MemoryError):
             raise raised
         raised = raised.__context__

@@ -23,6 +23,7 @@ from simstudy.design.factors import (
     whole,
 )
 from simstudy.design.grid import MOMENTS_LABEL, Grid, Scenario
+from simstudy.design.idle_factors import describe_idle_factors
 from simstudy.design.item_files import ItemFiles
 from simstudy.design.models import fitted_pilot_models
 from simstudy.design.study import StudyInputs
@@ -48,6 +49,7 @@ class GridBuilder:
         self.selections: dict[str, Entry] = {}
         self._bank_files = BankFiles(self._locate, overrides)
         self._item_files = ItemFiles(self._locate, self._bank_files.banks)
+        self._scenarios: list[Scenario] = []
         self._left_out: dict[str, tuple[list[str], list[str]]] = {}  # labels and items, by reason
 
     def inputs(self, seed: int) -> StudyInputs:
@@ -69,7 +71,8 @@ class GridBuilder:
             f"because {reason}."
             for reason, (labels, items) in self._left_out.items()
         )
-        return (*self._bank_files.notes, *self._item_files.notes, *left_out)
+        idle = describe_idle_factors(self._scenarios)
+        return (*self._bank_files.notes, *self._item_files.notes, *idle, *left_out)
 
     def build_all(self, config: Mapping[str, Any]) -> tuple[Grid, ...]:
         """Return the main grid's parts, and those of each entry of ``also``."""
@@ -120,6 +123,7 @@ class GridBuilder:
             for part in _split(by_files, _SET_THE_PILOT_FIT):
                 conditions = list(Grid(part, exclude, {}, replications).conditions())
                 check_combinations(self.inputs(0), conditions)
+                self._scenarios += [scenario for scenario, _ in conditions]
                 if conditions and (estimators := self._able(entries, conditions[0][0])):
                     grids.append(Grid(part, exclude, estimators, replications))
         return grids

@@ -1,7 +1,7 @@
 """Composing a study's settings from our configs, the user's study file and overrides."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -26,10 +26,12 @@ KEYS = [field.name for field in fields(Config)] + [f"design.{name}" for name in 
 ConfigStore.instance().store(name="simstudy_schema", node=Config)
 
 
-def compose(study: str, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], list[Path]]:
+def compose(
+    study: str, overrides: Mapping[str, Any], literal: Collection[str] = ()
+) -> tuple[dict[str, Any], list[Path]]:
     """Return the settings under flat keys such as ``design.j_op``, and the study files read."""
     settings, files = _load(study, [])
-    return interpolate(settings | flatten(overrides), Path(study).stem), files
+    return interpolate(settings | flatten(overrides), Path(study).stem, literal), files
 
 
 def flatten(settings: Mapping[str, Any], valid: list[str] = KEYS) -> dict[str, Any]:

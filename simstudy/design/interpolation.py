@@ -1,7 +1,7 @@
 """Hydra's interpolation, as in ``out: runs/${name}``, applied once all settings are known."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from omegaconf import OmegaConf
@@ -10,13 +10,17 @@ from omegaconf.errors import OmegaConfBaseException
 from simstudy.errors import InputError
 
 
-def interpolate(settings: Mapping[str, Any], study: str) -> dict[str, Any]:
+def interpolate(
+    settings: Mapping[str, Any], study: str, literal: Collection[str] = ()
+) -> dict[str, Any]:
     """Return the settings, which have flat keys, with each ``${key}`` replaced by its value.
 
     ``${study}`` is the study's name, and ``${oc.env:NAME}`` and ``${now:FORMAT}`` are Hydra's.
+    The values of the keys in ``literal`` stay as they are.
     """
     resolved = dict(settings)
-    if not (keys := [key for key, value in settings.items() if _has_reference(value)]):
+    keys = [key for key in settings if key not in literal and _has_reference(settings[key])]
+    if not keys:
         return resolved
     if os.name == "nt" and isinstance(settings["out"], str):  # there, "\" is no escape
         resolved["out"] = settings["out"].replace("\\${", "/${")

@@ -31,7 +31,7 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
         Changes of the form ``key=value``, as on the command line.
     **settings
         The same keys with Python values, which take precedence over ``overrides``. Estimators and
-        routing rules may be functions. Text may refer to other keys, as in ``out="runs/${name}"``.
+        routing rules may be functions. ``out`` and ``name`` may refer to keys, as in ``${seed}``.
 
     Returns
     -------
@@ -52,7 +52,8 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
     given = parse_overrides(overrides) | settings
     study = _study_name(given.pop("study", study))
     given = {key: _bounded(key, value) for key, value in flatten(given).items()}
-    config, files = compose(study, given)
+    in_python = flatten({key: settings[key] for key in settings if key != "study"}).keys()
+    config, files = compose(study, given, literal=in_python - {"out", "name"})
     builder = GridBuilder({key: config[key] for key in given}, files)
     grids = builder.build_all(config)
     seed = checked("seed", whole(0, 2**128), config["seed"])

@@ -1,0 +1,44 @@
+"""Factors that act only beside certain others, and a note when a study sets one in vain."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from simstudy.design.factors import MODEL_FACTORS
+from simstudy.design.grid import Scenario
+
+_Need = tuple[str, Callable[[Scenario], bool]]  # in words, and as a test
+
+
+def _any_model_but(*others: str) -> Callable[[Scenario], bool]:
+    return lambda scenario: any(scenario[factor] not in others for factor in MODEL_FACTORS)
+
+
+_CAT: _Need = "design.test=cat", lambda at: at["test"] == "cat"
+_POOL: _Need = "design.pilot_items above 1", lambda at: at["pilot_items"] > 1
+_NEEDS: dict[str, _Need] = {
+    **dict.fromkeys(("test_length", "stop_se", "selection"), _CAT),
+    **dict.fromkeys(("pilot_slopes", "pilot_intercepts"), _POOL),
+    "batches": (
+        "a sequential routing",
+        lambda at: at["routing"] not in ("mcar", "adaptive", "pilot_driven"),
+    ),
+    "bad_pilot_kind": ("design.bad_pilots", lambda at: at["bad_pilots"] > 0),
+    "calibration_share": ("a number for design.n_op", lambda at: isinstance(at["n_op"], int)),
+    "categories": ("a polytomous model", _any_model_but("rasch", "2pl", "3pl")),
+    "cross_slope": ("design.traits above 1", lambda at: at["traits"] > 1),
+    "guessing_prior": ("a 3pl fit", _any_model_but("rasch", "2pl", "graded", "gpcm", "pcm")),
+    "trait_correlation": (
+        "design.traits above 1, or design.bad_pilots",
+        lambda at: at["traits"] > 1 or at["bad_pilots"] > 0,
+    ),
+}
+
+
+def describe_idle_factors(scenarios: Iterable[Scenario]) -> Iterator[str]:
+    """Yield a warning for each factor that acts in none of the scenarios that set it."""
+    acts: dict[str, bool] = {}
+    for scenario in scenarios:
+        for name, _ in scenario.stated:
+            if name in _NEEDS and not acts.get(name):
+                acts[name] = _NEEDS[name][1](scenario)
+    for name in (name for name in acts if not acts[name]):
+        yield f"warning: design.{name} changes nothing without {_NEEDS[name][0]}"
