@@ -18,7 +18,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.estimate import EstimateArray
-from estimators.models.base import ItemModel
+from estimators.models.base import ItemModel, LogPrior
 
 _TOLERANCE = 1e-8
 _MAX_STEPS = 200
@@ -72,7 +72,7 @@ class Likelihood:
     @cached_property
     def gradient(self) -> Array:
         """(fits, parameters)."""
-        return self._sum(self.data.counts) + self.data.model.log_prior(self.parameters).gradient
+        return self._sum(self.data.counts) + self._log_prior.gradient
 
     @cached_property
     def expected_information(self) -> Array:
@@ -101,9 +101,28 @@ class Likelihood:
         leverages = (scaled * self.log_rates).sum(1) * self._expected_counts
         return np.einsum("bfkq,bfgkq->bg", weights, self.curvatures) - self._sum(leverages) / 2
 
+    def error_growth(self) -> Array:
+        """Return how fast each parameter's SE grows with its value: (fits, parameters).
+
+        The other parameters follow by their regression on it. If u is that move, scaled to one SE,
+        and the derivatives are along u, the rate is::
+
+            sum n (p'_k^3 / (2 p_k^2) - p'_k p''_k / p_k)
+        """
+        covariance = invert(self.expected_information)
+        u = covariance / np.sqrt(covariance.diagonal(0, 1, 2))[..., None]
+        rates = np.einsum("bjf,bfkr->bjkr", u, self.log_rates)
+        bends = self.data.to_rows(np.einsum("bjf,bjg,bfgkq->bjkq", u, u, self.curvatures))
+        terms = rates * (rates**2 * self.p[:, None] / 2 - bends)
+        return (terms * self._totals[:, None]).sum((2, 3))
+
     @cached_property
     def _totals(self) -> Array:
         return self.data.counts.sum(1, keepdims=True)
+
+    @cached_property
+    def _log_prior(self) -> LogPrior:
+        return self.data.model.log_prior(self.parameters)
 
     @cached_property
     def _expected_counts(self) -> Array:
@@ -115,7 +134,7 @@ class Likelihood:
     def _sum_of_products(self, weights: Array) -> Array:
         rates = self.log_rates.reshape(*self.parameters.shape, -1)
         products = (rates * weights.reshape(len(weights), 1, -1)) @ rates.swapaxes(1, 2)
-        return products + self.data.model.log_prior(self.parameters).precision
+        return products + self._log_prior.precision
 
 
 class Solution(NamedTuple):
@@ -170,6 +189,24 @@ def _positive_definite(information: Array) -> Array:
     return np.linalg.eigvalsh(np.where(np.isfinite(information), information, 0))[:, 0] > 0
 
 
+class _Secant:
+    """An adjustment's derivative, learnt from short steps by Broyden's method."""
+
+    def __init__(self, n_fits: int, n_parameters: int) -> None:
+        self._derivative = np.zeros((n_fits, n_parameters, n_parameters))
+        self._point = self._value = np.full((n_fits, n_parameters), np.nan)
+
+    def updated(self, point: Array, value: Array) -> Array:
+        """Return the derivative (fits, parameters, parameters), given one more value."""
+        step, change = (point - self._point)[:, None], (value - self._value)[..., None]
+        unexplained = change - (self._derivative * step).sum(2, keepdims=True)
+        squared_length = (step**2).sum(2, keepdims=True)
+        learnt = self._derivative + unexplained * step / squared_length
+        self._derivative = np.where((squared_length < 0.01) & np.isfinite(learnt), learnt, 0)
+        self._point, self._value = point, value
+        return self._derivative
+
+
 @np.errstate(all="ignore")
 def _solve(
     data: ItemData, start: Array | None, adjustment: Callable[[Likelihood], Array] | None
@@ -181,14 +218,15 @@ def _solve(
     base = trial = data.model.start(data.counts.sum(-1)) if start is None else start
     move, climb = np.zeros(base.shape), np.zeros(len(base))
     converged, stopped = np.zeros((2, len(base)), bool)
+    secant = _Secant(*base.shape)
     for _ in range(_MAX_STEPS):
         here = Likelihood(data, trial)
-        score = here.gradient + adjustment(here) if adjustment else here.gradient
-        curvature, concave = (
-            here.observed_information,
-            _positive_definite(here.observed_information),
-        )
-        if not concave.all():
+        score, curvature = here.gradient, here.observed_information
+        if adjustment:
+            added = adjustment(here)
+            score = score + added
+            curvature = curvature - secant.updated(data.model.to_working(trial), added)
+        if not (concave := _positive_definite(curvature + curvature.swapaxes(1, 2))).all():
             curvature = np.where(concave[:, None, None], curvature, here.expected_information)
         step = (invert(curvature) @ score[..., None])[..., 0]
         length, scale = np.abs(step).max(1), np.maximum(np.abs(trial).max(1) / 2, 1)

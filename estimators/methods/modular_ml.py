@@ -1,6 +1,7 @@
 """The modular marginal likelihood, with bias reduction and the bank's uncertainty."""
 
 import numpy as np
+from scipy.special import exprel, ndtri
 
 from estimators.arrays import Array
 from estimators.contract import Capabilities, capable
@@ -9,6 +10,8 @@ from estimators.fitting.item import Likelihood, bias_reduced, invert
 from estimators.methods.oem import modular_data
 from estimators.sample import PilotSample
 from estimators.scoring.posterior import item_gradients
+
+_MOST_GROWTH = 1  # of an SE with its estimate; a straight line says little beyond that
 
 
 @capable(Capabilities(models="all", several_traits=True, bank_uncertainty="all"))
@@ -31,8 +34,9 @@ def modular_ml(sample: PilotSample) -> Estimate:
     Returns
     -------
     Estimate
-        Values (parameters,) and their covariance. Where the equation has no root, Jeffreys' penalty
-        takes its place, and the result is flagged as ``jeffreys``.
+        Values (parameters,), their covariance, and intervals that reach further on the side on
+        which the SE grows. Where the equation has no root, Jeffreys' penalty takes its place, and
+        the result is flagged as ``jeffreys``.
 
     References
     ----------
@@ -41,11 +45,30 @@ def modular_ml(sample: PilotSample) -> Estimate:
     *Biometrika*, 96, 793-804.
     Murphy, K. M., & Topel, R. H. (1985). Estimation and inference in two-step econometric models.
     *Journal of Business & Economic Statistics*, 3, 370-379.
+    Zou, G. Y., & Donner, A. (2008). Construction of confidence limits about effect measures: a
+    general approach. *Statistics in Medicine*, 27, 1693-1702.
     """
     solution = bias_reduced(modular_data(sample))
-    local = solution.estimates(solution.likelihood.expected_information).at(0)
-    inherited = inherited_covariance(sample, solution.likelihood)
-    return Estimate(local.values, local.covariance + inherited, flags=local.flags)
+    likelihood = solution.likelihood
+    local = solution.estimates(likelihood.expected_information).at(0)
+    inherited = inherited_covariance(sample, likelihood)
+    interval = _interval(likelihood, local.standard_errors, inherited.diagonal(), sample.level)
+    return Estimate(local.values, local.covariance + inherited, interval, local.flags)
+
+
+@np.errstate(all="ignore")
+def _interval(likelihood: Likelihood, local_se: Array, inherited: Array, level: float) -> Array:
+    """Wald's interval on the scale on which the local SE is constant, widened by the bank's part.
+
+    A steeper slope has a larger SE, so estimate +/- z * SE too often ends below the truth. If the
+    SE grows at the rate k, the ends lie SE * (exp(+/- z * k) - 1) / k away. The bank's variance is
+    added to each side's square (Zou & Donner, 2008).
+    """
+    model, (values,) = likelihood.data.model, likelihood.parameters
+    z = ndtri(0.5 + level / 2) * np.array([[-1], [1]])
+    growth = likelihood.error_growth()[0].clip(-_MOST_GROWTH, _MOST_GROWTH)
+    margins = z * np.sqrt((local_se * exprel(z * growth)) ** 2 + inherited)
+    return model.from_working(model.to_working(values) + margins / model.working_rates(values)).T
 
 
 def inherited_covariance(sample: PilotSample, likelihood: Likelihood) -> Array:

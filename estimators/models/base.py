@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
@@ -207,17 +208,27 @@ class ItemModel:
             return parameters
         return np.where(self.is_proportion, logit(parameters.clip(0, 1)), parameters)
 
+    def from_working(self, working: Array) -> Array:
+        """Return the parameters that have these values on the working scale."""
+        if not self.proportions:
+            return working
+        return np.where(self.is_proportion, expit(working), working)
+
     def working_rates(self, parameters: Array) -> Array:
         """Return each parameter's derivative in its working value, for the delta method."""
         return np.where(self.is_proportion, parameters * (1 - parameters), 1.0)
 
     def moved(self, parameters: Array, step: Array) -> Array:
         """Return the parameters after a step on the working scale. They are always valid."""
-        working = self.to_working(parameters) + step
-        return np.where(self.is_proportion, expit(working), working)
+        return self.from_working(self.to_working(parameters) + step)
 
     def log_prior(self, parameters: Array) -> LogPrior:
         """Return the log of ``priors`` at these values. A parameter without one adds nothing."""
+        if not self.priors:
+            n = len(self.names)
+            return LogPrior(
+                np.zeros(parameters.shape[:-1]), np.zeros(parameters.shape), np.zeros((n, n))
+            )
         mean, sd = np.array([self.priors.get(name, (0.0, np.inf)) for name in self.names]).T
         standardised = (np.where(sd < np.inf, self.to_working(parameters), 0) - mean) / sd
         return LogPrior(-(standardised**2).sum(-1) / 2, -standardised / sd, np.diag(sd**-2.0))
@@ -227,27 +238,28 @@ class ItemModel:
     def probabilities(self, parameters: Array, abilities: Array) -> Array:
         """Return each category's probability at each ability: (..., categories, points)."""
         p = self._stacked_curves(*self._arguments(parameters, abilities))
-        return np.maximum(np.moveaxis(p, 0, -2), SMALLEST_PROBABILITY)
+        return np.maximum(_before_points(p, 1), SMALLEST_PROBABILITY)
 
     def respond(self, parameters: Array, abilities: Array, uniforms: Array) -> Array:
         """Return simulated scores (..., points): the highest k with uniform < P(Y >= k)."""
-        at_least = self.probabilities(parameters, abilities)[..., :0:-1, :].cumsum(-2)
-        return np.array(self.scores, np.uint8)[(uniforms[..., None, :] < at_least).sum(-2)]
+        p = self._stacked_curves(*self._arguments(parameters, abilities))
+        reached = [uniforms < at_least for at_least in accumulate(p[:0:-1])]
+        return np.array(self.scores, np.uint8).take(np.sum(reached, axis=0, dtype=np.uint8))
 
     def gradient(self, parameters: Array, abilities: Array) -> Array:
         """Return the derivatives of ``probabilities``: (..., parameters, categories, points)."""
         by_argument = self.curve_gradient(*self._arguments(parameters, abilities))
-        by_argument = np.moveaxis(by_argument, (0, 1), (-3, -2))
+        by_argument = _before_points(by_argument, 2)
         rates = self._argument_rates(parameters, abilities)
         return by_argument[..., self._argument_of, :, :] * rates[..., None, :]
 
     def hessian(self, parameters: Array, abilities: Array) -> Array:
         """Return their second derivatives: (..., parameters, parameters, categories, points)."""
         by_arguments = self.curve_hessian(*self._arguments(parameters, abilities))
-        by_arguments = by_arguments[np.ix_(self._argument_of, self._argument_of)]
+        by_arguments = by_arguments[self._argument_of[:, None], self._argument_of]
         rates = self._argument_rates(parameters, abilities)
         products = rates[..., :, None, None, :] * rates[..., None, :, None, :]
-        hessian = np.moveaxis(by_arguments, (0, 1, 2), (-4, -3, -2)) * products
+        hessian = _before_points(by_arguments, 3) * products
         for k in np.flatnonzero(self.is_proportion):  # the logit's own curvature
             bend = 1 - 2 * parameters[..., k, None, None]
             hessian[..., k, k, :, :] += bend * self.gradient(parameters, abilities)[..., k, :, :]
@@ -272,13 +284,20 @@ class ItemModel:
 
     def _arguments(self, parameters: Array, abilities: Array) -> list[Array]:
         """z (..., points), and each of ``own`` (..., 1)."""
-        z = (self._loaded(abilities) * self.slopes(parameters)[..., None, :]).sum(-1)
-        return [z, *np.moveaxis(parameters[..., len(self.slope_names) :, None], -2, 0)]
+        slopes = self.slopes(parameters)
+        if self.n_traits == 1:
+            z = slopes * abilities
+        else:
+            z = np.einsum("...t,...qt->...q", slopes, self._loaded(abilities))
+        return [
+            z,
+            *(parameters[..., k, None] for k in range(len(self.slope_names), len(self.names))),
+        ]
 
     @cached_property
-    def _argument_of(self) -> list[int]:
+    def _argument_of(self) -> Array:
         """Through which argument of ``curves`` each parameter acts. Slopes act through z."""
-        return [0] * len(self.slope_names) + list(range(1, 1 + len(self.own)))
+        return np.array([0] * len(self.slope_names) + list(range(1, 1 + len(self.own))))
 
     def _argument_rates(self, parameters: Array, abilities: Array) -> Array:
         """That argument's derivative in the working parameter: (..., parameters, points)."""
@@ -289,7 +308,7 @@ class ItemModel:
 
     def _stacked_curves(self, z: Array, *own: Array) -> Array:
         curves = self.curves(z, *own)
-        return curves if isinstance(curves, np.ndarray) else np.stack(np.broadcast_arrays(*curves))
+        return curves if isinstance(curves, np.ndarray) else np.array(np.broadcast_arrays(*curves))
 
     def _differences(self, function: Callable[..., Array], *arguments: Array) -> Array:
         """Central differences in each argument, along a new first axis."""
@@ -301,6 +320,12 @@ class ItemModel:
             )
             rows.append((above - below) / np.maximum(2 * step, SMALLEST_PROBABILITY))
         return np.where(self._stacked_curves(*arguments) > _ROUNDING, rows, 0.0)
+
+
+def _before_points(array: Array, n_axes: int) -> Array:
+    """Move the first axes to just before the last. ``np.moveaxis`` takes far longer to do so."""
+    *others, points = range(n_axes, array.ndim)
+    return array.transpose(*others, *range(n_axes), points)
 
 
 def _rebuilt(kind: type[ItemModel], settings: dict[str, Any]) -> ItemModel:

@@ -4,9 +4,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from estimators.arrays import Array
+from estimators.models.logistic import logistic
 from estimators.models.polytomous import Polytomous
 
 
@@ -65,8 +66,7 @@ class Graded(Polytomous):
 
     def _boundaries(self, z: Array, thresholds: tuple[Array, ...]) -> tuple[Array, Array]:
         """P(Y >= k) and P(Y < k), each (boundaries, ...)."""
-        logits = np.array([z + d for d in thresholds])
-        return expit(logits), expit(-logits)
+        return logistic(np.array([z + d for d in thresholds]))
 
     @cached_property
     def _signs(self) -> Array:

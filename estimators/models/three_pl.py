@@ -5,10 +5,11 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from estimators.arrays import Array
 from estimators.models.base import ItemModel
+from estimators.models.logistic import logistic
 
 GUESSING_PRIOR = (-1.4, 0.5)  # of logit g: a median of 0.2, and 95% between 0.08 and 0.40
 
@@ -34,16 +35,17 @@ class ThreePL(ItemModel):
     uncorrectable = ""
 
     def curves(self, z: Array, d: Array, g: Array) -> Any:  # type: ignore[override]
-        return [(1 - g) * expit(-z - d), g + (1 - g) * expit(z + d)]
+        p, q = logistic(z + d)
+        return [(1 - g) * q, g + (1 - g) * p]
 
     def curve_gradient(self, z: Array, d: Array, g: Array) -> Array:  # type: ignore[override]
-        p, q = expit(z + d), expit(-z - d)
+        p, q = logistic(z + d)
         rise = (1 - g) * p * q
         correct = np.array([rise, rise, q])
         return np.stack([-correct, correct], axis=1)
 
     def curve_hessian(self, z: Array, d: Array, g: Array) -> Array:  # type: ignore[override]
-        p, q = expit(z + d), expit(-z - d)
+        p, q = logistic(z + d)
         bend, with_g = (1 - g) * p * q * (q - p), -p * q
         correct = np.array([[bend, bend, with_g], [bend, bend, with_g], [with_g, with_g, 0 * p]])
         return np.stack([-correct, correct], axis=2)

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from estimators.arrays import Array
 from estimators.models.base import ItemModel
+from estimators.models.logistic import logistic
 
 
 class TwoPL(ItemModel):
@@ -31,16 +31,17 @@ class TwoPL(ItemModel):
         return "2pl" if self.slope is None else "rasch"
 
     def curves(self, z: Array, d: Array) -> Any:  # type: ignore[override]
-        return [expit(-z - d), expit(z + d)]
+        p, q = logistic(z + d)
+        return [q, p]
 
     def curve_gradient(self, z: Array, d: Array) -> Array:  # type: ignore[override]
         q, p = self.curves(z, d)
-        return np.broadcast_to([-p * q, p * q], (2, 2, *p.shape))  # z and d act alike
+        return np.array([[-p * q, p * q]] * 2)  # z and d act alike
 
     def curve_hessian(self, z: Array, d: Array) -> Array:  # type: ignore[override]
         q, p = self.curves(z, d)
         bend = p * q * (q - p)
-        return np.broadcast_to([-bend, bend], (2, 2, 2, *p.shape))
+        return np.array([[[-bend, bend]] * 2] * 2)
 
 
 TWO_PL = TwoPL()
