@@ -8,8 +8,12 @@ from estimators.methods import ffmle, mlc, pelc
 from estimators.methods.bank_aware import bank_aware
 from estimators.methods.bayes_eiv import bayes_eiv
 from estimators.methods.biserial import biserial
+from estimators.methods.empirical_bayes import empirical_bayes
 from estimators.methods.joint_mml import joint_mml
+from estimators.methods.loo import SUFFIX, leaving_one_out
+from estimators.methods.mem import mem
 from estimators.methods.method_a import method_a
+from estimators.methods.method_b import method_b
 from estimators.methods.mlc_ec_exact import mlc_ec_exact
 from estimators.methods.mlc_rr_sandwich import mlc_rr_sandwich
 from estimators.methods.mle_lbci import mle_lbci
@@ -45,4 +49,27 @@ COMPARATORS: dict[str, Estimator] = {
 }
 
 ESTIMATORS: dict[str, Estimator] = {**PAPER, **OURS, **COMPARATORS}
-BUILT_IN: dict[str, Callable[..., Any]] = {**ESTIMATORS, "true_ability": true_ability}
+
+# Those that take all pilot items at once.
+JOINT: dict[str, Callable[..., Any]] = {
+    "mem": mem,
+    "method_b": method_b,
+    "empirical_bayes": empirical_bayes,
+}
+
+# joint_mml fits the bank again, so it has no scores from which to leave an item out.
+LEAVE_ONE_OUT: dict[str, Estimator] = {
+    name + SUFFIX: leaving_one_out(estimator)
+    for name, estimator in ESTIMATORS.items()
+    if estimator is not joint_mml
+}
+
+BUILT_IN: dict[str, Callable[..., Any]] = {
+    **ESTIMATORS,
+    **JOINT,
+    **LEAVE_ONE_OUT,
+    "true_ability": true_ability,
+}
+
+# Users' functions may be stored under these names, which therefore stay free as labels.
+FREE_LABELS = {"modular_ml", *JOINT, *LEAVE_ONE_OUT}

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 
 import cloudpickle
 import numpy as np
@@ -15,8 +16,9 @@ from estimators.estimate import Estimate
 from estimators.fitting.bank import calibrate_bank
 from estimators.models.base import ItemModel
 from estimators.models.catalogue import MODELS
+from estimators.models.items import Items
 from estimators.models.two_pl import TWO_PL
-from estimators.pilot_data import PilotData, PilotItem
+from estimators.pilot_data import Anchors, PilotData, PilotItem, Predictions
 from estimators.scoring.cohort import Cohort
 from estimators.scoring.quadrature import make_nodes
 from estimators.scoring.responses import Responses
@@ -35,6 +37,7 @@ def check_estimator(estimator: Estimator, model: ItemModel | None = None) -> Non
     Parameters
     ----------
     estimator : function
+        A joint one is given three pilot items, and must keep the contract for the first.
     model : ItemModel, optional
         That of the pilot item. By default it is each built-in one that the estimator has declared.
 
@@ -86,9 +89,14 @@ def _survives_separation(estimator: Estimator, model: ItemModel) -> None:
     """Its own exception is a counted failure, but what it returns must still be well-formed."""
     dispatcher = Dispatcher("checked", estimator)
     for respond in (np.ones_like, lambda abilities: abilities > 0):
-        data = example_data(1, model, respond)
+        data = example_pool(1, model, respond)
         try:
-            result = dispatcher.call(data, 0, dispatcher.view(data[0], _DRAWS))
+            if dispatcher.capabilities.joint:
+                result = dispatcher.call_jointly(dispatcher.joint_view(data, _DRAWS, [0, 1, 2]))[0]
+                if result is None or isinstance(result, Exception):
+                    continue
+            else:
+                result = dispatcher.call(data, 0, dispatcher.view(data[0], _DRAWS))
         except Exception:
             continue
         if not isinstance(result, Estimate):
@@ -96,7 +104,7 @@ def _survives_separation(estimator: Estimator, model: ItemModel) -> None:
 
 
 def _run(estimator: Estimator, model: ItemModel, seed: int) -> Estimate:
-    return Dispatcher("checked", estimator).estimate(example_data(seed, model), 0, _DRAWS)
+    return Dispatcher("checked", estimator).estimate(example_pool(seed, model), 0, _DRAWS)
 
 
 def example_data(
@@ -118,6 +126,29 @@ def example_data(
     else:
         responses = respond(cohort.posterior_moments.mean)
     return PilotData(cohort, [PilotItem(model, slice(None), responses, Stream(seed))])
+
+
+def example_pool(
+    seed: int, model: ItemModel = TWO_PL, respond: Callable[[Array], Array] | None = None
+) -> PilotData:
+    """Return ``example_data`` with two more pilot items, predictions, and three anchors."""
+    data, rng = example_data(seed, model, respond), np.random.default_rng([seed, 1])
+    bank, abilities = data.cohort.bank, data.cohort.posterior_moments.mean
+
+    def seeded(items: Items, name: str) -> list[PilotItem]:
+        model, uniforms = items.models[0], rng.random((len(items), len(abilities)))
+        rows = enumerate(model.respond(items.parameters, abilities, uniforms))
+        return [PilotItem(model, slice(None), row, Stream(seed).child(name, k)) for k, row in rows]
+
+    typical = [model.assemble([1.2], model.own_at(intercept)) for intercept in (-1.0, 0.0, 0.5)]
+    predicted, anchors = Items.of([model] * 3, typical), Items(bank.parameters[:3])
+    pilots, seeded_anchors = seeded(predicted, "pilot"), Anchors(anchors, seeded(anchors, "anchor"))
+    return replace(
+        data,
+        items=[*data.items, *pilots[1:]],
+        predictions=Predictions(predicted, 0.2, 0.4),
+        anchors=lambda: seeded_anchors,
+    )
 
 
 def _same(one: Estimate, other: Estimate) -> bool:

@@ -156,3 +156,11 @@ class Variant:
         if reason := self.capabilities.cannot_fit(sample.model):
             raise Unavailable(f"{self.name} cannot fit a {sample.model.name} item: {reason}")
         return self.family(sample).at(*self.index, -1)
+
+
+def or_error(estimator: Callable[..., Estimate], *arguments: Any) -> Estimate | Exception:
+    """Return one item's estimate or why there is none, for a place in a joint estimator's list."""
+    try:
+        return estimator(*arguments)
+    except (ValueError, ArithmeticError) as error:
+        return error

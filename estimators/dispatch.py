@@ -1,7 +1,7 @@
 """The one way in which simulated and real data reach an estimator."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -31,7 +31,7 @@ class Dispatcher:
         """Return the estimate of one item from S draws, or raise unless it keeps the contract."""
         _require_responses(data, item)
         if self.capabilities.joint:
-            return _joint_result(data, item, self.call_jointly(data, s))
+            return _joint_result(data, item, self._by_item(data, s))
         sample = self.view(data[item], s)
         return _checked(self.call(data, item, sample), sample.model.names)
 
@@ -39,7 +39,7 @@ class Dispatcher:
         """Return an outcome for each item. A joint estimator is called once for all of them."""
         if not self.capabilities.joint:
             return [attempt(self.estimate, data, item, s) for item in range(len(data))]
-        results, error, warning = attempt(self.call_jointly, data, s)
+        results, error, warning = attempt(self._by_item, data, s)
         outcomes = []
         for item, pilot in enumerate(data.items):
             if not len(pilot.responses):
@@ -74,22 +74,28 @@ class Dispatcher:
         with seeded_globals(sample._stream):
             return self.function(sample)
 
-    def call_jointly(self, data: PilotData, s: int) -> dict[int, Any]:
-        """Return what a joint function returns, by item. It sees only the items that it can fit."""
+    def joint_view(self, data: PilotData, s: int, items: list[int]) -> PilotData:
+        """Return these items as a joint estimator sees them, without the true abilities."""
+        return data._for(self.label, (s,) if self.capabilities.uses_draws else (), items)
+
+    def call_jointly(self, view: PilotData) -> Sequence[Any]:
+        """Return the list that a joint function returns for its view."""
+        with seeded_globals(view._stream) if self._is_users else nullcontext():
+            results = self.function(view)
+        if not isinstance(results, list | tuple):
+            raise TypeError(f"a joint estimator must return a list, not {type(results).__name__}")
+        if len(results) != len(view):
+            raise ValueError(f"it returned {len(results)} results for {len(view)} pilot items")
+        return results
+
+    def _by_item(self, data: PilotData, s: int) -> dict[int, Any]:
+        """A joint estimator sees only the items that it can fit, so the others cannot spoil it."""
         shown = [
             item
             for item, pilot in enumerate(data.items)
             if len(pilot.responses) and not self.capabilities.cannot_fit(pilot.model)
         ]
-        if not shown:
-            return {}
-        view = data._for(self.label, (s,) if self.capabilities.uses_draws else (), shown)
-        with seeded_globals(view._stream) if self._is_users else nullcontext():
-            results = self.function(view)
-        if not isinstance(results, list | tuple):
-            raise TypeError(f"a joint estimator must return a list, not {type(results).__name__}")
-        if len(results) != len(shown):
-            raise ValueError(f"it returned {len(results)} results for {len(shown)} pilot items")
+        results = self.call_jointly(self.joint_view(data, s, shown)) if shown else []
         return dict(zip(shown, results, strict=True))
 
     def try_out(self, data: PilotData, item: int) -> Capabilities:
@@ -97,15 +103,21 @@ class Dispatcher:
 
         Raises ``Unavailable`` if it asks for something that these data lack.
         """
-        sample = self.view(data[item], data.cohort.n_draws)
-        kind, _, reason = (attempt(self.call, data, item, sample).error or "").partition(": ")
+        s = data.cohort.n_draws
+        if self.capabilities.joint:
+            view = self.joint_view(data, s, [item])
+            sample, outcome = view[0], attempt(self.call_jointly, view)
+        else:
+            sample = self.view(data[item], s)
+            outcome = attempt(self.call, data, item, sample)
+        kind, _, reason = (outcome.error or "").partition(": ")
         if kind == Unavailable.__name__:
             raise Unavailable(reason)
         if self.capabilities.bank_uncertainty:
             return self.capabilities
         if not self.capabilities.uses_draws:
             return self.capabilities._replace(bank_uncertainty="none")
-        sees_spread = sample._has_read_single_draws
+        sees_spread = sample._single_draws_read
         return self.capabilities._replace(bank_uncertainty="all" if sees_spread else "part")
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from estimators.arrays import Array, read_only
 from estimators.fitting.correction import CAP
+from estimators.leave_one_out import LeaveOneOut
 from estimators.pilot_items import Anchors, PilotItem, Predictions, pilot_responses
 from estimators.sample import PilotSample
 from estimators.scoring.cohort import Cohort
@@ -55,22 +56,23 @@ class PilotData:
     def __getitem__(self, item: int) -> PilotSample:
         # The estimators of one item share its sample's work, and only that item's is kept.
         if item not in self._latest:
-            _, examinees, responses, stream = pilot = self.items[item]
-            sample = PilotSample(
-                self.cohort,
-                examinees,
-                responses,
-                stream,
-                (),
-                self.cap,
-                self.level,
-                pilot.fitted_model,
-            )
             self._latest.clear()
-            self._latest[item] = (
-                sample._for(self._estimator, self._s_levels) if self._estimator else sample
-            )
+            self._latest[item] = self._sample(item)
         return self._latest[item]
+
+    def _sample(self, item: int) -> PilotSample:
+        _, examinees, responses, stream = pilot = self.items[item]
+        rescore = None
+        if self.predictions is not None:
+            rescore = cache(partial(self._leave_one_out.cohort, item))
+        settings = (self.cap, self.level, pilot.fitted_model)
+        sample = PilotSample(self.cohort, examinees, responses, stream, (), *settings, rescore)
+        return sample._for(self._estimator, self._s_levels) if self._estimator else sample
+
+    @cached_property
+    def _leave_one_out(self) -> LeaveOneOut:
+        assert self.predictions is not None
+        return LeaveOneOut(self.cohort, self.items, self.predictions.items)
 
     def _for(self, estimator: str, s_levels: tuple[int, ...], items: Sequence[int]) -> "PilotData":
         """Some of the items, with a joint estimator's own random streams and number of draws."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.models.base import ItemModel
-from estimators.models.items import Items
+from estimators.models.items import Items, group_by_model
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 
@@ -39,6 +39,22 @@ class Predictions(NamedTuple):
     sd_log_slope: float | Array
     sd_intercept: float | Array
 
+    def drawn(self, noise: Array) -> Array:
+        """Return draws from the predictive distribution: (draws, items, parameters).
+
+        ``noise`` is standard normal (draws, items, 2), for the log slope and for the intercept.
+        """
+        stretches = np.exp(noise[..., 0] * self.sd_log_slope)
+        shifts = noise[..., 1] * self.sd_intercept
+        draws = np.full((len(noise), *self.items.parameters.shape), np.nan)
+        for model, numbers, parameters in self.items.by_model():
+            n_slopes, some = len(model.slope_names), parameters[None].repeat(len(noise), 0)
+            by_intercept = np.subtract(model.own_at(1.0), model.own_at(0.0))
+            some[..., :n_slopes] *= stretches[:, numbers, None]
+            some[..., n_slopes:] += shifts[:, numbers, None] * by_intercept
+            draws[:, numbers, : len(model.names)] = some
+        return draws
+
     def subset(self, items: Sequence[int]) -> "Predictions":
         """Return the predictions of these items, in this order."""
         models = [self.items.models[item] for item in items]
@@ -62,4 +78,29 @@ def pilot_responses(items: Sequence[PilotItem], n_examinees: int) -> Responses:
         np.repeat(np.arange(len(items)), [len(item.responses) for item in items]),
         np.concatenate([item.responses for item in items]),
         (n_examinees, len(items)),
+    )
+
+
+def joined_items(bank: Items, pilots: Items) -> Items:
+    """Return the bank's items and then the pilot items, as one set."""
+    parameters = joined_parameters(bank.parameters, pilots.parameters)
+    return Items(parameters, groups=group_by_model(bank.models + pilots.models))
+
+
+def joined_parameters(bank: Array, pilots: Array) -> Array:
+    """Join two tables (..., items, parameters), filling the narrower one up with NaN."""
+    *draws, n_items, width = bank.shape
+    joined = np.full((*draws, n_items + pilots.shape[-2], max(width, pilots.shape[-1])), np.nan)
+    joined[..., :n_items, :width], joined[..., n_items:, : pilots.shape[-1]] = bank, pilots
+    return joined
+
+
+def joined_responses(operational: Responses, pilots: Responses) -> Responses:
+    """Return the same examinees' responses to the items of ``joined_items``."""
+    first, second, (n, n_items) = operational.entries, pilots.entries, operational.shape
+    return Responses.from_entries(
+        np.append(first.examinees, second.examinees),
+        np.append(first.items, n_items + second.items),
+        np.append(first.scores, second.scores),
+        (n, n_items + pilots.shape[1]),
     )

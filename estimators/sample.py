@@ -1,6 +1,7 @@
 """One pilot item's read-only view of a cohort."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,12 +10,15 @@ from estimators.arrays import Array, read_only
 from estimators.fitting.correction import CAP
 from estimators.kernels.posterior import count_by_node
 from estimators.models.base import ItemModel
+from estimators.models.items import Items
 from estimators.models.two_pl import TWO_PL
 from estimators.scoring.bank import Bank
 from estimators.scoring.cohort import Cohort
 from estimators.scoring.prior import Prior
 from estimators.scoring.quadrature import Moments
 from estimators.streams import Stream
+
+NO_PREDICTIONS = "it needs the pilot items' predicted parameters"
 
 
 class Unavailable(LookupError):
@@ -27,7 +31,7 @@ class PilotSample:
 
     simstudy makes these, and hands one to each estimator. Every array is read-only, is computed
     only if asked for, and has the examinees in the order of ``responses``. No ability depends on
-    the pilot responses.
+    the responses to this item.
 
     The shapes below are for one trait. With several, an ability has a last axis for the traits, and
     its variance has two.
@@ -54,8 +58,9 @@ class PilotSample:
     cap: float = CAP
     level: float = 0.95
     model: ItemModel = TWO_PL
+    _with_other_pilots: Callable[[], Cohort] | None = None
     _node_counts: dict[int, Array] = field(default_factory=dict)
-    _has_read_single_draws: bool = False
+    _single_draws_read: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         vars(self)["responses"] = read_only(np.array(self.responses, float))
@@ -67,7 +72,9 @@ class PilotSample:
         """The same data, with an estimator's own random stream and numbers of draws."""
         view = object.__new__(PilotSample)  # a copy, without the cost of __init__
         vars(view).update(vars(self), _stream=self._stream.child(estimator), s_levels=s_levels)
+        vars(view)["_single_draws_read"] = set()
         vars(view).pop("rng", None)
+        vars(view).pop("leave_one_out", None)
         return view
 
     def _mine(self, by_examinee: Array) -> Array:
@@ -78,13 +85,24 @@ class PilotSample:
 
     def _read_single_draws(self) -> int:
         """Note that the estimator can see how the draws differ, and return their number."""
-        vars(self)["_has_read_single_draws"] = True
+        self._single_draws_read.add(self.s)
         return self.s
 
     @cached_property
     def rng(self) -> np.random.Generator:
         """This estimator's own generator. Using it changes no other estimator's numbers."""
         return self._stream.rng()
+
+    @cached_property
+    def leave_one_out(self) -> "PilotSample":
+        """The same sample, scored also on all *other* pilot items at their predicted parameters.
+
+        Every ability changes, but ``bank`` and ``operational_responses`` stay operational.
+        """
+        if self._with_other_pilots is None:
+            raise Unavailable(NO_PREDICTIONS)
+        cohort = self._with_other_pilots()
+        return replace(self, _cohort=cohort, _examinees=slice(None), _node_counts={})
 
     # At the fitted bank
 
@@ -107,6 +125,16 @@ class PilotSample:
     def operational_responses(self) -> Array:
         """(n, items): the scores, and NaN for an item not taken."""
         return read_only(self._cohort.responses[self._examinees].table())
+
+    @property
+    def scored_items(self) -> Items:
+        """The items on which the abilities rest: the bank, and in ``leave_one_out`` the pilots."""
+        return self._cohort.scored_items
+
+    @property
+    def scored_responses(self) -> Array:
+        """(n, scored items): the scores that count, and NaN for any other."""
+        return read_only(self._cohort.scored_responses[self._examinees].table())
 
     @property
     def posterior(self) -> Array:
@@ -198,9 +226,5 @@ class PilotSample:
     @property
     def cohort_responses(self) -> Array:
         """(examinees, items): the whole cohort's operational responses, this sample's first."""
-        everyone = np.arange(len(self._cohort.responses))
-        mine = everyone[self._examinees]
-        tables = [self._cohort.responses[np.append(mine, np.setdiff1d(everyone, mine))].table()]
-        if self._cohort.others is not None:
-            tables.append(self._cohort.others().table())
-        return read_only(np.concatenate(tables))
+        others = self._cohort.table_without(self._examinees)
+        return read_only(np.concatenate([self.operational_responses, others]))

@@ -3,6 +3,7 @@
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from estimators.arrays import Array
@@ -12,6 +13,7 @@ from estimators.scoring.posterior import expected_counts
 from estimators.scoring.responses import Responses
 
 _NUMBERS_AT_ONCE = 4_000_000  # bounds the table of examinees by parameters
+_SPARSE = 0.08  # sparse products are quicker if examinees took a smaller share of the items
 
 
 class CalibrationError(ValueError):
@@ -40,11 +42,19 @@ def observed_information(items: Items, responses: Responses, nodes: Array, weigh
     lower = np.tril(products.reshape(n_items * width, -1))
     information = -lower - np.tril(lower, -1).T
 
-    at_once = max(1, _NUMBERS_AT_ONCE // len(information))
-    for first in range(0, len(weights), at_once):
-        some = weights[first : first + at_once]
-        means = expected_gradients(bounds[first:], cells, some, gradients).reshape(len(some), -1)
-        information += means.T @ means
+    if len(cells) < _SPARSE * len(weights) * n_items:
+        columns = responses.entries.items[:, None].astype(int) * width + np.arange(width)
+        values = mean_gradients(responses, weights, gradients).ravel()
+        shape = (len(weights), len(information))
+        means = sparse.csr_array((values, columns.ravel(), bounds * width), shape)
+        information += (means.T @ means).toarray()
+    else:
+        at_once = max(1, _NUMBERS_AT_ONCE // len(information))
+        for first in range(0, len(weights), at_once):
+            some = weights[first : first + at_once]
+            means = expected_gradients(bounds[first:], cells, some, gradients)
+            means = means.reshape(len(some), -1)
+            information += means.T @ means
 
     blocks, counts = (
         information.reshape(products.shape),
@@ -58,6 +68,20 @@ def observed_information(items: Items, responses: Responses, nodes: Array, weigh
         blocks[numbers, :k, numbers, :k] += complete + model.log_prior(parameters).precision
     filled = items.filled.ravel()
     return information if filled.all() else information[np.ix_(filled, filled)]
+
+
+def mean_gradients(responses: Responses, weights: Array, gradients: Array) -> Array:
+    """Return the posterior mean of each response's gradient: (entries, parameters).
+
+    ``gradients`` is the table of ``Items.log_gradients``.
+    """
+    _, n_scores, width, n_nodes = gradients.shape
+    examinees, order = responses.entries.examinees, responses.cells(n_scores)[1].argsort()
+    ends, means = responses.score_counts(n_scores).cumsum(), np.empty((len(order), width))
+    by_cell = zip(np.split(order, ends[:-1]), gradients.reshape(-1, width, n_nodes), strict=True)
+    for entries, gradient in by_cell:
+        means[entries] = weights[examinees[entries]] @ gradient.T
+    return means
 
 
 def invert_information(information: Array) -> Array | None:

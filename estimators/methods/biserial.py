@@ -23,7 +23,7 @@ def biserial(sample: PilotSample) -> Estimate:
     Parameters
     ----------
     sample : PilotSample
-        It reads ``operational_responses`` (n, items).
+        It reads ``scored_responses`` (n, items).
 
     Returns
     -------
@@ -35,8 +35,8 @@ def biserial(sample: PilotSample) -> Estimate:
     ----------
     Lord, F. M. (1980). *Applications of Item Response Theory to Practical Testing Problems*.
     """
-    table = sample.operational_responses
-    available = ~np.isnan(table) @ [model.scores[-1] for model in sample.bank.models]
+    table = sample.scored_responses
+    available = ~np.isnan(table) @ [model.scores[-1] for model in sample.scored_items.models]
     scored = available > 0
     score, y = np.nansum(table[scored], axis=1) / available[scored], sample.responses[scored]
     values = _mapping(score, y)

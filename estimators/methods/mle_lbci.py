@@ -37,8 +37,8 @@ def mle_lbci(sample: PilotSample) -> Estimate:
     He, Y., Chen, P., Li, Y., & Zhang, S. (2017). A new online calibration method based on Lord's
     bias-correction. *Applied Psychological Measurement*, 41, 456-471.
     """
-    taken = ~np.isnan(sample.operational_responses)
-    abilities = unbiased_abilities(sample.ml_ability, taken, sample.bank)
+    taken = ~np.isnan(sample.scored_responses)
+    abilities = unbiased_abilities(sample.ml_ability, taken, sample.scored_items)
     return regress_responses(sample.model, abilities, sample.responses)
 
 

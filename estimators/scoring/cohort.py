@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from estimators.arrays import Array, read_only
+from estimators.models.items import Items
 from estimators.scoring.bank import Bank
 from estimators.scoring.imputation import Imputations, impute
 from estimators.scoring.ml_ability import ml_abilities
@@ -46,6 +47,23 @@ class Cohort:
     advance: Callable[[int], None] | None = None
     _totals: dict[tuple[int, ...], Moments] = field(default_factory=dict, init=False, repr=False)
 
+    @property
+    def scored_items(self) -> Items:
+        """The items on which the abilities rest."""
+        return self.bank
+
+    @property
+    def scored_responses(self) -> Responses:
+        """The responses to ``scored_items``."""
+        return self.responses
+
+    def table_without(self, examinees: slice | Array) -> Array:
+        """Return the operational responses of all but these examinees, scored or not."""
+        tables = [self.responses[np.delete(np.arange(len(self.responses)), examinees)].table()]
+        if self.others is not None:
+            tables.append(self.others().table())
+        return np.concatenate(tables)
+
     # At the fitted bank
 
     @cached_property
@@ -71,7 +89,7 @@ class Cohort:
             # Undoing the prior's shrinkage starts Newton's method close to the root.
             reliability = np.maximum(1 - variance / self.prior.sd**2, 0.3)
             starts = self.prior.mean + (starts - self.prior.mean) / reliability
-        return _shared(ml_abilities(self.bank, self.responses, self.nodes, starts))
+        return _shared(ml_abilities(self.scored_items, self.scored_responses, self.nodes, starts))
 
     # Under draws of the bank
 
@@ -85,19 +103,27 @@ class Cohort:
         """(draws, nodes): the log prior under each bank draw."""
         return self._log_priors(direction=1)
 
+    @property
+    def mirror_draws(self) -> tuple[Array, Array]:
+        """The reflections of ``bank_draws`` and ``prior_draws`` in the fitted bank and prior."""
+        return self.bank.moved(-self.bank.steps_to(self.bank_draws)), self._log_priors(direction=-1)
+
+    @property
+    def keys(self) -> Array:
+        """(draws,): the keys of the random sequences from which plausible values are drawn."""
+        return self.stream.child("plausible values").keys(self.n_draws)
+
     @cached_property
     def imputations(self) -> Imputations:
         """The posterior moments and a plausible value under each bank draw."""
-        keys = self.stream.child("plausible values").keys(self.n_draws)
-        imputed = self._impute(self.bank_draws, self.prior_draws, keys, self.advance)
+        imputed = self._impute(self.bank_draws, self.prior_draws, self.keys, self.advance)
         return Imputations(*map(read_only, imputed))
 
     @cached_property
     def mirror_moments(self) -> Moments:
         """The posterior moments under each draw's reflection in the fitted bank."""
-        mirrors = self.bank.moved(-self.bank.steps_to(self.bank_draws))
         unused_keys = np.zeros(self.n_draws, np.uint64)
-        means, variances, _ = self._impute(mirrors, self._log_priors(direction=-1), unused_keys)
+        means, variances, _ = self._impute(*self.mirror_draws, unused_keys)
         return _shared(Moments(means, variances))
 
     def draw_posterior(self, draw: int, examinees: slice | Array) -> Array:

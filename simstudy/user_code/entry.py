@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from estimators.attempt import describe, raise_outside_cause
-from estimators.catalogue import BUILT_IN, ESTIMATORS
-from estimators.contract import Capabilities, Estimator, capabilities_of
+from estimators.catalogue import BUILT_IN, FREE_LABELS, LEAVE_ONE_OUT
+from estimators.contract import Capabilities, capabilities_of
+from estimators.methods.loo import SUFFIX
 from estimators.models.base import ItemModel
 from estimators.models.catalogue import MODELS
 from estimators.models.checks import check_model
@@ -72,7 +73,7 @@ def _from_here(name: str) -> Path:
     return Path(name).expanduser().resolve()
 
 
-def get_estimator(name: str) -> Estimator:
+def get_estimator(name: str) -> Callable[..., Any]:
     """Return a built-in estimator as a function, to check or to build on.
 
     Parameters
@@ -84,16 +85,28 @@ def get_estimator(name: str) -> Estimator:
     -------
     function
         It takes a ``PilotSample``, and returns an ``Estimate``. One that uses draws can only be
-        called from an estimator that has declared ``uses_draws``.
+        called from an estimator that has declared ``uses_draws``. A joint one, such as ``mem``,
+        takes a ``PilotData`` and returns a list.
 
     Examples
     --------
     >>> get_estimator("oem").__name__
     'oem'
     """
-    if (name := built_in_spelling(name, ESTIMATORS)) not in ESTIMATORS:
-        raise unknown("estimator", name, ESTIMATORS)
-    return ESTIMATORS[name]
+    names = [key for key, known in BUILT_IN.items() if not capabilities_of(known).true_abilities]
+    if (name := built_in_spelling(name, names)) not in names:
+        raise _unknown("estimator", name, names)
+    return BUILT_IN[name]
+
+
+def _unknown(kind: str, name: Any, names: list[str]) -> InputError:
+    """The names with the suffix _loo are offered only to someone who has used it."""
+    stem = str(name).lower().removesuffix(SUFFIX)
+    if kind != "estimator" or stem == str(name).lower():
+        return unknown(kind, name, [each for each in names if each not in LEAVE_ONE_OUT])
+    if stem in names:
+        return InputError(f"{stem} takes no suffix {SUFFIX}, which is for modular estimators")
+    return unknown(kind, name, LEAVE_ONE_OUT)
 
 
 def load_estimator(entry: Any, locate: Locate = _from_here) -> Entry:
@@ -148,7 +161,7 @@ def _load(entry: Any, locate: Locate, kind: str, built_in: list[str]) -> Entry:
     if not callable(function) and ":" not in str(function) and function not in built_in:
         if str(function).endswith(".py"):
             raise InputError(f"name the function too, as in '{function}:my_function'")
-        raise unknown(kind, function, built_in)
+        raise _unknown(kind, function, built_in)
     try:
         loaded = _describe(function, kwargs, locate)
         loaded.load()
@@ -158,7 +171,8 @@ def _load(entry: Any, locate: Locate, kind: str, built_in: list[str]) -> Entry:
         raise_outside_cause(error)
         raise InputError(f"cannot import {function}: {describe(error)}{_line(error)}") from None
     label = str(given.get("label", loaded.label))
-    _check_label(label, built_in if (label, kwargs) != (loaded.source, {}) else [])
+    taken = [name for name in built_in if name not in FREE_LABELS]
+    _check_label(label, taken if (label, kwargs) != (loaded.source, {}) else [])
     return replace(loaded, label=label)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from joblib.hashing import NumpyHasher
 
-from estimators.catalogue import ESTIMATORS
+from estimators.catalogue import BUILT_IN
 from estimators.estimate import Estimate
 from simstudy.public_names import HOMES
 
@@ -44,4 +44,4 @@ def _public_name(value: Any) -> str | None:
     name = getattr(value, "__name__", None)
     if name in HOMES and getattr(sys.modules.get(HOMES[name]), name, None) is value:
         return name
-    return next((name for name, estimator in ESTIMATORS.items() if estimator is value), None)
+    return next((name for name, estimator in BUILT_IN.items() if estimator is value), None)
