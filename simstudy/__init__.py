@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from simstudy.run import Run as Run
     from simstudy.run import check_runs as check_runs
     from simstudy.run import open_run as open_run
+    from simstudy.simulate.adaptive import InterimResults as InterimResults
     from simstudy.simulate.routing import Candidates as Candidates
     from simstudy.simulate.sequential import Batch as Batch
     from simstudy.simulate.sequential import sequential as sequential

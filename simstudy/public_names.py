@@ -5,6 +5,7 @@ HOMES = {
     "Candidates": "simstudy.simulate.routing",
     "Estimate": "estimators.estimate",
     "InputError": "simstudy.errors",
+    "InterimResults": "simstudy.simulate.adaptive",
     "ItemModel": "estimators.models.base",
     "PilotData": "estimators.pilot_data",
     "PilotSample": "estimators.sample",

@@ -6,7 +6,11 @@ import numpy as np
 from scipy.special import expit
 
 from estimators.arrays import Array
-from estimators.fitting.information import CalibrationError, invert_information
+from estimators.fitting.information import (
+    CalibrationError,
+    invert_information,
+    observed_information,
+)
 from estimators.kernels.bank import expectation_step
 from estimators.models.items import Items
 from estimators.scoring.bank import Bank
@@ -16,6 +20,7 @@ from estimators.scoring.two_pl import weigh
 _EM_CYCLES = 20
 _MAX_STEPS = 200
 _TOLERANCE = 1e-8
+_EXAMINEES_PER_FORM = 20  # with fewer, a loop over the forms is slower than the general code
 
 
 class _Point(NamedTuple):
@@ -33,6 +38,7 @@ def fit_items(start: Items, responses: Responses, nodes: Array, log_prior: Array
     """Cheap EM cycles come close, and Newton steps on the observed information finish."""
     correct, _ = responses.count(axis=0)
     taken = np.ones((1, len(responses))) if responses.taken is None else responses.taken.T
+    has_few_forms = responses.n_forms <= max(1, len(responses) / _EXAMINEES_PER_FORM)
 
     def evaluate(items: Array) -> _Point:
         weights, log_likelihood = weigh(start.at(items), responses, nodes, log_prior)
@@ -48,6 +54,11 @@ def fit_items(start: Items, responses: Responses, nodes: Array, log_prior: Array
             move = move / 2
         return point
 
+    def information(point: _Point) -> Array:
+        if has_few_forms:
+            return _observed_information(responses, point, nodes)
+        return observed_information(start.at(point.items), responses, nodes, point.weights)
+
     point = evaluate(start.parameters)
     with np.errstate(all="ignore"):
         for _ in range(_EM_CYCLES):
@@ -55,7 +66,7 @@ def fit_items(start: Items, responses: Responses, nodes: Array, log_prior: Array
                 break
             point = climb(point, point.em_move)
         for _ in range(_MAX_STEPS):
-            covariance = invert_information(_observed_information(responses, point, nodes))
+            covariance = invert_information(information(point))
             if covariance is None:
                 move = point.em_move
             else:

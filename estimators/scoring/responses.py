@@ -112,17 +112,27 @@ class Responses:
         counts = np.bincount(self.cells(n_scores)[1], minlength=self.shape[1] * n_scores)
         return counts.reshape(-1, n_scores)
 
+    @property
+    def n_forms(self) -> int:
+        """The number of different sets of items that were taken."""
+        return 1 if self.taken is None else len(self._takers)
+
     def forms(self) -> Iterator[tuple[slice | Array, slice | Array, Array]]:
         """Yield each set of items that was taken: its examinees, its items and their scores."""
         if self.taken is None:
             yield slice(None), slice(None), self.scores
             return
+        bounds, items = self.taken.indptr, self.taken.indices
+        for form, examinees in self._takers.items():
+            columns = np.frombuffer(form, items.dtype)
+            places = bounds[examinees][:, None] + np.arange(len(columns))
+            yield np.array(examinees), columns, self.scores.data[places]
+
+    @cached_property
+    def _takers(self) -> dict[bytes, list[int]]:
         takers: dict[bytes, list[int]] = {}
         bounds, items = self.taken.indptr, self.taken.indices
         for examinee in range(len(self)):
             form = items[bounds[examinee] : bounds[examinee + 1]].tobytes()
             takers.setdefault(form, []).append(examinee)
-        for form, examinees in takers.items():
-            columns = np.frombuffer(form, items.dtype)
-            places = bounds[examinees][:, None] + np.arange(len(columns))
-            yield np.array(examinees), columns, self.scores.data[places]
+        return takers

@@ -1,6 +1,6 @@
 """The steps of an adaptive test, which a group of examinees takes side by side."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,7 +15,6 @@ from estimators.scoring.quadrature import Moments
 from estimators.scoring.responses import Responses
 from estimators.scoring.selection import NO_ITEM, Selector, item_of_rank
 from estimators.streams import Stream, seeded_globals
-from simstudy.design.population import TrueItems
 from simstudy.simulate.examinees import Examinees
 
 RANDOMESQUE_CHOICES = 5
@@ -65,41 +64,43 @@ class InterimResults:
 SelectionFunction = Callable[[InterimResults], Any]
 
 
-class ItemPool:
-    """Items that are selected and scored at ``assumed`` values, and answered at the true ones."""
+class SelectableItems:
+    """Items that are selected and scored at ``assumed`` parameters, which need not be true.
 
-    def __init__(self, true: TrueItems, keys: Array, assumed: Items, nodes: Array) -> None:
-        self._true, self._keys, self.assumed = true, keys, assumed
+    ``respond`` takes examinees and an item for each, and returns scores below ``n_scores``.
+    """
+
+    def __init__(
+        self,
+        assumed: Items,
+        nodes: Array,
+        respond: Callable[[Examinees, Array], Array],
+        n_scores: int,
+    ) -> None:
+        self.assumed, self.respond = assumed, respond
         self.selector = Selector(assumed, nodes)
-        self.probabilities = assumed.probabilities(nodes, true.items.n_scores)
+        self.probabilities = assumed.probabilities(nodes, n_scores)
 
     def __len__(self) -> int:
         return len(self.assumed)
-
-    def respond(self, examinees: Examinees, items: Array) -> Array:
-        """Return each examinee's score on their own item, as ``Examinees.respond`` would."""
-        true, guessing = self._true.items, self._true.unmodelled_guessing[items]
-        chances = (uniforms_at(self._keys[items], examinees.numbers) - guessing) / (1 - guessing)
-        scores = np.empty(len(items), np.uint8)
-        for model, numbers in true.groups:
-            takers = np.isin(items, numbers) if len(true.groups) > 1 else slice(None)
-            parameters = true.parameters[items[takers], : len(model.names)]
-            abilities = examinees.abilities[takers, None]
-            scores[takers] = model.respond(parameters, abilities, chances[takers, None])[:, 0]
-        return scores
 
 
 @dataclass(frozen=True, eq=False)
 class AdaptiveRules:
     """How an adaptive test selects, scores and stops."""
 
-    bank: ItemPool
+    bank: SelectableItems
     nodes: Array
     log_prior: Array
     stream: Stream
     length: int  # the most operational items
     stop_se: float = 0.0  # the test ends when every trait's posterior SD is below this
     selection: str | SelectionFunction = "max_information"
+
+    @property
+    def sitting_size(self) -> int:
+        """The examinees whose posteriors fit a processor's cache, but never very few."""
+        return int(np.clip(64_000 // len(self.nodes), 50, 1000))
 
     @cached_property
     def step_keys(self) -> Array:
@@ -108,22 +109,20 @@ class AdaptiveRules:
 
 
 class Record(NamedTuple):
-    """What examinees were given from one pool."""
+    """The operational items that examinees were given, in order, and their scores."""
 
-    items: Array  # (examinees, steps), with NO_ITEM where a step was passed over
-    scores: Array  # (examinees, steps)
-
-    @classmethod
-    def blank(cls, n_examinees: int, n_steps: int) -> "Record":
-        shape = (n_examinees, n_steps)
-        return cls(np.full(shape, NO_ITEM, np.int32), np.zeros(shape, np.uint8))
+    items: Array  # (examinees, test length), with NO_ITEM after a test has stopped
+    scores: Array  # (examinees, test length)
 
     @classmethod
-    def join(cls, records: list["Record"]) -> "Record":
+    def join(cls, records: Iterable["Record"]) -> "Record":
         return cls(*map(np.concatenate, zip(*records, strict=True)))
 
+    def at(self, rows: Array) -> "Record":
+        return Record(self.items[rows], self.scores[rows])
+
     def responses(self, n_items: int) -> Responses:
-        """Return the table of examinees by the pool's items."""
+        """Return the sparse table of examinees by the bank's items."""
         given = self.items != NO_ITEM
         examinees, shape = given.nonzero()[0], (len(given), n_items)
         return Responses.from_entries(examinees, self.items[given], self.scores[given], shape)
@@ -135,7 +134,8 @@ class Sitting:
     def __init__(self, rules: AdaptiveRules, examinees: Examinees) -> None:
         self._rules, self._examinees, n = rules, examinees, len(examinees.numbers)
         self.interim = InterimPosteriors(n, rules.nodes, rules.log_prior)
-        self.record = Record.blank(n, rules.length)
+        shape = (n, rules.length)
+        self.record = Record(np.full(shape, NO_ITEM, np.int32), np.zeros(shape, np.uint8))
         self._available = np.ones((n, len(rules.bank)), bool)
         self._testing, self._step = np.arange(n), 0
 
@@ -153,10 +153,10 @@ class Sitting:
             largest_sds = self.interim.sds[rows].reshape(len(rows), -1).max(1)
             self._testing = rows[largest_sds >= self._rules.stop_se]
 
-    def give(self, pool: ItemPool, rows: Array, items: Array) -> Array:
+    def give(self, source: SelectableItems, rows: Array, items: Array) -> Array:
         """Give an item to each examinee in ``rows``, update their posterior, and return scores."""
-        scores = pool.respond(self._examinees.at(rows), items)
-        self.interim.update(rows, pool.probabilities, items, scores)
+        scores = source.respond(self._examinees.at(rows), items)
+        self.interim.update(rows, source.probabilities, items, scores)
         return scores
 
     def _select(self, rows: Array) -> Array:
@@ -195,16 +195,3 @@ class Sitting:
         if np.isnan(priorities).any():
             raise ValueError("a selection function's priorities must not be NaN")
         return priorities
-
-
-def sitting_size(rules: AdaptiveRules) -> int:
-    """Return a size at which a sitting's posteriors fit the processor's cache, where they can."""
-    return int(np.clip(64_000 // len(rules.nodes), 50, 1000))
-
-
-def take_test(rules: AdaptiveRules, examinees: Examinees) -> Record:
-    """Return the operational items that one sitting is given, and its scores."""
-    sitting = Sitting(rules, examinees)
-    for _ in range(rules.length):
-        sitting.give_operational_item()
-    return sitting.record

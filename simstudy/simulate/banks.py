@@ -66,10 +66,10 @@ class BankSource:
         rng, n_items, n = stream.rng(), len(self.true.items), self.scenario["n_op"]
         keys = rng.bit_generator.random_raw(n_items)
         cohort = Examinees.with_abilities(population.draw_standard_abilities(self.scenario, rng, n))
-        scores = cohort.respond(self.true, keys)
         if (share := self.scenario["calibration_share"]) == 1:
-            return Responses(scores.astype(float))
-        items, examinees = np.nonzero(
-            uniforms(stream.child("items taken").keys(n_items), n) < share
-        )
-        return Responses.from_entries(examinees, items, scores[examinees, items], scores.shape)
+            return Responses(cohort.respond(self.true, keys).astype(float))
+        chances = (uniforms(key[None], n)[0] for key in stream.child("items taken").keys(n_items))
+        takers = [np.flatnonzero(each < share) for each in chances]
+        examinees, items = np.concatenate(takers), np.arange(n_items).repeat(list(map(len, takers)))
+        scores = cohort.at(examinees).respond_each(self.true, keys, items)
+        return Responses.from_entries(examinees, items, scores, (n, n_items))

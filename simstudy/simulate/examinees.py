@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.kernels.adaptive import uniforms_at
 from estimators.kernels.random import draw_responses, uniforms
 from estimators.models.fast_path import with_fast_path
 from estimators.models.items import Items
-from simstudy.design.population import TrueItems
+from estimators.streams import Stream
+from simstudy.design.grid import Scenario
+from simstudy.design.population import TrueItems, draw_abilities
 
 
 class Examinees(NamedTuple):
@@ -33,6 +36,23 @@ class Examinees(NamedTuple):
         response is therefore the same whenever it is asked for, and whoever else responds.
         """
         return _draw(true.items, true.unmodelled_guessing, keys, self).T
+
+    def respond_each(self, true: TrueItems, keys: Array, items: Array) -> Array:
+        """Return each one's score on their own entry of ``items``, as ``respond`` would give it."""
+        guessing, groups = true.unmodelled_guessing[items], true.items.groups
+        chances = (uniforms_at(keys[items], self.numbers) - guessing) / (1 - guessing)
+        scores = np.empty(len(items), np.uint8)
+        for model, numbers in groups:
+            takers = np.isin(items, numbers) if len(groups) > 1 else slice(None)
+            parameters = true.items.parameters.take(items[takers], axis=0)[:, : len(model.names)]
+            abilities = self.abilities[takers, None]
+            scores[takers] = model.respond(parameters, abilities, chances[takers, None])[:, 0]
+        return scores
+
+
+def first_examinees(scenario: Scenario, stream: Stream, n: int) -> Examinees:
+    """Return the first n of a pilot cohort. A smaller cohort is the start of a larger one."""
+    return Examinees.with_abilities(draw_abilities(scenario, stream.child("theta").rng(), n))
 
 
 def _draw_two_pl(items: Items, guessing: Array, keys: Array, examinees: Examinees) -> Array:

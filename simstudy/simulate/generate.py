@@ -17,8 +17,10 @@ from simstudy.design.study import StudyInputs
 from simstudy.simulate.anchors import seed_anchors
 from simstudy.simulate.banks import BankSource
 from simstudy.simulate.cohort import PilotCohort, PoolRouter
-from simstudy.simulate.examinees import Examinees
+from simstudy.simulate.examinees import Examinees, first_examinees
+from simstudy.simulate.exposure import describe_test
 from simstudy.simulate.operational_tests import operational_test
+from simstudy.simulate.pilot_driven import PilotDriven
 from simstudy.simulate.pool import Pool, cells_by_item
 from simstudy.simulate.routing import AtRandom, ByWeight, adaptive
 from simstudy.simulate.sequential import InBatches, d_optimal
@@ -43,14 +45,13 @@ class DataGenerator:
         """Return a replication's bank and examinees. A smaller cohort is the start of a larger."""
         scenario, stream = self.scenario, self.stream.child("pilot cohort", replication)
         banks, size = self.bank_source.banks(replication), population.cohort_size(scenario, n_pilot)
-        abilities = population.draw_abilities(scenario, stream.child("theta").rng(), size)
         keys = stream.keys(2 + len(banks.fitted))  # the first is the router's
         pilot_keys, item_keys = keys[1:2], keys[2:]
         if n_more := len(self.pilot_models) - 1:
             pilot_keys = np.append(pilot_keys, stream.child("pilot items").keys(n_more))
         return PilotCohort(
             scenario,
-            Examinees.with_abilities(abilities),
+            first_examinees(scenario, stream, size),
             banks,
             operational_test(self.inputs, scenario, banks, item_keys, self.nodes, stream),
             Pool(scenario, self.pool, self.pilot_models, pilot_keys, stream),
@@ -67,6 +68,8 @@ class DataGenerator:
     def _router(self, routing: str) -> PoolRouter:
         if routing == "mcar":
             return AtRandom()
+        if routing == "pilot_driven":
+            return PilotDriven()
         if routing == "sequential":
             return InBatches(d_optimal)
         if routing != "adaptive" and self.inputs.routings[routing].is_sequential:
@@ -91,7 +94,12 @@ class Replication(ABC):
 
     def test_measures(self, data: PilotData) -> dict[str, float]:
         """Return an adaptive test's exposure and ability recovery, for those in ``data``."""
-        return {}
+        if self.pilot_cohort.scenario["test"] != "cat":
+            return {}
+        assert data.true_abilities is not None
+        rows = slice(len(data.true_abilities))
+        eaps = data.cohort.posterior_moments.mean[rows]
+        return describe_test(data.cohort.responses[rows], eaps, data.true_abilities)
 
     def _scored(
         self,

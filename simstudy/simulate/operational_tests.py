@@ -1,7 +1,7 @@
 """Operational tests, which turn examinees into responses to the bank's items."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from estimators.scoring.posterior import posterior_means
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 from simstudy.design.grid import Scenario
-from simstudy.design.population import TrueItems
+from simstudy.design.population import TrueItems, standard_prior
 from simstudy.design.study import StudyInputs
+from simstudy.simulate.adaptive import AdaptiveRules, Record, SelectableItems, Sitting
 from simstudy.simulate.banks import Banks
-from simstudy.simulate.examinees import Examinees
+from simstudy.simulate.examinees import Examinees, first_examinees
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +70,62 @@ class RandomSubset(OperationalTest):
         return (uniforms(self.stream.child("items taken").keys(len(self.keys)), n) < shares).T
 
 
+@dataclass(frozen=True, eq=False)
+class AdaptiveTest(OperationalTest):
+    """Each next item is selected on the fitted bank, given the responses so far.
+
+    The cohort is cut into sittings of a fixed size, and a sitting is always tested whole. Even a
+    user's selection function that looks at all its examinees, or draws random numbers for them,
+    then gives an examinee the same test whoever is asked for.
+    """
+
+    rules: AdaptiveRules
+    scenario: Scenario
+    _records: dict[int, Record] = field(default_factory=dict, init=False, repr=False)
+
+    def administer(self, examinees: Examinees) -> Responses:
+        return self.record(examinees).responses(len(self.keys))
+
+    def record(self, examinees: Examinees) -> Record:
+        """Return their items in the order given, and their scores."""
+        size = self.rules.sitting_size
+        sittings, seats = np.divmod(examinees.numbers, size)
+        needed = np.unique(sittings).tolist() or [0]
+        cohort = first_examinees(self.scenario, self.rules.stream, (needed[-1] + 1) * size)
+        for number in set(needed) - set(self._records):
+            sitting = Sitting(self.rules, cohort.at(slice(number * size, (number + 1) * size)))
+            for _ in range(self.rules.length):
+                sitting.give_operational_item()
+            self._records[number] = sitting.record
+        joined = Record.join(self._records[number] for number in needed)
+        return joined.at(np.searchsorted(needed, sittings) * size + seats)
+
+
 def operational_test(
     inputs: StudyInputs, scenario: Scenario, banks: Banks, keys: Array, nodes: Array, stream: Stream
 ) -> OperationalTest:
     """Return the test that a scenario gives to its pilot cohort."""
+    if scenario["test"] == "cat":
+        rules = _adaptive_rules(inputs, scenario, banks, keys, nodes, stream)
+        return AdaptiveTest(banks.true, keys, rules, scenario)
     if scenario["op_share"] == 1:
         return FixedForm(banks.true, keys)
     return RandomSubset(banks.true, keys, scenario, stream)
+
+
+def _adaptive_rules(
+    inputs: StudyInputs, scenario: Scenario, banks: Banks, keys: Array, nodes: Array, stream: Stream
+) -> AdaptiveRules:
+    def respond(examinees: Examinees, items: Array) -> Array:
+        return examinees.respond_each(banks.true, keys, items)
+
+    label = scenario["selection"]
+    return AdaptiveRules(
+        bank=SelectableItems(banks.fitted, nodes, respond, banks.true.items.n_scores),
+        nodes=nodes,
+        log_prior=standard_prior(scenario).log_weights(nodes),
+        stream=stream,
+        length=scenario["test_length"],
+        stop_se=scenario["stop_se"],
+        selection=inputs.selections[label].load() if label in inputs.selections else label,
+    )
