@@ -116,7 +116,7 @@ def test_b_has_the_delta_methods_se(simulate):
 
 
 @pytest.mark.parametrize("missing", [0, 0.2])
-def test_thousands_of_answers_each_make_ability_as_good_as_known(simulate, missing):
+def test_thousands_of_responses_each_make_ability_as_good_as_known(simulate, missing):
     data = simulate({"new": (1.5, -1)}, people=150, items=3000, missing=missing)
     table = calibrate(*data, estimators="method_a,oem,mlc_rr", draws=6)
     assert table["flags"].eq("").all()

@@ -4,9 +4,10 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from estimators.fitting.logistic import fit_logistic
 from support import TINY, assert_same_rows, cli, run
 
+from estimators.fitting.regression import regress_responses
+from estimators.models.two_pl import TWO_PL
 from simstudy.cli import main
 
 COMMANDS = [
@@ -86,5 +87,5 @@ def test_replay_gives_the_stored_estimates_and_their_data(here, small_run):
 
     responses, theta = (pd.read_csv(f"data/{name}.csv") for name in ("responses", "true_abilities"))
     reference = run("r", where, estimators=["true_ability"], replications=7).estimates().iloc[6]
-    fitted = fit_logistic(theta["theta"].to_numpy(), responses["pilot"].to_numpy())
+    fitted = regress_responses(TWO_PL, theta["theta"].to_numpy(), responses["pilot"].to_numpy())
     np.testing.assert_allclose(fitted.values, reference[["a", "d"]].astype(float), rtol=1e-6)

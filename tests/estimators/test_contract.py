@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 from support import random_answers, random_bank
 
-from estimators.attempt import attempt, view_for
+from estimators.attempt import attempt
 from estimators.catalogue import ESTIMATORS, PAPER
-from estimators.checks import _sample
+from estimators.checks import example_data
+from estimators.dispatch import Dispatcher
 from estimators.fitting.bank import CalibrationError, calibrate_bank
-from estimators.scoring.posterior import make_nodes
+from estimators.scoring.quadrature import make_nodes
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 from simstudy import Estimate, PilotSample, check_estimator, get_estimator, uses_draws
@@ -49,7 +50,7 @@ def test_the_checker_finds_each_breach(complaint):
 
 
 def test_nothing_that_a_sample_offers_can_be_changed():
-    sample = view_for(_sample(1), "any", uses_draws(lambda sample: None), 5)
+    sample = Dispatcher("any", uses_draws(lambda sample: None)).view(example_data(1)[0], 5)
     offered = [n for n, value in vars(PilotSample).items() if isinstance(value, property)]
     values = [getattr(sample, name) for name in ["responses", *offered]]
     values += [sample.bank.a, sample.bank.parameters, sample.bank.covariance]
@@ -64,16 +65,15 @@ def test_nothing_that_a_sample_offers_can_be_changed():
 
 
 @pytest.mark.parametrize("name", [n for n in PAPER if "uncorrected" not in n and "_m" not in n])
-def test_separated_fits_are_kept_and_flagged(name):
-    estimator = PAPER[name]
-    for answer in (np.ones_like, np.zeros_like):
-        result = estimator(view_for(_sample(1, answer), name, estimator, 5))
+def test_separated_fits_are_kept_and_flagged(name, two_pl):
+    for respond in (np.ones_like, np.zeros_like):
+        result = Dispatcher(name, PAPER[name]).estimate(example_data(1, two_pl, respond), 0, 5)
         assert "separated" in result.flags
         assert np.isfinite(result.values).all()
 
 
-def test_oem_flags_a_likelihood_that_rises_for_ever():
-    result = PAPER["oem"](_sample(1, lambda abilities: abilities > 0))
+def test_oem_flags_a_likelihood_that_rises_for_ever(two_pl):
+    result = PAPER["oem"](example_data(1, two_pl, lambda abilities: abilities > 0)[0])
     assert result.flags == {"separated"}
     assert result.values[0] > 5
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from estimators.contract import EstimateArray
+from estimators.estimate import EstimateArray
 from estimators.fitting.correction import Attenuation, D, attenuate, disattenuate
 from estimators.fitting.pooling import pool
 

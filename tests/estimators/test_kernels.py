@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pilot_samples import bank_of
 from scipy import optimize, stats
 from scipy.special import expit, log_expit, logsumexp, softmax
 from support import random_answers, random_bank
 
-from estimators.fitting.logistic import fit_binomial
+from estimators.fitting.regression import fit_binomial
 from estimators.kernels import jit
 from estimators.kernels.bank import expectation_step
 from estimators.kernels.marginal import maximise_modular
@@ -16,7 +17,10 @@ from estimators.kernels.pooling import draw_normal, leading_means, leading_momen
 from estimators.kernels.posterior import count_by_node, total_moments
 from estimators.kernels.random import draw_responses, uniforms
 from estimators.scoring.imputation import impute
-from estimators.scoring.posterior import log_normal, make_nodes, ml_abilities, posterior
+from estimators.scoring.ml_ability import ml_abilities
+from estimators.scoring.posterior import posterior
+from estimators.scoring.prior import Prior
+from estimators.scoring.quadrature import make_nodes
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 
@@ -34,7 +38,7 @@ def plain_log_joint(table, bank, nodes):
     return log_likelihood + prior - logsumexp(prior)
 
 
-def people(rng, n_items, missing=0.0, n=23):
+def examinees(rng, n_items, missing=0.0, n=23):
     """The first two have a zero and a perfect score."""
     bank = random_bank(rng, n_items)
     return bank, random_answers(rng, np.append([-1e3, 1e3], rng.normal(size=n - 2)), bank, missing)
@@ -76,23 +80,34 @@ def test_draw_responses(rng, guessing):
     )
     chance = guessing + (1 - guessing) * expit(np.outer(bank[:, 0], theta) + bank[:, 1:])
     expected = uniforms(keys, 90)[:, who] < chance
-    np.testing.assert_array_equal(draw_responses(keys, who, theta, bank, guessing), expected)
+    np.testing.assert_array_equal(
+        draw_responses(keys, who, theta, bank, np.full(7, guessing)), expected
+    )
 
 
 @given(rngs, test_lengths, node_counts, shares_missing)
-def test_posterior(rng, n_items, n_nodes, missing):
-    (bank, table), nodes = people(rng, n_items, missing), make_nodes(n_nodes)
-    found = posterior(Responses.from_table(table), bank, nodes, log_normal(nodes))
+def test_posterior(two_pl, rng, n_items, n_nodes, missing):
+    (bank, table), nodes = examinees(rng, n_items, missing), make_nodes(n_nodes)
+    found = posterior(
+        bank_of(two_pl, bank), Responses.from_table(table), nodes, Prior().log_weights(nodes)
+    )
     joint = plain_log_joint(table, bank, nodes)
     np.testing.assert_allclose(found.weights, softmax(joint, axis=1), rtol=0, atol=1e-10)
     np.testing.assert_allclose(found.log_likelihood, logsumexp(joint, axis=1).sum(), rtol=1e-11)
 
 
 @given(rngs, test_lengths, node_counts)
-def test_imputation(rng, n_items, n_nodes):
-    (bank, table), nodes, keys = people(rng, n_items), make_nodes(n_nodes), Stream(1).keys(3)
+def test_imputation(two_pl, rng, n_items, n_nodes):
+    (bank, table), nodes, keys = examinees(rng, n_items), make_nodes(n_nodes), Stream(1).keys(3)
     banks = bank + rng.normal(0, 0.1, (3, *bank.shape))
-    found = impute(Responses.from_table(table), banks, nodes, log_normal(nodes), keys)
+    found = impute(
+        bank_of(two_pl, bank),
+        banks,
+        Responses.from_table(table),
+        nodes,
+        Prior().log_weights(nodes),
+        keys,
+    )
     weights = np.array([softmax(plain_log_joint(table, one, nodes), axis=1) for one in banks])
     means = weights @ nodes
     np.testing.assert_allclose(found.means, means, rtol=0, atol=1e-9)
@@ -102,13 +117,13 @@ def test_imputation(rng, n_items, n_nodes):
 
 
 @given(rngs, st.sampled_from([3, 25, 200]), shares_missing, st.floats(-6, 6))
-def test_ml_abilities_from_any_start(rng, n_items, missing, start):
-    bank, table = people(rng, n_items, missing)
+def test_ml_abilities_from_any_start(two_pl, rng, n_items, missing, start):
+    bank, table = examinees(rng, n_items, missing)
     found, variances = ml_abilities(
-        Responses.from_table(table), bank, make_nodes(), np.full(len(table), start)
+        bank_of(two_pl, bank), Responses.from_table(table), make_nodes(), np.full(len(table), start)
     )
-    for answers, theta, variance in zip(table, found, variances, strict=True):
-        (a, d), y = bank[~np.isnan(answers)].T, answers[~np.isnan(answers)]
+    for responses, theta, variance in zip(table, found, variances, strict=True):
+        (a, d), y = bank[~np.isnan(responses)].T, responses[~np.isnan(responses)]
         if len(set(y)) < 2:
             assert np.isnan([theta, variance]).all()
             continue
@@ -183,11 +198,11 @@ def test_modular_likelihood_from_any_start(rng, a0, d0):
 
 @given(rngs, shares_missing)
 def test_expectation_step(rng, missing):
-    (bank, table), nodes = people(rng, 9, missing, n=200), make_nodes()
+    (bank, table), nodes = examinees(rng, 9, missing, n=200), make_nodes()
     weights = softmax(plain_log_joint(table, bank, nodes), axis=1)
     takers, right, means = np.isfinite(table).T @ weights, table == 1, weights @ nodes
     gradient, information, move = expectation_step(
-        bank, takers, nodes, means, means @ right, 1.0 * right.sum(0)
+        bank, takers, nodes, means, means @ right, right.sum(0, dtype=float)
     )
 
     def height(flat):
@@ -230,6 +245,6 @@ def test_draw_normal(rng):
 
 @given(rngs)
 def test_count_by_node(rng):
-    drawn, y = rng.integers(0, 9, (4, 50), np.int16), rng.integers(0, 2, 50).astype(float)
-    expected = [[np.bincount(row[y == answer], minlength=9) for row in drawn] for answer in (0, 1)]
-    np.testing.assert_array_equal(count_by_node(drawn, y, 9), expected)
+    drawn, y = rng.integers(0, 9, (4, 50), np.int16), rng.integers(0, 3, 50)
+    expected = [[np.bincount(row[y == k], minlength=9) for row in drawn] for k in range(3)]
+    np.testing.assert_array_equal(count_by_node(drawn, y, 3, 9), expected)

@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pilot_samples import bank_of
 from scipy.special import log_expit, softmax
 from support import random_answers, random_bank
 
 from estimators.kernels.random import uniforms
+from estimators.models.items import Items
 from estimators.scoring import responses as responses_module
 from estimators.scoring.imputation import impute
-from estimators.scoring.posterior import log_normal, make_nodes
 from estimators.scoring.prior import Prior
-from estimators.scoring.quadrature import choose_nodes
+from estimators.scoring.quadrature import choose_nodes, make_nodes
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 
@@ -30,14 +31,25 @@ def plain_posterior(table, bank, nodes, log_prior):
     n_items=st.sampled_from([2, 3, 7, 40, 4000]),
     n_nodes=st.sampled_from([16, 61, 203]),
 )
-def test_the_kernel_is_its_numpy_twin(seed, n_items, n_nodes):
+def test_the_kernel_is_its_numpy_twin(two_pl, seed, n_items, n_nodes):
     rng, nodes = np.random.default_rng(seed), make_nodes(n_nodes)
     bank = random_bank(rng, n_items) * rng.choice([1, 1, -1], (n_items, 1))
     table = random_answers(rng, rng.normal(0, 3, 12), bank, missing=0.4)
     table[0] = np.nan
     banks, keys = bank + rng.normal(0, 0.05, (2, n_items, 2)), Stream(seed).keys(2)
-    log_priors, done = log_normal(nodes, rng.normal(size=(2, 1)), 0.8), []
-    found = impute(Responses.from_table(table), banks, nodes, log_priors, keys, done.append)
+    log_priors, done = (
+        np.array([Prior(mean, 0.8).log_weights(nodes) for mean in rng.normal(size=2)]),
+        [],
+    )
+    found = impute(
+        bank_of(two_pl, bank),
+        banks,
+        Responses.from_table(table),
+        nodes,
+        log_priors,
+        keys,
+        done.append,
+    )
     assert sum(done) == 2
     for s, u in enumerate(uniforms(keys, len(table))):
         weights, means, variances = plain_posterior(table, banks[s], nodes, log_priors[s])
@@ -51,10 +63,10 @@ def test_chosen_nodes_give_what_far_more_nodes_give(n_items, mean, sd):
     rng = np.random.default_rng(1)
     bank = random_bank(rng, n_items)
     table = random_answers(rng, rng.normal(mean, sd, 30), bank, missing=0.1)
-    nodes = choose_nodes(Responses.from_table(table), bank[:, 0], Prior(mean, sd))
+    nodes = choose_nodes(Items(bank), Responses.from_table(table), Prior(mean, sd))
     assert np.array_equal(nodes, make_nodes()) == ((n_items, mean) == (25, 0))
     found, expected = (
-        plain_posterior(table, bank, x, log_normal(x, mean, sd))
+        plain_posterior(table, bank, x, Prior(mean, sd).log_weights(x))
         for x in (nodes, np.linspace(-16, 16, 2001))
     )
     np.testing.assert_allclose(found[1], expected[1], atol=1e-3)
@@ -63,5 +75,5 @@ def test_chosen_nodes_give_what_far_more_nodes_give(n_items, mean, sd):
 
 def test_a_huge_dense_table_is_refused(monkeypatch):
     monkeypatch.setattr(responses_module, "_MOST_CELLS", 3)
-    with pytest.raises(MemoryError, match="2 people by 2 items"):
+    with pytest.raises(ValueError, match="2 examinees by 2 items"):
         Responses.from_table(np.array([[0, np.nan], [1, 1]])).table()

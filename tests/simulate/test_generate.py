@@ -7,38 +7,39 @@ from scipy.special import expit
 from support import assert_same_rows, run, study
 
 from simstudy import InputError
-from simstudy.design.factors import FACTORS, PAPER_FACTORS
-from simstudy.simulate.generate import (
-    DataGenerator,
-    PilotCohort,
-    Replication,
-    calibration_responses,
-)
+from simstudy.design.factors import FACTORS, MODEL_FACTORS, PAPER_FACTORS
+from simstudy.simulate.generate import DataGenerator, PilotCohort, Replication
 
 
-def setting(**design):
+def generator_of(**design):
     loaded = study("unused", design)
     (scenario,) = loaded.requested
     return DataGenerator(loaded.inputs, scenario)
 
 
 def test_the_bank_has_the_papers_distribution():
-    a, d = setting(j_op=3000).items.T
+    a, d = generator_of(j_op=3000).bank.items.parameters.T
     assert stats.kstest(np.log(a), stats.norm(0, 0.25).cdf).pvalue > 1e-3
     assert stats.kstest(d, "norm").pvalue > 1e-3
 
 
 def test_each_scenario_has_its_own_bank_unless_it_is_shared():
     changes = [{}, {"bank": 1}, {"n_op": 500}, {"routing": "mcar"}, {"a_true": 1}, {"d_true": 0}]
-    assert len({setting(**change).items.tobytes() for change in changes}) == 6
-    assert len({setting(shared_bank=True, **c).items.tobytes() for c in changes}) == 2
+    assert len({generator_of(**change).bank.items.parameters.tobytes() for change in changes}) == 6
+    assert (
+        len({generator_of(shared_bank=True, **c).bank.items.parameters.tobytes() for c in changes})
+        == 2
+    )
     np.testing.assert_array_equal(
-        setting(shared_bank=True, j_op=30).items[:10], setting(shared_bank=True).items
+        generator_of(shared_bank=True, j_op=30).bank.items.parameters[:10],
+        generator_of(shared_bank=True).bank.items.parameters,
     )
 
 
 def test_the_banks_distributions():
-    a, d = setting(j_op=2000, slopes="uniform(0.5, 2)", intercepts="constant(-0.5)").items.T
+    a, d = generator_of(
+        j_op=2000, slopes="uniform(0.5, 2)", intercepts="constant(-0.5)"
+    ).bank.items.parameters.T
     assert stats.kstest(a, stats.uniform(0.5, 1.5).cdf).pvalue > 1e-3
     assert set(d) == {-0.5}
 
@@ -49,25 +50,27 @@ def test_the_banks_distributions():
 def test_a_bank_file(here, header, last):
     rows = [f"{name},{a},{x}" for name, a, x in zip("xyz", [1, 2, 0.5], last, strict=True)]
     (here / "bank.csv").write_text("\n".join([header, *rows]))
-    found = setting(bank_file="bank.csv", j_op=3)
-    np.testing.assert_allclose(found.items, [[1, 0.5], [2, -1], [0.5, 2]])
+    found = generator_of(bank_file="bank.csv", j_op=3)
+    np.testing.assert_allclose(found.bank.items.parameters, [[1, 0.5], [2, -1], [0.5, 2]])
     with pytest.raises(InputError, match="has 3 items"):
-        setting(bank_file="bank.csv", j_op=25)
+        generator_of(bank_file="bank.csv", j_op=25)
 
 
-def test_adaptive_routing_weights_people_by_information_at_their_eap():
-    where = setting(j_op=25, cohort_size=40_000)
-    people = PilotCohort(where, 1)
-    (order, n_admitted), nodes = people.route(), where.nodes
+def test_adaptive_routing_weights_examinees_by_information_at_their_eap():
+    where = generator_of(j_op=25, cohort_size=40_000)
+    cohort = PilotCohort(where, 1)
+    ((order, _), n_admitted), nodes = cohort.route(), where.nodes
     table, p = (
-        people.operational_responses(people.everyone).table(),
-        expit(np.outer(where.items[:, 0], nodes) + where.items[:, 1:]),
+        cohort.test.administer(cohort.everyone).table(),
+        expit(
+            np.outer(where.bank.items.parameters[:, 0], nodes) + where.bank.items.parameters[:, 1:]
+        ),
     )
     joint = np.exp(table @ np.log(p) + (1 - table) @ np.log(1 - p)) * stats.norm.pdf(nodes)
     pilot = expit(1.5 * (joint @ nodes) / joint.sum(1) - 1)
     chance = pilot * (1 - pilot) / (pilot * (1 - pilot)).max()
-    admitted = np.isin(people.everyone, order[:n_admitted])
-    assert sorted(order) == list(people.everyone)
+    admitted = np.isin(cohort.everyone.numbers, order[:n_admitted])
+    assert sorted(order) == list(range(40_000))
     for group in np.array_split(np.argsort(chance), 5):
         error = np.sqrt((chance[group] * (1 - chance[group])).sum())
         assert abs(admitted[group].sum() - chance[group].sum()) < 4 * error
@@ -82,7 +85,7 @@ def test_a_short_pool_is_topped_up_and_flagged(here):
 @pytest.mark.parametrize("skew", [-1.0, 0.0, 0.8])
 def test_the_cohorts_moments(skew):
     design = {"cohort_size": 400_000, "cohort_mean": 0.5, "cohort_sd": 0.7, "cohort_skew": skew}
-    theta = PilotCohort(setting(**design), 1).abilities
+    theta = PilotCohort(generator_of(**design), 1).everyone.abilities
     assert len(theta) == 400_000
     assert (theta.mean(), theta.std()) == pytest.approx((0.5, 0.7), abs=0.005)
     assert stats.skew(theta) == pytest.approx(skew, abs=0.04)
@@ -90,33 +93,36 @@ def test_the_cohorts_moments(skew):
 
 def test_guessing_raises_the_floor_of_the_items_it_names():
     def rates(**design):
-        where = setting(
+        where = generator_of(
             cohort_mean=-5, cohort_sd=0.1, intercepts="constant(-30)", n_op=5000, **design
         )
-        people = PilotCohort(where, 1)
-        tables = people.operational_responses(people.everyone), calibration_responses(where, 1)
-        return [people.pilot_responses(people.everyone).mean(), *(t.table().mean() for t in tables)]
+        cohort = PilotCohort(where, 1)
+        tables = cohort.test.administer(cohort.everyone), where.calibration_responses(1)
+        return [
+            cohort.everyone.respond(where.pilot, cohort.pilot_keys).mean(),
+            *(t.table().mean() for t in tables),
+        ]
 
     assert rates(pilot_guessing=0.2) == pytest.approx([0.2, 0, 0], abs=0.02)
     assert rates(op_guessing=0.3) == pytest.approx([0, 0.3, 0.3], abs=0.02)
 
 
 def test_the_share_of_items_taken():
-    people = PilotCohort(setting(j_op=400, op_share=0.4, op_share_sd=0.2), 1)
-    shares = np.isfinite(people.operational_responses(people.everyone).table()).mean(1)
+    cohort = PilotCohort(generator_of(j_op=400, op_share=0.4, op_share_sd=0.2), 1)
+    shares = np.isfinite(cohort.test.administer(cohort.everyone).table()).mean(1)
     assert (shares.mean(), shares.std()) == pytest.approx((0.4, 0.2), abs=0.012)
 
 
 def test_an_estimated_prior_follows_the_whole_cohort():
     shifted = {"j_op": 25, "n_op": 20_000, "cohort_mean": 1, "cohort_sd": 0.7}
-    prior = Replication(setting(prior="estimated", **shifted), 1, 50, 2).cohort.prior
+    prior = Replication(generator_of(prior="estimated", **shifted), 1, 50, 2).cohort.prior
     assert (prior.mean, prior.sd) == pytest.approx((1, 0.7), abs=0.05)
-    assert Replication(setting(**shifted), 1, 50, 2).cohort.prior.mean == 0
+    assert Replication(generator_of(**shifted), 1, 50, 2).cohort.prior.mean == 0
 
 
-def test_a_sample_gives_the_whole_cohort_with_its_own_people_first():
-    data = Replication(setting(cohort_size=300), 1, 100, 2)
-    small, large = data.sample(40), data.sample(100)
+def test_a_sample_gives_the_whole_cohort_with_its_own_examinees_first():
+    data = Replication(generator_of(cohort_size=300), 1, 100, 2)
+    small, large = data.pilot_data(40)[0], data.pilot_data(100)[0]
     assert small.cohort_responses.shape == small.calibration_responses.shape == (300, 10)
     np.testing.assert_array_equal(small.cohort_responses[:100], large.operational_responses)
 
@@ -142,7 +148,11 @@ OTHER_LEVELS = {
 
 def test_every_further_factor_is_tested():
     tested_above = {"bank_file", "op_share_sd"}
-    assert {*OTHER_LEVELS, *tested_above, *PAPER_FACTORS, "n_pilot", "s"} == set(FACTORS)
+    in_test_models = {*MODEL_FACTORS, "categories", "guessing_prior", "bank_scale"}
+    in_test_models |= {"traits", "trait_correlation", "cross_slope"}
+    assert {*OTHER_LEVELS, *tested_above, *in_test_models, *PAPER_FACTORS, "n_pilot", "s"} == set(
+        FACTORS
+    )
 
 
 @pytest.mark.parametrize("factor", OTHER_LEVELS)
@@ -159,7 +169,10 @@ def test_a_factor_changes_the_results_only_away_from_its_default(here, factor):
     assert not np.allclose(changed[measures], plain[measures], rtol=1e-4)
     assert changed["pop_delta_se"].isna().all() == FACTORS[factor].changes_model
     if factor not in ("slopes", "intercepts", "shared_bank"):
-        np.testing.assert_array_equal(setting(**{factor: other}).items, setting().items)
+        np.testing.assert_array_equal(
+            generator_of(**{factor: other}).bank.items.parameters,
+            generator_of().bank.items.parameters,
+        )
 
 
 def test_true_ability_has_no_measurement_error(here):

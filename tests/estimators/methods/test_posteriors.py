@@ -11,7 +11,7 @@ from estimators.catalogue import PAPER
 from estimators.fitting.correction import Attenuation, disattenuate
 from estimators.fitting.lattice import mixture_quantiles, tabulate
 from estimators.methods.bayes_eiv import bayes_eiv
-from estimators.methods.mlc import plug_ins
+from estimators.methods.mlc import correction_moments
 from estimators.methods.mlc_ec_exact import draw_local_posteriors, mlc_ec_exact
 
 
@@ -113,7 +113,7 @@ def test_mlc_ec_exact_agrees_with_brute_force_where_the_normal_approximation_doe
     determinant = np.maximum((n @ w.T) * (n * x**2 @ w.T) - (n * x @ w.T) ** 2, 1e-300)
     heights = counts[1] @ log_expit(logits).T + counts[0] @ log_expit(-logits).T
     mean, covariance = moments(points, softmax(heights + np.log(determinant) / 2, axis=1).mean(0))
-    attenuation = Attenuation.of_plausible_values(*np.ravel(plug_ins(sample)))
+    attenuation = Attenuation.of_plausible_values(*np.ravel(correction_moments(sample)))
     values, jacobian, _ = disattenuate(mean, attenuation)
     covariance = jacobian @ covariance @ jacobian.T
 

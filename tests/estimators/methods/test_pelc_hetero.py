@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from estimators.catalogue import PAPER
 from estimators.fitting.correction import Attenuation, D, correct
-from estimators.fitting.logistic import fit_binomial
+from estimators.fitting.regression import Penalty, fit_binomial
 from estimators.kernels.heteroscedastic import fit_rescaled
 from estimators.methods.pelc_hetero import fit_heteroscedastic, pelc_hetero
 
@@ -22,7 +22,7 @@ def test_with_equal_variances_it_is_the_papers_correction(seed, n, variance, cap
     y = 1.0 * (rng.random(n) < expit(2 * means[0] - 1))
     ours = fit_heteroscedastic(means, np.full((1, n), variance), y, cap).at(0)
     fits = fit_binomial(means, 1 - y, y, firth=True)
-    papers = correct(fits, Attenuation.of_posterior_means(variance), cap).at(1, 0)
+    papers = correct(fits, Attenuation.of_posterior_means(variance), cap).at(Penalty.FIRTH, 0)
     assert_allclose(ours.values, papers.values, rtol=1e-5, atol=1e-7)
     assert scaled_difference(ours.covariance, papers.covariance) < 1e-4
     assert ours.flags == papers.flags
@@ -79,7 +79,7 @@ def test_stays_with_the_modular_likelihood_where_pelc_overcorrects():
     assert PAPER["pelc_firth"](sample).values[0] - target > 0.1
 
 
-def test_people_who_cannot_be_told_apart_give_no_estimate():
+def test_examinees_who_cannot_be_told_apart_give_no_estimate():
     fit = fit_heteroscedastic(np.ones((1, 4)), np.ones((1, 4)), np.array([0.0, 1, 0, 1]), 3).at(0)
     assert np.isnan(fit.values).all()
     assert "not_converged" in fit.flags

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from pilot_samples import answers, sample_of, simulate
+from pilot_samples import respond, sample_of, simulate
 from scipy.optimize import brentq
 from scipy.special import expit
 
@@ -9,19 +9,20 @@ from estimators.catalogue import PAPER
 from estimators.methods.biserial import biserial
 from estimators.methods.mle_lbci import unbiased_abilities
 from estimators.methods.oem_one_cycle import oem_one_cycle
+from estimators.models.items import Items
 
 
 def test_lords_correction_finds_the_nearest_root_over_the_items_taken():
     bank, table, y = simulate(1, 60, j_op=12, shares=0.5)
     ml, taken = sample_of(bank, table, y).ml_ability, ~np.isnan(table)
-    found = unbiased_abilities(ml, taken, bank.parameters)
+    found = unbiased_abilities(ml, taken, bank)
     assert np.isnan(ml).any()
     assert (np.isnan(found) == np.isnan(ml)).all()
 
-    def excess(theta, person):
-        a, d = bank.parameters[taken[person]].T
+    def excess(theta, examinee):
+        a, d = bank.parameters[taken[examinee]].T
         p = expit(np.multiply.outer(theta, a) + d)
-        return theta + (p * (1 - p) * (p - 0.5)) @ a**3 / ((p * (1 - p)) @ a**2) ** 2 - ml[person]
+        return theta + (p * (1 - p) * (p - 0.5)) @ a**3 / ((p * (1 - p)) @ a**2) ** 2 - ml[examinee]
 
     grid = np.linspace(-8, 8, 2000)
     for i in np.flatnonzero(np.isfinite(ml)):
@@ -31,7 +32,7 @@ def test_lords_correction_finds_the_nearest_root_over_the_items_taken():
 
 
 def test_lords_correction_leaves_the_centre_of_a_symmetric_test_alone():
-    items = np.array([[1.0, -1], [1, 1]])
+    items = Items(np.array([[1.0, -1], [1, 1]]))
     assert unbiased_abilities(np.zeros(1), np.ones((1, 2), bool), items) == pytest.approx(
         0, abs=1e-8
     )
@@ -46,7 +47,7 @@ def test_one_cycle_oem_is_uncorrected_mlc_with_many_draws():
 def test_the_biserial_bootstrap_matches_the_spread_over_fresh_samples():
     bank, _, _ = simulate(3, 1)
     rng, items = np.random.default_rng(3), np.vstack([bank.parameters, [1.0, -0.5]])
-    tables = (answers(rng, rng.normal(size=300), items) for _ in range(400))
+    tables = (respond(rng, rng.normal(size=300), items) for _ in range(400))
     results = [biserial(sample_of(bank, t[:, :-1], t[:, -1], seed=k)) for k, t in enumerate(tables)]
     spread = np.std([one.values for one in results], axis=0)
     assert_allclose(np.mean([one.standard_errors for one in results], axis=0), spread, rtol=0.12)

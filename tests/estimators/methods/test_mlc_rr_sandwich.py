@@ -5,11 +5,10 @@ from pilot_samples import sample_of, scaled_difference, simulate
 from scipy.special import expit
 
 from estimators.catalogue import PAPER
-from estimators.fitting.correction import Attenuation, disattenuate
-from estimators.fitting.logistic import fit_binomial
+from estimators.fitting.correction import Attenuation, CorrectionMoments, disattenuate
+from estimators.fitting.regression import fit_binomial
 from estimators.kernels.influence import mean_contributions
-from estimators.methods.mlc import CorrectionMoments
-from estimators.methods.mlc_rr_sandwich import bank_covariance, mlc_rr_sandwich, plug_in_jacobian
+from estimators.methods.mlc_rr_sandwich import bank_covariance, mlc_rr_sandwich, moment_jacobian
 from estimators.scoring.bank import Bank
 
 
@@ -33,7 +32,7 @@ def test_agrees_with_a_bootstrap_over_examinees_when_the_bank_is_exact(routed_ab
     x, y, n = sample.plausible_values, sample.responses, len(sample)
 
     def estimate(counts):
-        pooled = fit_binomial(x, counts * (1 - y), counts * y, firth=True).values[1].mean(0)
+        pooled = fit_binomial(x, counts * (1 - y), counts * y, firth=True).firth.values.mean(0)
         means = x @ counts / n
         var_sub = ((x - means[:, None]) ** 2 @ counts).mean() / (n - 1)
         return corrected(pooled, (means.mean(), var_sub, sample.posterior_variance @ counts / n))
@@ -44,7 +43,7 @@ def test_agrees_with_a_bootstrap_over_examinees_when_the_bank_is_exact(routed_ab
     assert scaled_difference(mlc_rr_sandwich(sample).covariance, bootstrap) < 0.1
     assert scaled_difference(PAPER["mlc_rr_firth"](sample).covariance, bootstrap) > 0.3
 
-    # The bootstrap's limit has no such noise: the derivatives in each person's weight.
+    # The bootstrap's limit has no such noise: the derivatives in each examinee's weight.
     if routed_above > -np.inf:
         nudges = 1 + 1e-3 * (np.eye(n) - 1 / n)
         derivatives = np.array([estimate(counts) for counts in nudges]) / 1e-3
@@ -61,14 +60,14 @@ def test_agrees_with_a_bootstrap_over_examinees_when_the_bank_is_exact(routed_ab
         pytest.param((0.2, -0.8), (0.4, 0.2, 0.3), id="floored"),
     ],
 )
-def test_the_jacobian_in_the_plug_ins_matches_finite_differences(pooled, moments):
+def test_the_jacobian_in_the_moments_matches_finite_differences(pooled, moments):
     pooled, moments = np.array(pooled), np.array(moments)
     numerical = [
         (corrected(pooled, moments + h) - corrected(pooled, moments - h)) / 2e-6
         for h in 1e-6 * np.eye(3)
     ]
     assert_allclose(
-        plug_in_jacobian(pooled, CorrectionMoments(*moments), 3.0).T, numerical, atol=1e-7
+        moment_jacobian(pooled, CorrectionMoments(*moments), 3.0).T, numerical, atol=1e-7
     )
 
 

@@ -10,8 +10,8 @@ from pilot_samples import sample_of, scaled_difference, simulate
 from estimators.fitting.bank import calibrate_bank
 from estimators.methods.joint_mml import joint_mml
 from estimators.sample import Unavailable
-from estimators.scoring.posterior import make_nodes
 from estimators.scoring.prior import Prior
+from estimators.scoring.quadrature import make_nodes
 from estimators.scoring.responses import Responses
 
 DATA = Path(__file__).parents[2] / "data" / "beyond"
@@ -41,6 +41,6 @@ def test_needs_the_calibration_responses():
         joint_mml(sample_of(*simulate(1, 50)))
 
 
-def test_blames_the_pilot_item_for_its_own_constant_answers():
+def test_blames_the_pilot_item_for_its_own_constant_responses():
     with pytest.raises(ValueError, match="pilot item"):
         joint_mml(stacked_sample(lambda y: y * 0))

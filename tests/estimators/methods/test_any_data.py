@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from pilot_samples import PILOT_ITEM, answers, sample_of, simulate
+from pilot_samples import PILOT_ITEM, respond, sample_of, simulate
 
 from estimators.catalogue import COMPARATORS, OURS, PAPER
 from estimators.checks import check_estimator
+from estimators.fitting.prior import estimate_prior
 from estimators.scoring.bank import Bank
-from estimators.scoring.posterior import make_nodes, moments
-from estimators.scoring.prior import estimate_prior
+from estimators.scoring.quadrature import make_nodes, moments
 from estimators.scoring.responses import Responses
 
 BEYOND = {**OURS, **COMPARATORS}
@@ -39,7 +39,7 @@ def with_uncertainty(bank, kind):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", ["exact", "standard_errors", "posterior_draws"])
 @pytest.mark.parametrize("name", MODULAR)
-def test_sparse_answers_an_estimated_prior_odd_s_and_other_nodes(name, kind):
+def test_sparse_responses_an_estimated_prior_odd_s_and_other_nodes(name, kind):
     bank, table, y = simulate(2, 400, j_op=40, n_op=1000, shares=[0.9] * 49 + [0])
     bank, nodes = with_uncertainty(bank, kind), make_nodes(41)
     prior = estimate_prior(Responses.from_table(table), bank, nodes)
@@ -50,7 +50,7 @@ def test_sparse_answers_an_estimated_prior_odd_s_and_other_nodes(name, kind):
 
 
 @pytest.mark.parametrize("name", MODULAR)
-def test_spare_draws_and_later_people_change_nothing(name):
+def test_spare_draws_and_later_examinees_change_nothing(name):
     bank, table, y = simulate(3, 150, n_op=300)
     alone = BEYOND[name](sample_of(bank, table[:100], y[:100], s=5))
     y[100:] = np.nan
@@ -60,7 +60,7 @@ def test_spare_draws_and_later_people_change_nothing(name):
 
 
 @pytest.mark.parametrize("name", [*OURS, "mle_lbci", "oem_one_cycle", "biserial", "bayes_eiv"])
-def test_reversing_the_answers_reverses_the_item(name):
+def test_reversing_the_responses_reverses_the_item(name):
     bank, table, y = simulate(4, 120, n_op=300)
     one, other = (BEYOND[name](sample_of(bank, table, key, s=4)) for key in (y, 1 - y))
     assert_allclose(other.values, -one.values, atol=1e-5)
@@ -74,7 +74,7 @@ def test_ours_are_finite_on_tiny_steep_samples(name):
     rng = np.random.default_rng(5)
     for _ in range(100):
         item = [rng.uniform(-6, 6), rng.uniform(-4, 4)]
-        table = answers(
+        table = respond(
             rng, rng.normal(size=rng.integers(6, 30)), np.vstack([bank.parameters, item])
         )
         result = OURS[name](sample_of(bank, table[:, :-1], table[:, -1], s=5))
