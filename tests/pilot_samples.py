@@ -23,6 +23,11 @@ GENERAL = GeneralTwoPL()
 PATHS = {"fast": TWO_PL, "general": GENERAL}
 
 
+def within(model, on_the_fast_path):
+    """The tolerance for a path. The general one stops its iterations at steps of 1e-8."""
+    return max(on_the_fast_path, 1e-6) if model is GENERAL else on_the_fast_path
+
+
 def bank_of(model, parameters, **uncertainty):
     return Bank.of([model] * len(parameters), parameters, **uncertainty)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pilot_samples import bank_of
+from pilot_samples import GENERAL, bank_of, within
 from support import ORACLE, assert_covariance, assert_estimate, oracle
 
 from estimators.catalogue import ESTIMATORS
@@ -60,15 +60,17 @@ def test_regressions_match_glm_and_brglm2(case, two_pl):
     x, y = np.array(case["x"]), np.array(case["y"])
     plain, firth = regress_responses(two_pl, x, y), regress_responses(two_pl, x, y, firth=True)
     assert plain.flags == firth.flags == (set() if case["mle_exists"] else {"separated"})
-    assert_estimate(firth.values, case["firth"]["estimate"], 1e-8)
-    assert_covariance(firth.covariance, case["firth"]["covariance"], 1e-8)
-    assert_estimate(
-        plain.values, case["glm_default"]["estimate"], 1e-7 if case["mle_exists"] else 1e-4
-    )
-    assert_covariance(plain.covariance, case["glm_default"]["covariance"], 1e-3)
+    assert_estimate(firth.values, case["firth"]["estimate"], within(two_pl, 1e-8))
+    assert_covariance(firth.covariance, case["firth"]["covariance"], within(two_pl, 1e-8))
+    default, tight = case["glm_default"], case.get("glm_tight")
     if case["mle_exists"]:
-        assert_estimate(plain.values, case["glm_tight"]["estimate"], 1e-9)
-        assert_covariance(plain.covariance, case["glm_tight"]["covariance"], 1e-8)
+        assert_estimate(plain.values, default["estimate"], within(two_pl, 1e-7))
+        assert_covariance(plain.covariance, default["covariance"], 1e-3)
+        assert_estimate(plain.values, tight["estimate"], within(two_pl, 1e-9))
+        assert_covariance(plain.covariance, tight["covariance"], within(two_pl, 1e-8))
+    elif two_pl is not GENERAL:  # without a maximum, only the fast path stops where glm does
+        assert_estimate(plain.values, default["estimate"], 1e-4)
+        assert_covariance(plain.covariance, default["covariance"], 1e-3)
 
 
 @pytest.fixture(scope="module", params=["replication", "replication_cap"])
@@ -96,8 +98,9 @@ def test_scores_and_the_corrections_moments(replication):
     case, sample = replication
     scores, sample = case["scores"], sample._for("any", (10,))
     close = {"rtol": 0, "atol": 1e-10}
-    np.testing.assert_allclose(sample.ml_ability, np.array(scores["ml_theta"], float), **close)
-    np.testing.assert_allclose(sample.ml_variance, np.array(scores["ml_variance"], float), **close)
+    ml = np.array([scores["ml_theta"], scores["ml_variance"]], float)
+    tolerance = within(sample.model, 1e-10)
+    np.testing.assert_allclose([sample.ml_ability, sample.ml_variance], ml, 0, tolerance)
     np.testing.assert_allclose(sample.total_moments.mean[0], scores["eap_averaged"], **close)
     variance = np.add(scores["var_within"], scores["var_between"])
     np.testing.assert_allclose(sample.total_moments.variance[0], variance, **close)
@@ -114,7 +117,7 @@ def test_comparators(replication, name):
     case, sample = replication
     found, tolerance = (
         estimate(sample, name.removesuffix("_mirt")),
-        1e-6 if "mirt" in name else 1e-8,
+        within(sample.model, 1e-6 if "mirt" in name else 1e-8),
     )
     assert_estimate(found.values, case["results"][name]["estimate"], tolerance)
     assert_covariance(found.covariance, case["results"][name]["covariance"], tolerance)
@@ -130,8 +133,8 @@ def test_corrected_estimators(replication, name, penalty):
     )
     raw, corrected = estimate(sample, label + "_uncorrected"), estimate(sample, label)
     for found, wanted in ((raw, expected["uncorrected"]), (corrected, expected["corrected"])):
-        assert_estimate(found.values, wanted["estimate"], 1e-8)
-        assert_covariance(found.covariance, wanted["covariance"], 1e-8)
+        assert_estimate(found.values, wanted["estimate"], within(sample.model, 1e-8))
+        assert_covariance(found.covariance, wanted["covariance"], within(sample.model, 1e-8))
     assert not raw.flags
     assert ("capped" in corrected.flags) == expected["capped"]
     moments = [case["plug_ins"][key] for key in ("mu_sub", "var_sub", "var_post")]

@@ -8,17 +8,23 @@ from support import random_answers, random_bank
 from estimators.attempt import attempt
 from estimators.catalogue import ESTIMATORS, PAPER
 from estimators.checks import example_data
+from estimators.contract import Variant
 from estimators.dispatch import Dispatcher
 from estimators.fitting.bank import CalibrationError, calibrate_bank
+from estimators.models.two_pl import TWO_PL
 from estimators.scoring.quadrature import make_nodes
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 from simstudy import Estimate, PilotSample, check_estimator, get_estimator, uses_draws
 
+VARIANTS = [name for name, estimator in ESTIMATORS.items() if isinstance(estimator, Variant)]
+
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_built_in_estimators_keep_the_contract(name):
-    check_estimator(get_estimator(name))
+    """A family's variants share one computation, so only two of them are tried on every model."""
+    on_every_model = name in ("pelc_firth", "mlc_ec_firth_uncorrected") or name not in VARIANTS
+    check_estimator(get_estimator(name), None if on_every_model else TWO_PL)
 
 
 def writes_to_the_sample(sample):

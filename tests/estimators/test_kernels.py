@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pilot_samples import bank_of
+from pilot_samples import bank_of, within
 from scipy import optimize, stats
 from scipy.special import expit, log_expit, logsumexp, softmax
 from support import random_answers, random_bank
@@ -128,7 +128,7 @@ def test_ml_abilities_from_any_start(two_pl, rng, n_items, missing, start):
             assert np.isnan([theta, variance]).all()
             continue
         root = optimize.brentq(lambda x, a=a, d=d, y=y: a @ (y - expit(a * x + d)), -99, 99)
-        assert theta == pytest.approx(np.clip(root, -6, 6), abs=1e-9)
+        assert theta == pytest.approx(np.clip(root, -6, 6), abs=within(two_pl, 1e-9))
         assert 1 / variance == pytest.approx(a**2 @ (expit(a * theta + d) * expit(-a * theta - d)))
 
 

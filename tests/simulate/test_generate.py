@@ -17,22 +17,23 @@ def generator_of(**design):
     return DataGenerator(loaded.inputs, scenario)
 
 
+def bank_of(**design):
+    return generator_of(**design).bank.items.parameters
+
+
 def test_the_bank_has_the_papers_distribution():
-    a, d = generator_of(j_op=3000).bank.items.parameters.T
+    a, d = bank_of(j_op=3000).T
     assert stats.kstest(np.log(a), stats.norm(0, 0.25).cdf).pvalue > 1e-3
     assert stats.kstest(d, "norm").pvalue > 1e-3
 
 
 def test_each_scenario_has_its_own_bank_unless_it_is_shared():
     changes = [{}, {"bank": 1}, {"n_op": 500}, {"routing": "mcar"}, {"a_true": 1}, {"d_true": 0}]
-    assert len({generator_of(**change).bank.items.parameters.tobytes() for change in changes}) == 6
-    assert (
-        len({generator_of(shared_bank=True, **c).bank.items.parameters.tobytes() for c in changes})
-        == 2
-    )
+    assert len({bank_of(**change).tobytes() for change in changes}) == 6
+    assert len({bank_of(shared_bank=True, **c).tobytes() for c in changes}) == 2
     np.testing.assert_array_equal(
-        generator_of(shared_bank=True, j_op=30).bank.items.parameters[:10],
-        generator_of(shared_bank=True).bank.items.parameters,
+        bank_of(shared_bank=True, j_op=30)[:10],
+        bank_of(shared_bank=True),
     )
 
 
@@ -170,8 +171,8 @@ def test_a_factor_changes_the_results_only_away_from_its_default(here, factor):
     assert changed["pop_delta_se"].isna().all() == FACTORS[factor].changes_model
     if factor not in ("slopes", "intercepts", "shared_bank"):
         np.testing.assert_array_equal(
-            generator_of(**{factor: other}).bank.items.parameters,
-            generator_of().bank.items.parameters,
+            bank_of(**{factor: other}),
+            bank_of(),
         )
 
 

@@ -1,4 +1,4 @@
-"""Every estimator beyond the paper keeps the contract, on all that a testing programme may have."""
+"""Every estimator beyond the paper works on all that a testing programme may have."""
 
 from dataclasses import replace
 
@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from pilot_samples import PILOT_ITEM, respond, sample_of, simulate
 
 from estimators.catalogue import COMPARATORS, OURS, PAPER
-from estimators.checks import check_estimator
 from estimators.fitting.prior import estimate_prior
 from estimators.scoring.bank import Bank
 from estimators.scoring.quadrature import make_nodes, moments
@@ -20,11 +19,6 @@ MODULAR = [name for name in BEYOND if name != "joint_mml"]
 
 def test_the_papers_list_holds_none_of_them():
     assert not BEYOND.keys() & PAPER.keys()
-
-
-@pytest.mark.parametrize("name", BEYOND)
-def test_keeps_the_contract(name):
-    check_estimator(BEYOND[name])
 
 
 def with_uncertainty(bank, kind):

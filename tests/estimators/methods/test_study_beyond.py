@@ -13,9 +13,10 @@ SCRIPT = Path(__file__).parents[3] / "scripts" / "publish_beyond.py"
 
 def test_the_study_has_every_new_estimator_and_ours_on_the_papers_whole_grid():
     paper, beyond = simstudy.load_study("paper"), simstudy.load_study("beyond")
-    assert {*OURS, *COMPARATORS} <= beyond.inputs.estimators.keys()
+    ours = OURS.keys() - {"modular_ml"}  # which study=models tries
+    assert {*ours, *COMPARATORS} <= beyond.inputs.estimators.keys()
     for scenario, slots in paper.requested.items():
-        wanted = {(slot.n_pilot, name) for slot in slots for name in OURS}
+        wanted = {(slot.n_pilot, name) for slot in slots for name in ours}
         held = beyond.requested[scenario].items()
         assert wanted <= {(slot.n_pilot, slot.estimator) for slot, n in held if n == 1000}
 
