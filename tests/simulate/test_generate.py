@@ -1,24 +1,20 @@
 """The data follow Section 3.1, and each further factor does what it says."""
 
+import re
+
 import numpy as np
 import pytest
+from scenarios import generator_of
 from scipy import stats
 from scipy.special import expit
-from support import assert_same_rows, run, study
+from support import ROOT, assert_same_rows, run
 
 from simstudy import InputError
-from simstudy.design.factors import FACTORS, MODEL_FACTORS, PAPER_FACTORS
-from simstudy.simulate.generate import DataGenerator, PilotCohort, Replication
-
-
-def generator_of(**design):
-    loaded = study("unused", design)
-    (scenario,) = loaded.requested
-    return DataGenerator(loaded.inputs, scenario)
+from simstudy.design.factors import FACTORS, PAPER_FACTORS
 
 
 def bank_of(**design):
-    return generator_of(**design).bank.items.parameters
+    return generator_of(**design).bank_source.true.items.parameters
 
 
 def test_the_bank_has_the_papers_distribution():
@@ -40,7 +36,7 @@ def test_each_scenario_has_its_own_bank_unless_it_is_shared():
 def test_the_banks_distributions():
     a, d = generator_of(
         j_op=2000, slopes="uniform(0.5, 2)", intercepts="constant(-0.5)"
-    ).bank.items.parameters.T
+    ).bank_source.true.items.parameters.T
     assert stats.kstest(a, stats.uniform(0.5, 1.5).cdf).pvalue > 1e-3
     assert set(d) == {-0.5}
 
@@ -52,25 +48,28 @@ def test_a_bank_file(here, header, last):
     rows = [f"{name},{a},{x}" for name, a, x in zip("xyz", [1, 2, 0.5], last, strict=True)]
     (here / "bank.csv").write_text("\n".join([header, *rows]))
     found = generator_of(bank_file="bank.csv", j_op=3)
-    np.testing.assert_allclose(found.bank.items.parameters, [[1, 0.5], [2, -1], [0.5, 2]])
+    np.testing.assert_allclose(
+        found.bank_source.true.items.parameters, [[1, 0.5], [2, -1], [0.5, 2]]
+    )
     with pytest.raises(InputError, match="has 3 items"):
         generator_of(bank_file="bank.csv", j_op=25)
 
 
 def test_adaptive_routing_weights_examinees_by_information_at_their_eap():
     where = generator_of(j_op=25, cohort_size=40_000)
-    cohort = PilotCohort(where, 1)
-    ((order, _), n_admitted), nodes = cohort.route(), where.nodes
+    cohort = where.pilot_cohort(1, 60)
+    ((order, _), n_admitted), nodes = where.router.queue(cohort), where.nodes
     table, p = (
-        cohort.test.administer(cohort.everyone).table(),
+        cohort.test.administer(cohort.examinees).table(),
         expit(
-            np.outer(where.bank.items.parameters[:, 0], nodes) + where.bank.items.parameters[:, 1:]
+            np.outer(where.bank_source.true.items.parameters[:, 0], nodes)
+            + where.bank_source.true.items.parameters[:, 1:]
         ),
     )
     joint = np.exp(table @ np.log(p) + (1 - table) @ np.log(1 - p)) * stats.norm.pdf(nodes)
     pilot = expit(1.5 * (joint @ nodes) / joint.sum(1) - 1)
     chance = pilot * (1 - pilot) / (pilot * (1 - pilot)).max()
-    admitted = np.isin(cohort.everyone.numbers, order[:n_admitted])
+    admitted = np.isin(cohort.examinees.numbers, order[:n_admitted])
     assert sorted(order) == list(range(40_000))
     for group in np.array_split(np.argsort(chance), 5):
         error = np.sqrt((chance[group] * (1 - chance[group])).sum())
@@ -86,7 +85,7 @@ def test_a_short_pool_is_topped_up_and_flagged(here):
 @pytest.mark.parametrize("skew", [-1.0, 0.0, 0.8])
 def test_the_cohorts_moments(skew):
     design = {"cohort_size": 400_000, "cohort_mean": 0.5, "cohort_sd": 0.7, "cohort_skew": skew}
-    theta = PilotCohort(generator_of(**design), 1).everyone.abilities
+    theta = generator_of(**design).pilot_cohort(1, 60).examinees.abilities
     assert len(theta) == 400_000
     assert (theta.mean(), theta.std()) == pytest.approx((0.5, 0.7), abs=0.005)
     assert stats.skew(theta) == pytest.approx(skew, abs=0.04)
@@ -97,10 +96,13 @@ def test_guessing_raises_the_floor_of_the_items_it_names():
         where = generator_of(
             cohort_mean=-5, cohort_sd=0.1, intercepts="constant(-30)", n_op=5000, **design
         )
-        cohort = PilotCohort(where, 1)
-        tables = cohort.test.administer(cohort.everyone), where.calibration_responses(1)
+        cohort = where.pilot_cohort(1, 60)
+        tables = (
+            cohort.test.administer(cohort.examinees),
+            where.bank_source.calibration_responses(1),
+        )
         return [
-            cohort.everyone.respond(where.pilot, cohort.pilot_keys).mean(),
+            cohort.pool.respond_to(0, cohort.examinees).mean(),
             *(t.table().mean() for t in tables),
         ]
 
@@ -109,20 +111,20 @@ def test_guessing_raises_the_floor_of_the_items_it_names():
 
 
 def test_the_share_of_items_taken():
-    cohort = PilotCohort(generator_of(j_op=400, op_share=0.4, op_share_sd=0.2), 1)
-    shares = np.isfinite(cohort.test.administer(cohort.everyone).table()).mean(1)
+    cohort = generator_of(j_op=400, op_share=0.4, op_share_sd=0.2).pilot_cohort(1, 60)
+    shares = np.isfinite(cohort.test.administer(cohort.examinees).table()).mean(1)
     assert (shares.mean(), shares.std()) == pytest.approx((0.4, 0.2), abs=0.012)
 
 
 def test_an_estimated_prior_follows_the_whole_cohort():
     shifted = {"j_op": 25, "n_op": 20_000, "cohort_mean": 1, "cohort_sd": 0.7}
-    prior = Replication(generator_of(prior="estimated", **shifted), 1, 50, 2).cohort.prior
+    prior = generator_of(prior="estimated", **shifted).replication(1, 50, 2).cohort.prior
     assert (prior.mean, prior.sd) == pytest.approx((1, 0.7), abs=0.05)
-    assert Replication(generator_of(**shifted), 1, 50, 2).cohort.prior.mean == 0
+    assert generator_of(**shifted).replication(1, 50, 2).cohort.prior.mean == 0
 
 
 def test_a_sample_gives_the_whole_cohort_with_its_own_examinees_first():
-    data = Replication(generator_of(cohort_size=300), 1, 100, 2)
+    data = generator_of(cohort_size=300).replication(1, 100, 2)
     small, large = data.pilot_data(40)[0], data.pilot_data(100)[0]
     assert small.cohort_responses.shape == small.calibration_responses.shape == (300, 10)
     np.testing.assert_array_equal(small.cohort_responses[:100], large.operational_responses)
@@ -148,12 +150,10 @@ OTHER_LEVELS = {
 
 
 def test_every_further_factor_is_tested():
-    tested_above = {"bank_file", "op_share_sd"}
-    in_test_models = {*MODEL_FACTORS, "categories", "guessing_prior", "bank_scale"}
-    in_test_models |= {"traits", "trait_correlation", "cross_slope"}
-    assert {*OTHER_LEVELS, *tested_above, *in_test_models, *PAPER_FACTORS, "n_pilot", "s"} == set(
-        FACTORS
-    )
+    """Those that are not tried here are named in a test of their own."""
+    others = " ".join(path.read_text("utf-8") for path in ROOT.glob("tests/**/test_*.py"))
+    further = FACTORS.keys() - {*OTHER_LEVELS, *PAPER_FACTORS, "n_pilot", "s"}
+    assert [name for name in further if not re.search(rf'\b{name}(=|":)', others)] == []
 
 
 @pytest.mark.parametrize("factor", OTHER_LEVELS)
