@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from estimators.contract import Estimator
+from estimators.contract import Estimator, capabilities_of
 from estimators.methods import ffmle, mlc, pelc
 from estimators.methods.bank_aware import bank_aware
 from estimators.methods.bayes_eiv import bayes_eiv
@@ -61,7 +61,7 @@ JOINT: dict[str, Callable[..., Any]] = {
 LEAVE_ONE_OUT: dict[str, Estimator] = {
     name + SUFFIX: leaving_one_out(estimator)
     for name, estimator in ESTIMATORS.items()
-    if estimator is not joint_mml
+    if not capabilities_of(estimator).calibration_responses
 }
 
 BUILT_IN: dict[str, Callable[..., Any]] = {

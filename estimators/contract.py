@@ -26,6 +26,7 @@ class Capabilities(NamedTuple):
     predictions: bool = False
     joint: bool = False  # it takes all pilot items at once
     anchors: bool = False  # it needs bank items that were seeded like pilot items
+    calibration_responses: bool = False  # it needs the responses to which the bank was fitted
     true_abilities: bool = False  # it takes the generating abilities as a second argument
     ml_abilities: bool = False  # it leaves out examinees without a maximum-likelihood ability
     corrects: bool = False  # it applies the paper's correction

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,14 +15,25 @@ from estimators.scoring.posterior import expected_counts, posterior
 from estimators.scoring.responses import Responses
 
 MAX_PARAMETERS = 8000  # their information is a dense matrix, which then takes 0.5 GB
-_MAX_STEPS = 200
+_MAX_STEPS = 100
+_MAX_HALVINGS = 12
+_STEEPEST = 25  # between the nodes such a curve is a step, and its slope no longer matters
 _NEAR = 0.03  # steps this short are worth the cost of the joint information
 _TOLERANCE = 1e-6  # of the last step, which leaves an error of about its square
 
 
+class _OwnSteps(NamedTuple):
+    """Each item's Newton step with the others held still. Tables are filled up with zeros."""
+
+    gradient: Array  # (items, parameters)
+    information: Array  # (items, parameters, parameters)
+    concave: Array  # (items,)
+    steps: Array  # (items, parameters)
+
+
 @dataclass(frozen=True)
 class _Point:
-    """The likelihood at one value of the parameters. Tables are filled up as in ``Items``."""
+    """The likelihood at one value of the parameters."""
 
     items: Items
     responses: Responses
@@ -30,24 +42,24 @@ class _Point:
     height: float  # the log-likelihood plus the items' log priors
 
     @cached_property
-    def by_item(self) -> tuple[Array, Array, Array]:
-        """Each item's gradient, its block of the observed information, and a positive stand-in.
+    def own(self) -> _OwnSteps:
+        """With m_i the posterior mean of examinee i's gradient, and n the expected counts::
 
-        With m_i the posterior mean of examinee i's gradient, and n the expected counts, they are::
+            gradient = sum_i m_i,    observed information = sum_i m_i m_i^T - sum n P'' / P
 
-            sum_i m_i,    sum_i m_i m_i^T - sum n P'' / P,    sum_i m_i m_i^T
+        Where that information is not positive definite, its first term stands in for it.
         """
         items, responses, nodes = self.items, self.responses, self.nodes
         table = items.log_gradients(nodes, responses.n_scores)
         means = mean_gradients(responses, self.weights, table)
         counts = expected_counts(responses, self.weights, table.shape[1])
 
-        def summed(by_response: Array) -> Array:
+        def by_item(by_response: Array) -> Array:
             return np.bincount(responses.entries.items, by_response, len(items))
 
-        gradient = np.transpose([summed(f) for f in means.T])
-        products = np.transpose([[summed(f * g) for g in means.T] for f in means.T])
-        products += ~items.filled[:, None] * np.eye(means.shape[1])  # keeps a block invertible
+        gradient = np.transpose([by_item(f) for f in means.T])
+        products = np.transpose([[by_item(f * g) for g in means.T] for f in means.T])
+        products += np.where(items.filled[:, None], 0, np.eye(means.shape[1]))  # for inversion
         bends = np.zeros_like(products)
         for model, numbers, parameters in items.by_model():
             k, prior = len(model.names), model.log_prior(parameters)
@@ -56,7 +68,24 @@ class _Point:
             bends[numbers, :k, :k] = np.einsum("jfgkq,jkq->jfg", hessian, ratios)
             gradient[numbers, :k] += prior.gradient
             products[numbers, :k, :k] += prior.precision
-        return gradient, products - bends, products
+
+        information = products - bends
+        eigenvalues = np.linalg.eigvalsh(np.nan_to_num(information))
+        concave = eigenvalues[:, 0] > 1e-12 * eigenvalues[:, -1]
+        curvature = np.where(concave[:, None, None], information, products)
+        steps = (invert(curvature) @ gradient[..., None])[..., 0]
+        return _OwnSteps(gradient, information, concave, steps)
+
+    def lengths(self, steps: Array) -> Array:
+        """Return each item's step as a share of the longest that it may take."""
+        longest = np.maximum(np.nanmax(np.abs(self.items.parameters), 1) / 2, 1)
+        return np.abs(steps).max(1) / longest
+
+    def runs_away(self) -> Array:
+        """Return which items have become steps, or take long steps that promise nothing."""
+        gradient, _, _, steps = self.own
+        levels_off = ~((gradient * steps).sum(1) > 1e-10) & ~(self.lengths(steps) < 1e-3)
+        return levels_off | (np.abs(self.items.slopes).max(1) > _STEEPEST)
 
     def joint_covariance(self, free: Array) -> Array | None:
         """Return the inverse information of the ``free`` cells (items, parameters), if positive."""
@@ -72,8 +101,8 @@ def fit_jointly(start: Items, responses: Responses, nodes: Array, priors: Array)
         maximise sum_i log sum_q priors_i(q) * prod_j P_j(y_ij | node q)  +  log prior(items)
 
     Each item takes its own Newton steps until all are near the maximum, and joint ones finish. An
-    item along which the likelihood levels off stays where it has got to, and is flagged as in
-    ``fitting.item.maximum_likelihood``. ``priors`` is (examinees, nodes).
+    item that runs away, or that alone keeps the fit from ending, is held where it has got to. It is
+    flagged, and the others go on. ``priors`` is (examinees, nodes).
     """
     if (n := np.count_nonzero(start.filled)) > MAX_PARAMETERS:
         raise ValueError(f"a joint fit takes at most {MAX_PARAMETERS:,} parameters, not {n:,}")
@@ -83,59 +112,48 @@ def fit_jointly(start: Items, responses: Responses, nodes: Array, priors: Array)
         weights *= priors
         totals = weights.sum(1, keepdims=True)
         weights /= totals
-        height += sum(
-            model.log_prior(values).density.sum() for model, _, values in items.by_model()
-        )
+        height += sum(model.log_prior(rows).density.sum() for model, _, rows in items.by_model())
         return _Point(items, responses, nodes, weights, height + np.log(totals).sum())
 
-    def climb(point: _Point, steps: Array) -> _Point:
-        for _ in range(30):
-            reached = evaluate(point.items.at(point.items.moved(steps[start.filled])))
+    def climb(point: _Point, steps: Array) -> _Point | None:
+        for halvings in range(_MAX_HALVINGS):
+            reached = evaluate(start.at(point.items.moved(steps[start.filled] / 2**halvings)))
             if reached.height >= point.height - 1e-12 * abs(point.height):
                 return reached
-            steps = steps / 2
-        return point
+        return None
 
-    point, ran_away = evaluate(start), np.zeros(len(start), bool)
-    last_steps = np.zeros(start.parameters.shape)
+    point, (held, ran_away) = evaluate(start), np.zeros((2, len(start)), bool)
     for steps_left in reversed(range(_MAX_STEPS)):
-        gradient, blocks, stand_ins = point.by_item
-        eigenvalues = np.linalg.eigvalsh(np.nan_to_num(blocks))
-        concave = eigenvalues[:, 0] > 1e-12 * eigenvalues[:, -1]
-        curvature = np.where(concave[:, None, None], blocks, stand_ins)
-        steps = (invert(curvature) @ gradient[..., None])[..., 0]
-        last_steps[~ran_away] = steps[~ran_away]
-        scales = np.maximum(np.nanmax(np.abs(point.items.parameters), 1) / 2, 1)
-        lengths = np.abs(steps).max(1) / scales
-        # Long steps that promise nothing mean that the likelihood levels off towards infinity.
-        promising = ((gradient * steps).sum(1) > 1e-10) & (steps_left > 0)
-        ran_away |= ~promising & ~(lengths < 1e-3)
-        steps[ran_away] = 0
-
-        free, covariance = start.filled & (concave & ~ran_away)[:, None], None
-        if free.any() and lengths[~ran_away].max() < _NEAR:
+        ran_away |= point.runs_away()
+        own_lengths = point.lengths(point.own.steps)
+        held |= ran_away if steps_left else ran_away | (own_lengths >= _NEAR)
+        steps = np.where(held[:, None], 0, point.own.steps)
+        free, covariance = start.filled & (point.own.concave & ~held)[:, None], None
+        if free.any() and own_lengths[~held].max() < _NEAR:
             covariance = point.joint_covariance(free)
         if covariance is not None:
-            steps[free] = covariance @ gradient[free]
-        lengths = np.abs(steps).max(1) / scales
+            steps[free] = covariance @ point.own.gradient[free]
+        lengths = point.lengths(steps)
         if lengths.max() < _TOLERANCE or not steps_left:
             break
-        point = climb(point, steps / np.maximum(lengths, 1)[:, None])
+        if reached := climb(point, steps / np.maximum(lengths, 1)[:, None]):
+            point = reached
+        else:
+            held[lengths.argmax()] = True
 
-    values, estimates = point.items.moved(steps[start.filled]), []
-    places = free.cumsum().reshape(free.shape) - 1
+    unfinished = held | (lengths >= _TOLERANCE)
+    values, places = point.items.moved(steps[start.filled]), free.cumsum().reshape(free.shape) - 1
+    estimates = []
     for item, model in enumerate(start.models):
         k = len(model.names)
-        own, flags = np.full((k, k), np.nan), []
-        if ran_away[item]:
-            to_boundary = model.is_proportion[np.abs(last_steps[item, :k]).argmax()]
-            flags = ["boundary" if to_boundary else "separated"]
-            if concave[item]:
-                own = invert(blocks[item, None, :k, :k])[0]
-        elif lengths[item] >= _TOLERANCE:
-            flags = ["not_converged"]
+        block, flags = np.full((k, k), np.nan), ["not_converged"] if unfinished[item] else []
         if covariance is not None and free[item, 0]:
-            own = covariance[np.ix_(places[item, :k], places[item, :k])]
+            block = covariance[np.ix_(places[item, :k], places[item, :k])]
+        elif held[item] and point.own.concave[item]:
+            block = invert(point.own.information[item, None, :k, :k])[0]
+        if ran_away[item]:
+            to_boundary = model.is_proportion[np.abs(point.own.steps[item, :k]).argmax()]
+            flags = ["boundary" if to_boundary else "separated"]
         rates = model.working_rates(values[item, :k])
-        estimates.append(Estimate(values[item, :k], own * np.outer(rates, rates), flags=flags))
+        estimates.append(Estimate(values[item, :k], block * np.outer(rates, rates), flags=flags))
     return estimates

@@ -11,7 +11,7 @@ from estimators.sample import PilotSample
 from estimators.scoring.responses import Responses
 
 
-@capable(Capabilities(bank_uncertainty="all"))
+@capable(Capabilities(bank_uncertainty="all", calibration_responses=True))
 def joint_mml(sample: PilotSample) -> Estimate:
     """Estimate the bank again together with the pilot item, from both cohorts' responses::
 

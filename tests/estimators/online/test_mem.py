@@ -103,3 +103,11 @@ def test_too_many_parameters_are_refused(monkeypatch):
     monkeypatch.setattr(joint, "MAX_PARAMETERS", 7)
     with pytest.raises(ValueError, match="at most 7 parameters, not 8"):
         mem(make_pool(1))
+
+
+def test_items_that_become_steps_do_not_stall_the_rest():
+    found = mem(make_pool(0, [MODELS["graded"]] * 20, n=80, each=5))
+    sound = [each for each in found if not each.flags]
+    assert {each.flags for each in found} == {frozenset(), frozenset(["separated"])}
+    assert len(sound) >= 15
+    assert np.isfinite([each.standard_errors[0] for each in sound]).all()
