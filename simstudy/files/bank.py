@@ -1,5 +1,6 @@
-"""Reading a bank file as slopes and intercepts, whichever program wrote it."""
+"""Reading a bank file as items with slopes and intercepts, whichever program wrote it."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,38 +8,55 @@ from pathlib import Path
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.models.base import ItemModel
+from estimators.models.graded import Graded
+from estimators.models.items import Items
+from estimators.scoring.prior import Prior
 from simstudy.errors import InputError
+from simstudy.files.bank_errors import ErrorReader
+from simstudy.files.bank_items import ItemReader, ReadItem
 from simstudy.files.cells import heading
+from simstudy.files.difficulties import locations, with_intercepts
 from simstudy.files.layouts import flexmirt, has_header, recognise
-from simstudy.files.layouts.layout import ONLY_2PL, Layout
+from simstudy.files.layouts.layout import Layout
+from simstudy.files.model_names import StatedModels
 from simstudy.files.names import first_repeat, listed
 from simstudy.files.reading import read_table
 from simstudy.files.remarks import Remarks, warning
 from simstudy.files.table import Source, Table
 
 MAX_ITEMS = 50_000
-_LARGEST = {"slope": 50, "intercept": 200}  # beyond them a value is a code or a slip
-_ROUNDING = 0.0051  # of a number printed with two decimals
+_LARGEST_SLOPE, _LARGEST_INTERCEPT = 50, 200  # beyond them a value is a code or a slip
 _STATISTICS = {"mean", "average", "median", "sd", "stdev", "minimum", "maximum"}
 
 
 @dataclass(frozen=True, eq=False)
 class BankTable:
-    """A bank's items in the order of its file, with logit P = a * theta + d."""
+    """A bank's items in the order of its file, in slope-intercept form."""
 
     file: str
     layout: str
     names: list[str] | None
-    parameters: Array  # (items, 2)
-    standard_errors: Array | None
+    items: Items
+    standard_errors: Array | None  # (items, parameters), on the working scale
     scale: float
+    trait: Prior | None  # of the examinees who calibrated the bank, if the file states it
     description: str
     remarks: Remarks
     remarks_on_errors: Remarks  # which matter only if the SEs are used
     renamed_by_r: bool  # whether the names have been through R's make.names
 
     def __len__(self) -> int:
-        return len(self.parameters)
+        return len(self.items)
+
+    @property
+    def parameters(self) -> Array:
+        return self.items.parameters
+
+    @property
+    def has_fixed_slopes(self) -> bool:
+        """Whether a fixed slope sets the scale, so that the trait's SD need not be 1."""
+        return any(model.slope is not None for model, _ in self.items.groups)
 
     def named(self, names: Sequence[str]) -> "BankTable":
         if len(names) != len(self):
@@ -49,145 +67,124 @@ class BankTable:
 
 
 def read_items(path: Path) -> Array:
-    """Return the (a, d) of each item of a bank file, with shape (items, 2)."""
+    """Return the parameters of each item of a bank file: for 2PL items, (a, d)."""
     return read_bank(path).parameters
 
 
-def read_bank(source: Source, scale: float = 1.0, layout: str | None = None) -> BankTable:
-    """Read a bank in any layout. ``scale`` is the D of logit P = D * a * (theta - b)."""
+def read_bank(
+    source: Source,
+    scale: float = 1.0,
+    layout: str | None = None,
+    model: "str | ItemModel | Sequence[str | ItemModel] | None" = None,
+) -> BankTable:
+    """Read a bank in any layout.
+
+    ``scale`` is the D of logit P = D * a * (theta - b). ``model`` is that of the items for which
+    the file states none: one for binary items, one for polytomous items, or both.
+    """
     if layout not in (None, "catsim"):
         raise InputError(f"only the layout 'catsim' needs stating, not {layout!r}")
-    return as_bank(read_table(source, "bank", has_header, flexmirt.ITEM_ROW), scale, layout)
+    stated = StatedModels.of(model)
+    table = read_table(source, "bank", has_header, flexmirt.ITEM_ROW)
+    return as_bank(listed_in(table, layout, stated), scale, stated)
 
 
-def as_bank(table: Table, scale: float, stated_layout: str | None = None) -> BankTable:
-    layout = recognise(table, stated_layout)
-    if len(layout.table) > MAX_ITEMS:
-        raise table.fault(f"it has {len(layout.table):,} items, and the limit is {MAX_ITEMS:,}")
-    _check_names(layout)
-    _check_asymptotes(layout)
-    with np.errstate(over="ignore", invalid="ignore"):
-        parameters, errors, form = _slopes_and_intercepts(layout, scale)
-    for (what, largest), values in zip(_LARGEST.items(), parameters.T, strict=True):
-        if (odd := ~(np.abs(values) <= largest)).any():
-            row = odd.argmax()
-            raise layout.table.fault(
-                f"the {what} of {_names(layout)[row]} comes to {values[row]:g}, beyond "
-                f"+/-{largest}; mend it, or put the bank on a scale with an SD near 1",
-                row,
-            )
-    description = (
-        f"{table}, {layout.title} layout: {len(parameters):,} items as {form}, "
-        f"scale constant D = {scale:g}"
-    )
-    return BankTable(
-        file=table.name,
-        layout=layout.title,
-        names=layout.names,
-        parameters=parameters,
-        standard_errors=errors,
-        scale=scale,
-        description=description,
-        remarks=layout.table.remarks + _remark_on_names(layout),
-        remarks_on_errors=_remark_on_errors(layout),
-        renamed_by_r=layout.renamed_by_r,
-    )
-
-
-def _remark_on_names(layout: Layout) -> Remarks:
-    if statistics := [name for name in _names(layout) if heading(name) in _STATISTICS]:
-        return warning(
-            f"{layout.table.name} has rows called {listed(statistics)}, which are read as items; "
-            "if they summarise the others, delete them"
-        )
-    return Remarks()
-
-
-def _remark_on_errors(layout: Layout) -> Remarks:
-    if "se_b" in layout.columns and "se_d" not in layout.columns:
-        return warning(
-            f"{layout.table.name} has the SEs of a and b but not their covariance, so the SE of "
-            "d = -a * b can be wrong by a factor of 2 or more; give the covariance or se_d "
-            "(in mirt, vcov(), or coef() without IRTpars=TRUE)"
-        )
-    return Remarks()
-
-
-def _names(layout: Layout) -> list[str]:
-    return layout.names or [f"item {j + 1}" for j in range(len(layout.table))]
-
-
-def _check_names(layout: Layout) -> None:
-    names, table = _names(layout), layout.table
+def listed_in(table: Table, stated_layout: str | None, stated: StatedModels) -> Layout:
+    """Return the items that a table lists, each under a name of its own."""
+    own = [name for model in stated.own for name in (*model.own, *model.working_names)]
+    with np.errstate(all="ignore"):  # absurd numbers overflow, and are then refused
+        layout = recognise(table, stated_layout, [name for name in own if name != "a"])
+    if len(layout.items) > MAX_ITEMS:
+        raise table.fault(f"it has {len(layout.items):,} items, and the limit is {MAX_ITEMS:,}")
+    names, table = layout.names or [], layout.table
     if "" in names:
         raise table.fault("the item has no name; give it one, or delete the row", names.index(""))
     if repeat := first_repeat(names):
         first, second = repeat
         raise table.fault(f"{names[second]} is in row {table.rows[first]} too; keep one", second)
+    return layout
 
 
-def _check_asymptotes(layout: Layout) -> None:
-    for column, what, expected in (("guessing", "guessing", 0), ("upper", "upper asymptote", 1)):
-        values = layout.columns.get(column, np.empty(0))
-        if (odd := np.flatnonzero(np.abs(values - expected) > 1e-9)).size:
-            names = _names(layout)
-            raise layout.table.fault(
-                f"{listed([names[j] for j in odd])} {'has' if len(odd) == 1 else 'have'} {what} "
-                f"{listed([f'{value:g}' for value in values[odd]])}; {ONLY_2PL}",
-                odd[0],
-            )
-
-
-def _slopes_and_intercepts(layout: Layout, scale: float) -> tuple[Array, Array | None, str]:
-    """Return the parameters, their SEs if any, and the form in which the file has them."""
-    given = layout.columns
-    a = scale * given["a"]
-    if "b" not in given and scale != 1:
-        raise layout.table.fault(
-            "it has slopes and intercepts, and a scale constant applies only to a table of "
-            "a and b; drop --scale, and if logit P is D * (a * theta + d), multiply both by D"
-        )
-    if "b" in given and not (_d_is_the_intercept(layout, scale) and scale == 1):
-        d, form = -a * given["b"], "slope a and difficulty b"
-    else:
-        d, form = given["d"], "slope a and intercept d"
-    return np.column_stack([a, d]), _standard_errors(layout, a, scale), form
-
-
-def _d_is_the_intercept(layout: Layout, scale: float) -> bool:
-    """Say whether the column d beside b is the intercept again, or catR's upper asymptote."""
-    if "d" not in layout.columns or (layout.columns["d"] == 1).all():
-        return False
-    a, b, d = (layout.columns[name] for name in "abd")
-    agrees = np.abs(d + scale * a * b) <= _ROUNDING * (1 + scale * (np.abs(a) + np.abs(b)))
-    if agrees.all():
-        return True
-    row = np.argmax(~agrees * (1 + (d != 1)))
-    raise layout.table.fault(
-        f"a,b,d is ambiguous: d may be the intercept or the upper asymptote, and that of "
-        f"{_names(layout)[row]} is {d[row]:g}, while the column is neither -a*b "
-        f"({-scale * a[row] * b[row]:.4g} here) nor 1; if d is the intercept, check --scale "
-        "or delete b; if it is the scale constant, delete it and give --scale; if it is the "
-        f"asymptote, {ONLY_2PL}",
-        row,
+@np.errstate(all="ignore")
+def as_bank(layout: Layout, scale: float, stated: StatedModels) -> BankTable:
+    reader, error_reader = ItemReader(layout, scale, stated), ErrorReader(layout, scale)
+    read = [reader.read(row) for row in range(len(layout.items))]
+    items = _in_slope_intercept_form(read, scale)
+    _check_values(layout, items)
+    errors = error_reader.read(read, items)
+    remarks = layout.table.remarks + reader.remarks + error_reader.remark_on_blanks
+    return BankTable(
+        file=layout.table.name,
+        layout=layout.title,
+        names=layout.names,
+        items=items,
+        standard_errors=errors,
+        scale=scale,
+        trait=layout.trait if layout.trait and layout.trait.n_traits == items.n_traits else None,
+        description=_describe(layout, read, scale),
+        remarks=remarks + _remark_on_names(layout),
+        remarks_on_errors=error_reader.remark_on_difficulties,
+        renamed_by_r=layout.renamed_by_r,
     )
 
 
-def _standard_errors(layout: Layout, a: Array, scale: float) -> Array | None:
-    given = {name: values for name, values in layout.columns.items() if name.startswith("se_")}
-    if not given:
-        return None
-    if "se_a" not in given or len(given) == 1:
-        raise layout.table.fault("give both se_a and se_d (or se_b), or neither")
-    for name, values in given.items():
-        if (odd := (values < 0) | (values > _LARGEST["intercept"])).any():
-            row = odd.argmax()
-            what = f"{name} of {_names(layout)[row]} is {values[row]:g}"
-            raise layout.table.fault(f"{what}, which is no standard error", row)
-    se_a = scale * given["se_a"]
-    if "se_d" in given:
-        return np.column_stack([se_a, given["se_d"]])
-    if "b" not in layout.columns:
-        raise layout.table.fault("it has se_b but no b; give se_d")
-    # The delta method, with a and b taken as uncorrelated for want of their covariance.
-    return np.column_stack([se_a, np.hypot(layout.columns["b"] * se_a, a * given["se_b"])])
+def _in_slope_intercept_form(read: list[ReadItem], scale: float) -> Items:
+    given = Items.of([item.model for item in read], [item.values for item in read])
+    parameters, as_b = given.parameters.copy(), np.array([item.has_difficulties for item in read])
+    for model, rows, values in given.by_model():
+        if as_b[rows].any():
+            converted = with_intercepts(model, values[as_b[rows]], scale)
+            parameters[rows[as_b[rows]], : len(model.names)] = converted
+    return given.at(parameters)
+
+
+def _check_values(layout: Layout, items: Items) -> None:
+    for model, rows, parameters in items.by_model():
+        is_slope = np.arange(len(model.names)) < len(model.slope_names)
+        largest = np.where(is_slope, _LARGEST_SLOPE, _LARGEST_INTERCEPT)
+        if (odd := ~(np.abs(parameters) <= largest)).any():
+            j, k = np.argwhere(odd)[0]
+            raise layout.table.fault(
+                f"the {'slope' if is_slope[k] else 'intercept'} of {layout.name(rows[j])} comes "
+                f"to {parameters[j, k]:g}, beyond +/-{largest[k]}; mend it, or put the bank on a "
+                "scale with an SD near 1",
+                rows[j],
+            )
+        if (crossed := has_crossed_thresholds(model, parameters)).any():
+            raise layout.fault(
+                rows[crossed.argmax()],
+                "is read as a graded item, but its thresholds are out of order; b1 < b2 < ... and "
+                "d1 > d2 > ... must hold, so mend them, or state that its model is gpcm",
+            )
+
+
+def has_crossed_thresholds(model: ItemModel, parameters: Array) -> Array:
+    """Say of each row of parameters whether it gives a graded category no probability."""
+    if not isinstance(model, Graded):
+        return np.zeros(parameters.shape[:-1], bool)
+    return (np.diff(parameters[..., locations(model)]) >= 0).any(-1)
+
+
+def _describe(layout: Layout, read: list[ReadItem], scale: float) -> str:
+    counts, n_traits = Counter(item.model.name for item in read), read[0].model.n_traits
+    kinds = ""
+    if set(counts) != {"2pl"}:
+        kinds = f" ({', '.join(f'{count:,} {name}' for name, count in counts.items())})"
+    if n_traits > 1:
+        kinds += f" on {n_traits} traits"
+    form = "difficulty b" if any(item.has_difficulties for item in read) else "intercept d"
+    if any(item.model.slope is None for item in read):
+        form = f"slope a and {form}"
+    return (
+        f"{layout.table}, {layout.title} layout: {len(read):,} items{kinds} as {form}, "
+        f"scale constant D = {scale:g}"
+    )
+
+
+def _remark_on_names(layout: Layout) -> Remarks:
+    if statistics := [name for name in layout.names or [] if heading(name) in _STATISTICS]:
+        return warning(
+            f"{layout.table.name} has rows called {listed(statistics)}, which are read as items; "
+            "if they summarise the others, delete them"
+        )
+    return Remarks()

@@ -29,12 +29,15 @@ def in_table_order(parameters: Iterable[str]) -> list[str]:
 def bank_table(names: Sequence[str], items: Items) -> pd.DataFrame:
     """Return a row for each item, with all its slopes, fixed or not, and its other parameters.
 
-    The column ``model`` is left out if every item is a 2PL item on one trait.
+    The column ``model`` is left out if every item is a 2PL item on one trait. The column
+    ``lowest_score`` is added if an item has no score 0, which its thresholds cannot show.
     """
     others = in_table_order(name for model, _ in items.groups for name in model.own)
     table = pd.DataFrame({"item": names, "model": [model.name for model in items.models]})
     table[slope_columns(items.n_traits)] = items.slopes
     table = table.assign(**{name: items.column(name) for name in others})
+    if any(model.scores[0] for model, _ in items.groups):
+        table["lowest_score"] = [model.scores[0] for model in items.models]
     return table.drop(columns="model") if set(items.models) == {TWO_PL} else table
 
 

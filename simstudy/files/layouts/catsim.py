@@ -1,6 +1,6 @@
 """catsim's bank: a bare array of a, b, guessing, the upper asymptote and perhaps exposure."""
 
-from simstudy.files.layouts.layout import Layout
+from simstudy.files.layouts.layout import Layout, ListedItem, by_item
 from simstudy.files.remarks import not_used
 from simstudy.files.table import Table
 
@@ -15,5 +15,6 @@ def read(table: Table, stated: str | None) -> Layout:
         raise table.fault(f"a catsim bank has 4 or 5 columns, not {len(table.columns)}")
     if len(table.columns) == 5:
         table = table.remarking(not_used("column", ["5 (exposure)"], table.name))
-    columns = {name: table.numbers(k) for k, name in enumerate(("a", "b", "guessing", "upper"))}
-    return Layout("catsim", table, None, columns)
+    columns = {name: table.numbers(k) for k, name in enumerate(("a1", "b", "g", "u"))}
+    items = [ListedItem(values, {}) for values in by_item(columns, len(table))]
+    return Layout("catsim", table, None, items)

@@ -3,12 +3,19 @@
 import re
 
 import numpy as np
+from scipy.special import expit
 
-from simstudy.files.layouts.layout import ONLY_2PL, Layout
+from estimators.arrays import Array
+from estimators.models.catalogue import MAX_CATEGORIES, MAX_TRAITS
+from estimators.scoring.prior import Prior
+from simstudy.files.layouts.layout import Layout, ListedItem, trait_of
+from simstudy.files.model_names import SUPPORTED
 from simstudy.files.table import Table
 
 # A type (1 for an item), a label, and the group, factors, model and categories.
 ITEM_ROW = re.compile(r"1\t[^\t]+(\t\d+){4}\t")
+_GROUP, _ITEM = 0, 1
+_THREE_PL, _GRADED, _NOMINAL = 1, 2, 3
 
 
 def fits(table: Table) -> bool:
@@ -16,21 +23,77 @@ def fits(table: Table) -> bool:
 
 
 def read(table: Table) -> Layout:
-    """Read the item rows, which end with the intercept and then the slope."""
-    table = table.passing_over(np.flatnonzero(table.numbers(0) != 1))
+    kinds = table.numbers(0)
+    trait = _trait(table.take(kinds == _GROUP))
+    table = table.passing_over(np.flatnonzero(kinds != _ITEM))
     if len(table.columns) < 8 or not len(table):
-        raise table.fault("it has no header, and no flexMIRT rows of 2PL items; add a header")
+        raise table.fault("it has no header, and no flexMIRT rows of items; add a header")
     names = table.texts(1)
-    factors, model, categories = (table.numbers(k, names) for k in (3, 4, 5))
-    for odd, what in (
-        (model == 1, "is 3PL (flexMIRT's model 1)"),
-        (factors != 1, "has more than one factor"),
-        ((model != 2) | (categories != 2), "is not flexMIRT's model 2 with 2 categories"),
-    ):
-        if odd.any():
-            raise table.fault(f"{names[odd.argmax()]} {what}; {ONLY_2PL}", odd.argmax())
-    for k in range(8, len(table.columns)):
-        if (extra := ~np.isnan(table.numbers(k, names, blanks=True))).any():
-            raise table.fault(f"{names[extra.argmax()]} has over two parameters", extra.argmax())
-    columns = {"d": table.numbers(6, names), "a": table.numbers(7, names)}
-    return Layout("flexMIRT", table, names, columns)
+    layout = Layout("flexMIRT", table, names, [], trait)
+    shapes = np.column_stack([table.numbers(k, names) for k in (3, 4, 5)])
+    cells = [table.numbers(k, names, blanks=True) for k in range(6, len(table.columns))]
+    for row, (shape, numbers) in enumerate(zip(shapes, np.column_stack(cells), strict=True)):
+        layout.items.append(_item(layout, row, shape, numbers))
+    return layout
+
+
+def _item(layout: Layout, row: int, shape: Array, numbers: Array) -> ListedItem:
+    n_traits, model, n_categories = shape
+    if n_traits not in range(1, MAX_TRAITS + 1):
+        raise layout.fault(row, f"has {n_traits:g} factors, and the limit is {MAX_TRAITS}")
+    if n_categories not in range(2, MAX_CATEGORIES + 1):
+        raise layout.fault(row, f"has {n_categories:g} categories; 2 to {MAX_CATEGORIES} are read")
+    n_slopes, n_steps = int(n_traits), int(n_categories) - 1
+    sizes = {
+        _THREE_PL: [1, 1, n_slopes],
+        _GRADED: [n_steps, n_slopes],
+        _NOMINAL: [1, n_steps, n_slopes, 1, n_steps],
+    }.get(model)
+    if sizes is None:
+        raise layout.fault(row, f"has flexMIRT's model {model:g}; {SUPPORTED}")
+    *parts, surplus = np.split(numbers, np.cumsum(sizes))
+    if np.count_nonzero(~np.isnan(numbers)) != sum(sizes) or not np.isnan(surplus).all():
+        raise layout.fault(
+            row, f"should have {sum(sizes)} numbers after its categories; export the file again"
+        )
+    if model == _THREE_PL:
+        [logit_g], [d], slopes = parts
+        return ListedItem(_named("a", slopes) | {"d": d, "g": expit(logit_g)}, {}, "3pl")
+    if model == _GRADED:
+        thresholds, slopes = parts
+        return ListedItem(_named("a", slopes) | _named("d", thresholds), {}, "graded")
+    scoring_contrasts, scoring, slopes, intercept_contrasts, gammas = parts
+    # The GPCM is the nominal model whose scoring function is a linear trend and nothing else.
+    if scoring_contrasts[0] != 0 or scoring[0] != 1 or scoring[1:].any():
+        raise layout.fault(row, f"is a nominal item that is not a GPCM item; {SUPPORTED}")
+    if intercept_contrasts[0] != 0:
+        raise layout.fault(row, "has intercepts in other contrasts than Trend; fit it with those")
+    intercepts = _trend_contrasts(n_steps) @ gammas
+    return ListedItem(_named("a", slopes) | _named("d", intercepts), {}, "gpcm")
+
+
+def _named(letter: str, values: Array) -> dict[str, float]:
+    return {f"{letter}{k}": value for k, value in enumerate(values.tolist(), 1)}
+
+
+def _trend_contrasts(n_steps: int) -> Array:
+    """Return the Fourier basis of Thissen, Cai and Bock (2010): (scores from 1, contrasts)."""
+    scores = np.arange(1, n_steps + 1)
+    waves = np.sin(np.pi * np.outer(scores, scores[:-1]) / n_steps)
+    return np.column_stack([scores, waves])
+
+
+def _trait(groups: Table) -> Prior | None:
+    """Read the one normal group, whose means are followed by its covariance's lower triangle."""
+    if len(groups) != 1:
+        return None
+    cells = [groups.numbers(k, blanks=True)[0] for k in range(3, len(groups.columns))]
+    n_traits, is_histogram, *moments = cells
+    if is_histogram or n_traits not in range(1, MAX_TRAITS + 1):
+        return None
+    n = int(n_traits)
+    lower, covariance = np.tril_indices(n), np.zeros((n, n))
+    if len(moments) < n + len(lower[0]):
+        return None
+    covariance[lower] = moments[n : n + len(lower[0])]
+    return trait_of(np.array(moments[:n]), covariance)

@@ -1,82 +1,127 @@
 """Banks with a row for each item and a heading for each parameter: plain, mirt, catR and irtQ."""
 
-import numpy as np
+import re
+from collections.abc import Collection
 
-from estimators.arrays import Array
-from simstudy.files.cells import heading, is_number
-from simstudy.files.layouts import other_models
-from simstudy.files.layouts.layout import Layout
+import numpy as np
+from scipy.special import expit
+
+from estimators.scoring.prior import Prior
+from simstudy.files.cells import BLANKS, as_number, heading, is_number, quoted
+from simstudy.files.layouts import positional
+from simstudy.files.layouts.headings import (
+    MODEL_HEADINGS,
+    name_column,
+    parameter_columns,
+    remark_on_unused,
+)
+from simstudy.files.layouts.layout import Layout, ListedItem, by_item, trait_of
+from simstudy.files.model_names import SUPPORTED
 from simstudy.files.table import Table
 
-_NAMES = {"item", "items", "itemid", "itemname", "itemcode", "name", "label"}
-# With two categories, a graded or partial-credit item's one threshold is the 2PL's b or d.
-_PARAMETERS = {
-    "a": {"a", "a1", "par1", "slope", "discrimination", "dscrmn", "alphaj"},
-    "b": {"b", "b1", "par2", "difficulty", "dffclt", "betaj1", "deltaj1"},
-    "d": {"d", "d1", "intercept"},
-    "guessing": {"c", "g", "par3", "guess", "guessing", "gussng", "pseudoguessing"}
-    | {"pseudochance", "lowerasymptote"},
-    "upper": {"u", "upper", "upperasymptote"},
+# The headings by which catR and mirt give away a model that is not supported.
+_OTHER_MODELS = {
+    "modified graded": {"bj", "c1"},
+    "rating scale": {"lambdaj"},
+    "nominal": {"c1", "c2"},
 }
-_FORMS = ("{}", "items{}", "{}param", "{}parameter")
-_SE_FORMS = ("se{}", "{}se")
-_ASYMPTOTES = ("guessing", "upper")
 
 
-def read(table: Table) -> Layout:
-    name_column = _name_column(table)
-    names = None if name_column is None else table.texts(name_column)
-    used = {name_column, *other_models.refuse_more_parameters(table, names)}
-    found = _parameter_columns(table)
-    if "a" not in found or not {"b", "d"} & set(found):
-        raise table.fault(
-            f"a bank needs the columns item, a, and d or b; these are {table.listed_header()}"
-        )
-    if (model_column := table.find(other_models.MODEL_HEADINGS)) is not None:
-        table = table.remarking(other_models.check_models(table, model_column, found, names))
-    columns = {name: _merged(table, at, names, name) for name, at in found.items()}
-    used.update([model_column], *found.values())
-    unused = [k for k in range(len(table.columns)) if k not in used]
-    table = table.remarking(other_models.unused_parameters(table, unused))
-    return Layout(_title(table), table, names, columns)
-
-
-def _name_column(table: Table) -> int | None:
-    for headings in (_NAMES, {"id"}):
-        if (k := table.find(headings)) is not None:
-            return k
-    return 0 if not table.header[0] or not any(map(is_number, table.texts(0))) else None
-
-
-def _parameter_columns(table: Table) -> dict[str, list[int]]:
-    found = {}
-    for name, texts in _PARAMETERS.items():
-        found[name] = table.find_all({form.format(text) for text in texts for form in _FORMS})
-        if name not in _ASYMPTOTES:
-            headings = {form.format(text) for text in texts for form in _SE_FORMS}
-            found[f"se_{name}"] = table.find_all(headings)
-    return {name: positions for name, positions in found.items() if positions}
-
-
-def _merged(table: Table, positions: list[int], names: list[str] | None, parameter: str) -> Array:
-    """Read a parameter. mirt spreads it over d and d1 when the items' models differ."""
-    may_be_blank = parameter in _ASYMPTOTES
-    if len(positions) == 1:
-        return table.numbers(positions[0], names, blanks=may_be_blank)
-    columns = np.array([table.numbers(k, names, blanks=True) for k in positions])
-    n_given = np.count_nonzero(~np.isnan(columns), axis=0)
-    if (n_given > 1).any():
-        first, second = (repr(table.header[k]) for k in positions[:2])
-        raise table.fault(f"the columns {first} and {second} mean the same; keep one")
-    if not (may_be_blank or n_given.all()):
-        raise table.fault(f"the item has no {parameter}", n_given.argmin())
-    return np.fmax.reduce(columns)
-
-
-def _title(table: Table) -> str:
+def read(table: Table, own_parameters: Collection[str]) -> Layout:
     headings = set(map(heading, table.header))
-    if headings & {"a1", "itemsa1", "u"}:
-        return "mirt"
+    name_at = name_column(table)
+    names = None if name_at is None else table.texts(name_at)
+    value_at, error_at = parameter_columns(table, own_parameters)
+    locations = [name for name in value_at if re.fullmatch(r"[bd]\d*|par\d+", name)]
+    if not (locations or set(own_parameters) & set(value_at)):
+        raise table.fault(_why_it_is_no_bank(table, headings))
+
+    # A blank is a slip where no other column can stand in for the cell.
+    model_at = table.find(MODEL_HEADINGS)
+    required = set(locations if len(locations) == 1 and not own_parameters else [])
+    if model_at is None and "a2" not in value_at:
+        required.add("a1")
+    values = {n: table.numbers(k, names, blanks=n not in required) for n, k in value_at.items()}
+    errors = {name: table.numbers(k, names, blanks=True) for name, k in error_at.items()}
+    if "logit_g" in values:
+        values.setdefault("g", expit(values.pop("logit_g")))
+    if "b" in values and "d" in values and (values["d"] == 1).all():  # catR's upper asymptote
+        del values["d"]
+    lowest_at, categories_at = table.find({"lowestscore"}), table.find({"cats"})
+    lowest = np.zeros(len(table)) if lowest_at is None else table.numbers(lowest_at, names)
+    rows = zip(
+        by_item(values, len(table)),
+        by_item(errors, len(table)),
+        _models(table, model_at, headings),
+        map(int, lowest),
+        strict=True,
+    )
+
+    used = {name_at, model_at, lowest_at, categories_at, *value_at.values(), *error_at.values()}
+    unused = [k for k in range(len(table.columns)) if k not in used]
+    is_mirts = bool(headings & {"ak0", "itemsa1"}) or ("a1" in headings and not table.header[0])
+    layout = Layout(
+        title=_title(headings),
+        table=table.remarking(remark_on_unused(table, unused)),
+        names=names,
+        items=[ListedItem(*row) for row in rows],
+        trait=_trait(table),
+        usual_polytomous="graded" if is_mirts and "d2" in values else "",
+        why_slopes_may_be_lost=_why_slopes_may_be_lost(table, value_at, unused),
+    )
+    return positional.named(layout, categories_at)
+
+
+def _why_it_is_no_bank(table: Table, headings: set[str]) -> str:
+    for model, telling in _OTHER_MODELS.items():
+        if telling <= headings:
+            return f"its columns are those of the {model} model; {SUPPORTED}"
+    return (
+        "a bank needs the columns item, a, and d or b, or for polytomous items d1, d2, ... or "
+        f"b1, b2, ...; these are {table.listed_header()}"
+    )
+
+
+def _models(table: Table, column: int | None, headings: set[str]) -> list[str]:
+    """Return each item's model as a column states it, or as catR's headings do."""
+    by_headings = ""
+    if "betaj1" in headings:
+        by_headings = "graded"
+    elif "deltaj1" in headings:
+        by_headings = "gpcm" if "alphaj" in headings else "pcm"
+    texts = [""] * len(table) if column is None else table.texts(column)
+    return [by_headings if text.lower() in BLANKS else text for text in texts]
+
+
+def _why_slopes_may_be_lost(table: Table, found: Collection[str], unused: list[int]) -> str:
+    if {"a1", "par1"} & set(found):
+        return ""
+    if any(re.fullmatch(r"d\d*", name) for name in found):
+        return (
+            "d is read as an intercept, which may be a 2PL's (a column of Rasch difficulties "
+            "must be called b)"
+        )
+    for k in unused:
+        texts = table.labels(k)[1]
+        if table.header[k] and any(map(is_number, texts)) and None not in map(as_number, texts):
+            return f"the column {quoted(table.header[k])} may hold slopes under another name than a"
+    return ""
+
+
+def _trait(table: Table) -> Prior | None:
+    """Read the mean and the variance that coef(simplify=TRUE) repeats in every row."""
+    mean_at, variance_at = table.find_all({"means"}), table.find_all({"f1"})
+    if not (mean_at and variance_at):
+        return None
+    mean, variance = (as_number(table.texts(at[0])[0]) for at in (mean_at, variance_at))
+    return trait_of(np.array([mean], float), np.array([[variance]], float))
+
+
+def _title(headings: set[str]) -> str:
     if "par1" in headings:
         return "irtQ" if "cats" in headings else "TestDesign"
-    return "catR" if {"a", "b", "c", "d"} <= headings or "alphaj" in headings else "plain"
+    if headings & {"itemsa1", "u", "ak0"} or ("a1" in headings and not {"item", "a2"} <= headings):
+        return "mirt"
+    return (
+        "catR" if {"a", "b", "c", "d"} <= headings or headings & {"alphaj", "deltaj1"} else "plain"
+    )

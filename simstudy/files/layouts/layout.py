@@ -2,20 +2,74 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from estimators.arrays import Array
+from estimators.scoring.prior import Prior
+from simstudy.errors import InputError
 from simstudy.files.table import Table
 
-ONLY_2PL = "only the 2PL is supported"
+
+class ListedItem(NamedTuple):
+    """An item's numbers as its file gives them, without the blank ones.
+
+    Their standard names are a1, a2, ... for the slopes; d or b for a binary item's intercept or
+    difficulty; d1, d2, ... or b1, b2, ... for a polytomous item's; and g and u for the asymptotes.
+    The SE of g may be that of logit_g.
+    """
+
+    values: dict[str, float]
+    errors: dict[str, float]
+    model: str = ""  # as the file states it, in any spelling
+    lowest_score: int = 0
 
 
 class Layout(NamedTuple):
-    """A bank's numbers as its file gives them, under standard names.
-
-    ``columns`` has some of a, b, d, guessing, upper, se_a, se_b and se_d.
-    """
-
     title: str
     table: Table  # with a row for each item
     names: list[str] | None
-    columns: dict[str, Array]
+    items: list[ListedItem]
+    trait: Prior | None = None  # of the examinees who calibrated the bank, if the file states it
     renamed_by_r: bool = False  # whether the names have been through R's make.names
+    usual_polytomous: str = ""  # the model of a polytomous item for which nobody states one
+    blank_error_is_fixed: bool = False  # whether a parameter without an SE was held fixed
+    why_slopes_may_be_lost: str = ""  # in a table without slopes that need not be a Rasch bank
+
+    def name(self, row: int | np.integer) -> str:
+        return self.names[row] if self.names else f"item {row + 1}"
+
+    def fault(self, row: int | np.integer, predicate: str) -> InputError:
+        """Return an error about an item, whose name begins the sentence."""
+        return self.table.fault(f"{self.name(row)} {predicate}", row)
+
+
+def numbered(values: dict[str, float], letters: str) -> dict[int, float]:
+    """Return the values called d1, d2, ... or the like, by their numbers in rising order."""
+    start = len(letters)
+    found = {
+        int(n[start:]): x
+        for n, x in values.items()
+        if n[start:].isdecimal() and n[:start] == letters
+    }
+    return dict(sorted(found.items()))
+
+
+def by_item(columns: dict[str, Array], n_items: int) -> list[dict[str, float]]:
+    """Return each item's cells that are not blank."""
+    items: list[dict[str, float]] = [{} for _ in range(n_items)]
+    for name, column in columns.items():
+        for row in np.flatnonzero(~np.isnan(column)).tolist():
+            items[row][name] = float(column[row])
+    return items
+
+
+def trait_of(means: Array, covariance: Array) -> Prior | None:
+    """Return a stated distribution of ability, with the traits' mean correlation, if it is sound."""
+    variances = covariance.diagonal()
+    if not (np.isfinite(means).all() and np.isfinite(covariance).all() and (variances > 0).all()):
+        return None
+    sds = np.sqrt(variances)
+    if len(sds) == 1:
+        return Prior(float(means[0]), float(sds[0]))
+    correlations = (covariance / np.outer(sds, sds))[np.tril_indices(len(sds), -1)]
+    return Prior(means, sds, correlation=float(correlations.mean()))

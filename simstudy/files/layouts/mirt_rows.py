@@ -1,65 +1,121 @@
-"""mirt's coef(printSE=TRUE, as.data.frame=TRUE): a row for each parameter, such as op01.a1."""
+"""mirt's tables with a row for each parameter: mod2values(), and coef() with printSE=TRUE."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import expit
 
 from estimators.arrays import Array
+from estimators.scoring.prior import Prior
 from simstudy.files.cells import quoted
-from simstudy.files.layouts.layout import ONLY_2PL, Layout
-from simstudy.files.names import listed
-from simstudy.files.remarks import warning
+from simstudy.files.layouts.layout import Layout, ListedItem, numbered, trait_of
+from simstudy.files.model_names import SUPPORTED
 from simstudy.files.table import Table
 
-_LABEL = re.compile(r"(.+?)\.(a1?|b1?|d[01]?|g|u|ak[01]|logit[.(][gu][.)])", re.IGNORECASE)
-_STANDARD_NAMES = {"a1": "a", "b1": "b", "d1": "d", "g": "guessing", "u": "upper"}
-_CONSTANTS = {"ak0": 0, "ak1": 1, "d0": 0}  # of a binary item that was fitted as a GPCM
+_PARAMETER = r"(?:a|b|d|ak)[0-9]{0,2}|g|u|logit[.(][gu][.)]"
+_LABEL = re.compile(rf"(.+?)\.({_PARAMETER})", re.IGNORECASE)
+_MOD2VALUES = ("item", "class", "name", "value")
+_CLASSES = {"dich": "", "graded": "graded", "gpcm": "gpcm"}
 
 
 def fits(table: Table) -> bool:
-    return table.find({"par"}) is not None and table.find({"se"}) is not None
+    return any(all(table.find_all({h}) for h in hs) for hs in (_MOD2VALUES, ("par", "se")))
 
 
 def read(table: Table) -> Layout:
-    of_group = [row for row, text in enumerate(table.texts(0)) if text.startswith("GroupPars")]
-    table = table.passing_over(of_group)
-    items, first_rows = _parameters_by_item(table)
-    location = "b" if any("b" in item for item in items.values()) else "d"
-    columns = {
-        name: np.array([item.get(name, np.nan) for item in items.values()])
-        for name in ("a", location, "se_a", f"se_{location}", "guessing", "upper")
-    }
-    names = list(items)
-    for name in ("a", location):
-        if not items or (lacking := np.isnan(columns[name])).any():
-            raise table.fault(f"{names[lacking.argmax()] if items else 'it'} has no {name}")
-    errors = np.column_stack([columns["se_a"], columns[f"se_{location}"]])
+    return _read_coef(table) if table.find_all({"par"}) else _read_mod2values(table)
+
+
+def _read_coef(table: Table) -> Layout:
+    """Read rows such as op01.a1, with the columns par and SE."""
+    value, error = table.find({"par"}) or 0, table.find({"se"}) or 0
+    is_trait = np.array([text.startswith("GroupPars") for text in table.texts(0)])
+    of_trait = table.take(is_trait)
+    moments = [text.partition(".")[2] for text in of_trait.texts(0)]
+    trait = _trait(moments, of_trait.numbers(value, blanks=True))
+    table = table.passing_over(np.flatnonzero(is_trait))
+    labels, pairs = table.texts(0), []
+    for row, label in enumerate(labels):
+        if (match := _LABEL.fullmatch(label)) is None:
+            raise table.fault(f"{quoted(label)} is no parameter that is known; {SUPPORTED}", row)
+        pairs.append((match[1], match[2]))
+    errors = table.numbers(error, labels, blanks=True)
+    layout = _by_item(table, pairs, table.numbers(value, labels), errors)
     if np.isnan(errors).all():
         raise table.fault("it has no SEs; fit with SE=TRUE, or save coef(simplify=TRUE)$items")
-    if without_se := [names[j] for j in np.flatnonzero(np.isnan(errors).any(axis=1))]:
-        doubt = f"{table.name} lacks an SE for {listed(without_se)}; such a parameter is taken"
-        table = table.remarking(warning(f"{doubt} to be fixed, which is wrong if its SE failed"))
-    columns["se_a"], columns[f"se_{location}"] = np.nan_to_num(errors).T
-    return Layout("mirt", table.take(first_rows), names, columns, renamed_by_r=True)
+    return layout._replace(trait=trait, renamed_by_r=True, blank_error_is_fixed=True)
 
 
-def _parameters_by_item(table: Table) -> tuple[dict[str, dict[str, float]], Array]:
-    """Return each item's values and SEs by their standard names, and which rows begin an item."""
-    labels = table.texts(0)
-    values = table.numbers(table.find({"par"}) or 0, labels)
-    errors = table.numbers(table.find({"se"}) or 0, labels, blanks=True)
-    items: dict[str, dict[str, float]] = {}
+def _read_mod2values(table: Table) -> Layout:
+    item, class_, name, value = (table.find({text}) or 0 for text in _MOD2VALUES)
+    if (group := table.find({"group"})) is not None and len(table.labels(group)[1]) > 1:
+        raise table.fault("it has several groups; keep the rows of one")
+    is_trait = np.array(table.texts(class_)) == "GroupPars"
+    of_trait, table = table.take(is_trait), table.take(~is_trait)
+    names, parameters = table.texts(item), table.texts(name)
+    for row, (kind, parameter) in enumerate(zip(table.texts(class_), parameters, strict=True)):
+        if kind not in _CLASSES or not re.fullmatch(_PARAMETER, parameter):
+            what = f"{quoted(parameter)} of mirt's class {quoted(kind)}"
+            raise table.fault(f"{names[row]} has the parameter {what}; {SUPPORTED}", row)
+    pairs = list(zip(names, parameters, strict=True))
+    layout = _by_item(table, pairs, table.numbers(value, names), np.full(len(table), np.nan))
+    slopes_held = _with_held_slopes(table, pairs)
+    items = []
+    for item_name, kind, listed in zip(
+        layout.names or [], layout.table.texts(class_), layout.items, strict=True
+    ):
+        model = _CLASSES[kind]
+        if item_name in slopes_held and _may_be_rasch(listed):
+            model = {"": "rasch", "gpcm": "pcm"}.get(model, model)
+        items.append(listed._replace(model=model))
+    trait = _trait(of_trait.texts(name), of_trait.numbers(value, blanks=True))
+    return layout._replace(items=items, trait=trait)
+
+
+def _with_held_slopes(table: Table, pairs: list[tuple[str, str]]) -> set[str]:
+    """Return the items of which something was estimated, but no slope."""
+    if (k := table.find({"est"})) is None:
+        return set()
+    flags = (text.lower() in ("true", "1") for text in table.texts(k))
+    estimated = [pair for pair, flag in zip(pairs, flags, strict=True) if flag]
+    sloped = {item for item, parameter in estimated if parameter.startswith("a")}
+    return {item for item, _ in estimated} - sloped
+
+
+def _may_be_rasch(item: ListedItem) -> bool:
+    return set(numbered(item.values, "a").values()) - {0} == {1} and not item.values.get("g")
+
+
+def _by_item(
+    table: Table, pairs: Sequence[tuple[str, str]], values: Array, errors: Array
+) -> Layout:
+    """Gather the rows, each of which ``pairs`` names by its item and its parameter."""
+    if not pairs:
+        raise table.fault("it has no rows of items; is it the right file?")
+    items: dict[str, ListedItem] = {}
     first_rows = np.zeros(len(table), bool)
-    for row, (label, value) in enumerate(zip(labels, values, strict=True)):
-        match = _LABEL.fullmatch(label)
-        if match is None or _CONSTANTS.get(kind := match[2].lower(), value) != value:
-            raise table.fault(f"{quoted(label)} is no parameter of a 2PL item; {ONLY_2PL}", row)
-        first_rows[row] = match[1] not in items
-        item, is_logit = items.setdefault(match[1], {}), kind.startswith("logit")
-        kind = kind[len("logit.")] if is_logit else kind
-        name = _STANDARD_NAMES.get(kind, kind)
-        if name in item:
-            raise table.fault(f"{quoted(label)} comes twice; keep one", row)
-        item[name], item[f"se_{name}"] = expit(value) if is_logit else value, errors[row]
-    return items, first_rows
+    for row, (name, parameter) in enumerate(pairs):
+        first_rows[row] = name not in items
+        item, standard = items.setdefault(name, ListedItem({}, {})), parameter.lower()
+        if is_logit := standard.startswith("logit"):
+            standard = standard[len("logit.")]
+        standard = "a1" if standard == "a" else standard
+        if standard in item.values:
+            raise table.fault(f"{quoted(f'{name}.{parameter}')} comes twice; keep one", row)
+        item.values[standard] = float(expit(values[row]) if is_logit else values[row])
+        if not np.isnan(errors[row]):
+            item.errors[f"logit_{standard}" if is_logit else standard] = float(errors[row])
+    usual = "graded" if any("d2" in item.values for item in items.values()) else ""
+    return Layout(
+        "mirt", table.take(first_rows), list(items), list(items.values()), usual_polytomous=usual
+    )
+
+
+def _trait(names: Sequence[str], values: Array) -> Prior | None:
+    """Read MEAN_1, MEAN_2, ... and COV_11, COV_21, ..."""
+    stated = dict(zip(names, values.tolist(), strict=True))
+    if not (means := numbered(stated, "MEAN_")):
+        return None
+    covariance = [[stated.get(f"COV_{max(i, j)}{min(i, j)}", np.nan) for j in means] for i in means]
+    return trait_of(np.array(list(means.values())), np.array(covariance))

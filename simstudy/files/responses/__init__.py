@@ -10,7 +10,7 @@ from simstudy.files.responses import long, wide
 from simstudy.files.responses.ids import check_twin_ids
 from simstudy.files.responses.joining import join
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable
-from simstudy.files.responses.scores import Scorer
+from simstudy.files.responses.scores import ScoreLimits, Scorer
 from simstudy.files.table import Source
 
 
@@ -22,14 +22,17 @@ def read_responses(
     bank: Collection[str] = (),
     id_column: str | None = None,
     score_column: str | None = None,
+    limits: ScoreLimits | None = None,
 ) -> ResponseTable:
     """Read one table of responses, or read and join several.
 
     ``columns`` names the columns of files that have no header. Items that are not in ``only``
     are passed over unread. A column that ``bank`` names is an item, whatever it looks like.
+    Without ``limits``, every score must be 0 or 1.
     """
     options = ReadingOptions(
         scorer=Scorer.of(missing),
+        limits=limits or ScoreLimits(),
         wanted=None if only is None else set(map(key, only)),
         bank=set(map(key, bank)),
         id_column=id_column,

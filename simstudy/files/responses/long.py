@@ -5,10 +5,11 @@ import numpy as np
 from estimators.arrays import Array
 from simstudy.files.cells import quoted
 from simstudy.files.names import key
-from simstudy.files.remarks import not_used
+from simstudy.files.remarks import Remarks, not_used
 from simstudy.files.responses import ids, other_columns
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable, check_size
-from simstudy.files.responses.scores import STRAY, stray_value
+from simstudy.files.responses.scores import HIGHEST_SCORE, STRAY
+from simstudy.files.responses.stray_values import check_item
 from simstudy.files.table import Table
 
 _ITEM_HEADINGS = {"item", "itemid", "itemname", "itemcode", "question", "questionid"}
@@ -29,10 +30,8 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
         raise table.fault("the examinee, the item and the score must be three different columns")
     examinees, id_texts = ids.number_examinees(table, id_column)
     check_size(table.name, len(id_texts), len(table))
-    scores = options.scorer.column(table, score_column)
-    if (stray := (scores == STRAY) & (items != _UNWANTED)).any():
-        item = items[stray.argmax()]
-        raise stray_value(table.take(items == item), score_column, names[item], options.scorer)
+    scores = options.scorer.column(table, score_column, HIGHEST_SCORE)
+    remarks = _check_items(table, score_column, scores, items, names, options)
 
     rows = np.flatnonzero((scores >= 0) & (items != _UNWANTED))
     if repeat := ids.first_repeated(examinees[rows].astype(np.int64) * len(names) + items[rows]):
@@ -45,7 +44,7 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
             second,
         )
     unused = sorted(set(range(len(table.columns))) - {item_column, id_column, score_column})
-    remarks = other_columns.remark_on(table, unused) + not_used("item", ignored, table.name)
+    remarks += other_columns.remark_on(table, unused) + not_used("item", ignored, table.name)
     return ResponseTable(
         file=table.name,
         layout="long",
@@ -78,6 +77,24 @@ def _items(table: Table, k: int, options: ReadingOptions) -> tuple[Array, list[s
     return items[codes], names, ignored
 
 
+def _check_items(
+    table: Table, k: int, scores: Array, items: Array, names: list[str], options: ReadingOptions
+) -> Remarks:
+    """Look closely at the items that are polytomous, or hold anything but 0 and 1."""
+    is_doubtful = np.array([(options.limits.of(name) or 1) > 1 for name in names] + [False])
+    is_doubtful[items[(scores == STRAY) | (scores > 1)]] = True
+    is_doubtful[_UNWANTED] = False
+    rows = np.flatnonzero(is_doubtful[items])
+    rows = rows[np.argsort(items[rows], kind="stable")]
+    cells, remarks = table.columns[k].take(rows), Remarks()
+    doubtful, starts, counts = np.unique(items[rows], return_index=True, return_counts=True)
+    for item, start, count in zip(doubtful, starts, counts, strict=True):
+        own = slice(start, start + count)
+        part = Table(table.name, [], [cells[own]], table.rows[rows[own]])
+        remarks += check_item(part, 0, names[item], options)
+    return remarks
+
+
 def _id_column(table: Table, options: ReadingOptions) -> int:
     if options.id_column is not None:
         return ids.stated_column(table, "--id-column", options.id_column)
@@ -96,7 +113,10 @@ def _score_column(table: Table, wanted_rows: Array, options: ReadingOptions) -> 
         raise table.fault(_needs(table, "the score's with --score-column"))
     first, *others = (k for rank in ranks for k in rank)
     for other in others:
-        scores, rival = (options.scorer.column(table, k)[wanted_rows] for k in (first, other))
+        scores, rival = (
+            options.scorer.column(table, k, options.limits.overall)[wanted_rows]
+            for k in (first, other)
+        )
         is_possible = other in ranks[0] or ((rival != STRAY).all() and (rival >= 0).any())
         if is_possible and not np.array_equal(scores, rival):
             one, two = (quoted(table.header[k]) for k in (first, other))

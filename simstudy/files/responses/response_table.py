@@ -9,13 +9,14 @@ from estimators.arrays import Array
 from simstudy.errors import InputError
 from simstudy.files.names import is_among
 from simstudy.files.remarks import Remarks
-from simstudy.files.responses.scores import Scorer
+from simstudy.files.responses.scores import ScoreLimits, Scorer
 
 MAX_EXAMINEES, MAX_RESPONSES = 5_000_000, 200_000_000
 
 
 class ReadingOptions(NamedTuple):
     scorer: Scorer
+    limits: ScoreLimits
     wanted: set[str] | None  # the keys of the items to read, or None for all
     bank: set[str]  # the keys of the bank's items
     id_column: str | None
@@ -40,7 +41,7 @@ class ResponseTable:
     n_examinees: int
     examinees: Array
     items: Array
-    scores: Array  # 0 or 1
+    scores: Array  # whole numbers from 0
     ignored: list[str]  # the columns and items that were not read
     groups: pd.DataFrame  # each examinee's level in the unused columns that may be groups
     remarks: Remarks

@@ -6,10 +6,11 @@ from estimators.arrays import Array
 from simstudy.errors import InputError
 from simstudy.files.cells import as_number, heading, quoted
 from simstudy.files.names import first_repeat, is_among, key
-from simstudy.files.remarks import Remarks, warning
+from simstudy.files.remarks import Remarks, looks_like, warning
 from simstudy.files.responses import ids, other_columns
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable, check_size
-from simstudy.files.responses.scores import MISSING, STRAY, Scorer, stray_value
+from simstudy.files.responses.scores import HIGHEST_SCORE, MISSING, STRAY, Scorer
+from simstudy.files.responses.stray_values import check_item, is_plainly_binary
 from simstudy.files.table import Table
 
 # What exports call the rows that describe the items.
@@ -20,6 +21,10 @@ _ITEM_ROWS = {
     *("proportioncorrect", "percentcorrect", "total", "totals", "grandtotal", "sum"),
 }
 _ITEM_ROWS_OR_NAMES = {"max", "min", "key"}
+_SMALL_NUMBERS = {  # which could pass for the scores of a polytomous item
+    "a total score": r"(total|sum|raw|test)?(score|points|marks)|total|sum|n(umber)?correct",
+    "a fact about the examinee": r"age|class|attempts?|session|rater|time|minutes",
+}
 _ROWS_AT_THE_EDGE = 10
 
 
@@ -27,7 +32,9 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
     scorer = options.scorer
     if options.score_column is not None:
         raise table.fault("--score-column is for a long table, and this has no column 'item'")
-    if all(scorer.score(text) != STRAY for text in table.header[1:]) and len(table.header) > 3:
+    scores_above = [scorer.score(text, options.limits.overall) for text in table.header[1:]]
+    numbers_items = len(set(scores_above)) == len(scores_above) and max(scores_above, default=0) > 1
+    if STRAY not in scores_above and len(scores_above) > 2 and not numbers_items:
         raise _no_header(table)
     table = _without_rows_about_items(table, options)
     id_columns = _id_columns(table, options)
@@ -40,17 +47,17 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
         _refuse_counts_of_patterns(table, [k for k in others if not _in_bank(table, k, options)])
 
     check_size(table.name, len(table), 0)
+    remarks = other_columns.remark_on(table, id_columns[1:] + unused)
     none = np.empty(0, np.int32)
     entries, n_responses = [(none, none, np.empty(0, np.int8))], 0
     for item, k in enumerate(item_columns):
-        scores = scorer.column(table, k)
-        if (scores == STRAY).any():
-            raise stray_value(table, k, names[item], scorer, _if_no_item(table, k, options))
+        scores = scorer.column(table, k, HIGHEST_SCORE)
+        if not is_plainly_binary(scores, names[item], options):
+            remarks += check_item(table, k, names[item], options, _if_no_item(table, k, options))
         rows = np.flatnonzero(scores >= 0)
         entries.append((examinees[rows], np.full(len(rows), item, np.int32), scores[rows]))
         check_size(table.name, 0, n_responses := n_responses + len(rows))
     of_examinee, of_item, scores = map(np.concatenate, zip(*entries, strict=True))
-    remarks = other_columns.remark_on(table, id_columns[1:] + unused)
     return ResponseTable(
         file=table.name,
         layout="wide",
@@ -176,11 +183,14 @@ def _refuse_counts_of_patterns(table: Table, columns: list[int]) -> None:
 
 
 def _doubtful_items(table: Table, item_columns: list[int], options: ReadingOptions) -> Remarks:
-    """Warn of 0/1 columns that are read as items, though their headings suggest otherwise."""
+    """Warn of columns that are read as items, though their headings suggest otherwise."""
     remarks = Remarks()
     for k in item_columns if options.wanted is None else []:
         name = table.header[k]
-        if (kind := other_columns.kind_of(name)) and key(name) not in options.bank:
+        kind = other_columns.kind_of(name)
+        if options.limits.of(name) is None:
+            kind = kind or looks_like(name, _SMALL_NUMBERS)
+        if kind and key(name) not in options.bank:
             remarks += warning(
                 f"the column {quoted(name)} of {table.name} is read as an item, but looks like "
                 f"{kind}; if it is no item, name the items to calibrate"

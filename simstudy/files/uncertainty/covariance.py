@@ -4,31 +4,36 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from estimators.arrays import Array
 from estimators.scoring.bank import Bank
 from simstudy.files.bank import BankTable
 from simstudy.files.cells import quoted
+from simstudy.files.difficulties import jacobian
 from simstudy.files.names import first_repeat, listed, natural, position_finder
 from simstudy.files.table import Table
 from simstudy.files.uncertainty.labels import (
     FIXED,
     MISMATCH,
+    LabelParser,
+    Match,
     UncertainBank,
     match_labels,
-    parse_label,
 )
 
-MAX_COVARIANCE_ITEMS = 5_000
+MAX_PARAMETERS = 10_000
+_MOST_TRAIT_PARAMETERS = 9  # three means and their covariance
+_LARGEST_PROPORTION_VARIANCE = 1 / 12  # that of a proportion of which nothing is known
 # Fixed and equal parameters make a covariance singular, and banks are drawn through its Cholesky
 # factor. This variance, an SE of 0.00001, makes the factor exist.
 _NEGLIGIBLE_VARIANCE = 1e-10
 
 
-def fits(table: Table) -> bool:
+def fits(table: Table, parse_label: LabelParser) -> bool:
     """Say whether a table has labels on its rows too, or else is square and symmetric."""
-    if _row_label_column(table) is not None:
+    if _row_label_column(table, parse_label) is not None:
         return True
     labelled = [k for k, text in enumerate(table.header) if parse_label(text)]
     if len(labelled) != len(table):
@@ -38,14 +43,17 @@ def fits(table: Table) -> bool:
 
 
 def read(table: Table, bank: BankTable, order: Sequence[str] | None) -> UncertainBank:
-    if len(table) > 2 * MAX_COVARIANCE_ITEMS + 2:  # the trait may have a mean and a variance
-        raise table.fault(f"the limit is {MAX_COVARIANCE_ITEMS:,} items; give SEs or draws")
-    rows = _rows_of_columns(table)
-    match = match_labels(_without_row_labels(table), bank, order, is_matrix=True)
+    if len(table) > MAX_PARAMETERS + _MOST_TRAIT_PARAMETERS:
+        raise table.fault(f"the limit is {MAX_PARAMETERS:,} parameters; give SEs or draws")
+    parse_label = LabelParser(bank)
+    rows = _rows_of_columns(table, parse_label)
+    match = match_labels(_without_row_labels(table, parse_label), bank, order, is_matrix=True)
     if match.numbered and order is None:
         _refuse_a_doubtful_order(table, bank)
-    columns = match.columns.ravel()
+    columns = match.columns
     estimated = list(dict.fromkeys(columns[columns != FIXED].tolist()))
+    if not estimated:
+        raise table.fault(f"{MISMATCH}: it has no parameter of the bank's items")
     values = np.column_stack([table.numbers(k)[[rows[j] for j in estimated]] for k in estimated])
     covariance = _checked(table, values, [table.header[k] for k in estimated])
     description = f"{table}: a {len(estimated):,} x {len(estimated):,} covariance, matched by "
@@ -55,28 +63,33 @@ def read(table: Table, bank: BankTable, order: Sequence[str] | None) -> Uncertai
         n_fixed = np.count_nonzero(columns == FIXED)
         n_tied = len(columns) - len(estimated) - n_fixed
         description += f"; {n_fixed:,} parameter(s) are fixed, and {n_tied:,} equal to another"
+    if match.is_proportion.any():
+        covariance = _for_logits(table, covariance, bank, match)
     if match.has_difficulties:
         covariance = _for_intercepts(table, covariance, bank)
     _compare_with_the_banks_errors(table, covariance, bank)
-    return UncertainBank(Bank(bank.parameters, covariance), description, match.remarks)
+    uncertain = Bank(bank.parameters, covariance, groups=bank.items.groups)
+    return UncertainBank(uncertain, description, match.remarks)
 
 
-def _row_label_column(table: Table) -> int | None:
+def _row_label_column(table: Table, parse_label: LabelParser) -> int | None:
     k = next((k for k, text in enumerate(table.header) if not parse_label(text)), None)
     return k if k is not None and any(map(parse_label, table.labels(k)[1])) else None
 
 
-def _without_row_labels(table: Table) -> Table:
+def _without_row_labels(table: Table, parse_label: LabelParser) -> Table:
     """Blank the heading of the row labels, so that they are not named as an unused column."""
     return (
-        replace(table, header=["", *table.header[1:]]) if _row_label_column(table) == 0 else table
+        replace(table, header=["", *table.header[1:]])
+        if _row_label_column(table, parse_label) == 0
+        else table
     )
 
 
-def _rows_of_columns(table: Table) -> dict[int, int]:
+def _rows_of_columns(table: Table, parse_label: LabelParser) -> dict[int, int]:
     """Map each column that is labelled as a parameter to the row of the same parameter."""
     labelled = [k for k, text in enumerate(table.header) if parse_label(text)]
-    if (label_column := _row_label_column(table)) is None:
+    if (label_column := _row_label_column(table, parse_label)) is None:
         return {k: row for row, k in enumerate(labelled)}
     texts = table.texts(label_column)
     if repeat := first_repeat(texts):
@@ -122,7 +135,7 @@ def _for_all_parameters(
     table: Table, covariance: Array, estimated: list[int], columns: Array, bank: BankTable
 ) -> Array:
     """Give a fixed parameter no variance, and equal parameters the same row and column."""
-    values = bank.parameters.ravel()
+    values = bank.parameters[bank.items.filled]
     for k in estimated:
         if np.ptp(values[columns == k]) > 0.01:
             raise table.fault(
@@ -138,19 +151,29 @@ def _for_all_parameters(
 def _compare_with_the_banks_errors(table: Table, covariance: Array, bank: BankTable) -> None:
     if bank.standard_errors is None:
         return
-    stated, found = bank.standard_errors[:, 0], np.sqrt(covariance.diagonal()[::2])
+    sizes = bank.items.filled.sum(1)
+    stated, found = (
+        bank.standard_errors[:, 0],
+        np.sqrt(covariance.diagonal()[sizes.cumsum() - sizes]),
+    )
     if (odd := np.abs(found - stated) > 0.25 * found + 0.01).any():
         j = odd.argmax()
         raise table.fault(
-            f"{MISMATCH}: se_a of {(bank.names or [])[j]} is {found[j]:.3g} here and "
-            f"{stated[j]:.3g} there; give the files of one fit"
+            f"{MISMATCH}: se_{bank.items.models[j].names[0]} of {(bank.names or [])[j]} is "
+            f"{found[j]:.3g} here and {stated[j]:.3g} there; give the files of one fit"
         )
 
 
 def _refuse_a_doubtful_order(table: Table, bank: BankTable) -> None:
     """Refuse numbered labels for a bank that may have been sorted since it was fitted."""
     names = bank.names or []
-    a, d = bank.parameters.T
+    a = bank.items.slopes.sum(1)
+    d = np.array(
+        [
+            row[len(model.slope_names)]
+            for model, row in zip(bank.items.models, bank.parameters, strict=True)
+        ]
+    )
     steps = np.diff([a, d, d / a])
     is_monotone = (steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)
     # A few steps may be in order by chance, and equal slopes are in order without any sorting.
@@ -163,13 +186,25 @@ def _refuse_a_doubtful_order(table: Table, bank: BankTable) -> None:
         )
 
 
+def _for_logits(table: Table, covariance: Array, bank: BankTable, match: Match) -> Array:
+    """Apply the delta method from guessing as a proportion to its logit."""
+    if (odd := match.is_proportion & (covariance.diagonal() > _LARGEST_PROPORTION_VARIANCE)).any():
+        label = quoted(table.header[match.columns[odd.argmax()]])
+        raise table.fault(
+            f"the variance of {label} is too large for a proportion; if it is that of its logit, "
+            "as in mirt, label it logit_g"
+        )
+    values = bank.parameters[bank.items.filled]
+    rates = np.where(match.is_proportion, 1 / (values * (1 - values)), 1.0)
+    return covariance * np.outer(rates, rates)
+
+
 def _for_intercepts(table: Table, covariance: Array, bank: BankTable) -> Array:
-    """Apply the delta method from the file's (a, b) to (D * a, -D * a * b)."""
-    a, d = bank.parameters.T
-    if not a.all():
+    """Apply the delta method from the file's (a, b) to (D * a, d)."""
+    if not bank.items.slopes.any(1).all():
         raise table.fault("an item with slope 0 has no b; give the covariance of a and d")
-    jacobian = np.zeros((len(a), 2, 2))
-    jacobian[:, 0, 0], jacobian[:, 1, 0], jacobian[:, 1, 1] = bank.scale, bank.scale * d / a, -a
-    blocks = covariance.reshape(len(a), 2, len(a), 2)
-    moved = np.einsum("ipq,iqjr,jsr->ipjs", jacobian, blocks, jacobian, optimize=True)
-    return moved.reshape(covariance.shape)
+    blocks: dict[int, Array] = {}
+    for model, items, parameters in bank.items.by_model():
+        blocks.update(zip(items, jacobian(model, parameters, bank.scale), strict=True))
+    rates = sparse.block_diag([blocks[item] for item in range(len(bank))], "csr")
+    return rates @ (rates @ covariance).T

@@ -1,30 +1,30 @@
 """Matching labels such as op01.a, a[1] and mirt's a1.5 to the parameters of a bank's items."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.models.base import ItemModel
+from estimators.models.catalogue import MODELS
 from estimators.scoring.bank import Bank
 from simstudy.files.bank import BankTable
 from simstudy.files.cells import quoted
+from simstudy.files.difficulties import has_difficulties
 from simstudy.files.names import listed, position_finder
 from simstudy.files.remarks import Remarks, warning
 from simstudy.files.table import Table
+from simstudy.files.uncertainty import mirt_numbers
 
 MISMATCH = "it does not match the bank"
 FIXED = -1
-SLOPE, LOCATION = 0, 1
 
-_NAMED = re.compile(r"(?P<item>.+)[._:](?P<kind>a1?|b|d)", re.IGNORECASE | re.DOTALL)
+_KINDS = r"[abd](?:[1-9][0-9]?)?|(?:logit[._]?)?[cg]|guess(?:ing)?"
 # mirt lists every parameter that one estimate stands for, as in a1.1.5.9.
-_NUMBERED = re.compile(
-    r"(?P<kind>a1?|b|d1?) ?[._\[ ](?P<numbers>[0-9]{1,9}(\.[0-9]{1,9})*)\]?", re.IGNORECASE
-)
-_MIRT_TRAIT = re.compile(r"(MEAN_1|COV_11)\.([0-9]{1,9})", re.IGNORECASE)
-_GUESSING = re.compile(
+_NUMBERS = r" ?[._\[ ](?P<numbers>[0-9]{1,9}([.,] ?[0-9]{1,9})*)\]?"
+_ASYMPTOTE = re.compile(
     r"([cgu]|guess\w*) ?[._\[ ]\d[\d.]*\]?|.+[._:]([cg]|guess\w*)", re.IGNORECASE
 )
 
@@ -36,114 +36,169 @@ class UncertainBank(NamedTuple):
 
 
 class Label(NamedTuple):
-    kind: str  # a, a1, b, d or d1
+    kind: str  # such as a, a2, b, d3, g or logit_g
     item: str | None
     numbers: tuple[int, ...]  # given in place of the item
 
-    @property
-    def parameter(self) -> int:
-        return SLOPE if self.kind.startswith("a") else LOCATION
-
 
 class Match(NamedTuple):
-    columns: Array  # (items, 2): the column of each slope and location, or FIXED if it has none
-    has_difficulties: bool  # whether the location is b, and not d
+    """Where the bank's flat parameters stand in a table, and in which form."""
+
+    columns: Array  # the column of each, or FIXED if it has none
+    is_proportion: Array  # whether each is given as a proportion, whose logit the bank needs
+    has_difficulties: bool  # whether the locations are b, and not d
     numbered: bool
     remarks: Remarks
 
 
-def parse_label(text: str) -> Label | None:
-    if match := _NUMBERED.fullmatch(text):
-        return Label(match["kind"].lower(), None, tuple(map(int, match["numbers"].split("."))))
-    if match := _NAMED.fullmatch(text):
-        return Label(match["kind"].lower(), match["item"], ())
-    return None
+class LabelParser:
+    """Reads the labels of the built-in models' parameters, and of those of a bank's own models."""
+
+    def __init__(self, bank: BankTable) -> None:
+        own = [model for model, _ in bank.items.groups if model.name not in MODELS]
+        self._own = {n.lower() for model in own for n in (*model.own, *model.working_names)}
+        kind = f"(?P<kind>{'|'.join([*map(re.escape, sorted(self._own)), _KINDS])})"
+        self._numbered = re.compile(kind + _NUMBERS, re.IGNORECASE)
+        self._named = re.compile(rf"(?P<item>.+?)[._:]{kind}", re.IGNORECASE | re.DOTALL)
+
+    def __call__(self, text: str) -> Label | None:
+        if match := self._numbered.fullmatch(text):
+            numbers = tuple(map(int, re.findall("[0-9]+", match["numbers"])))
+            return Label(self._standard(match["kind"]), None, numbers)
+        if match := self._named.fullmatch(text):
+            return Label(self._standard(match["kind"]), match["item"], ())
+        return None
+
+    def _standard(self, kind: str) -> str:
+        kind = kind.lower()
+        if kind in self._own or kind[0] in "abd":
+            return kind
+        return "logit_g" if kind.startswith("logit") else "g"
 
 
 def match_labels(
     table: Table, bank: BankTable, order: Sequence[str] | None, *, is_matrix: bool
 ) -> Match:
-    """Find the columns of each of the bank's items.
+    """Find the column of each parameter of the bank's items.
 
     Draws may have further columns, such as the hyperparameter mu_d. mirt's matrix has none for a
     fixed parameter, and one for all that are constrained to be equal.
     """
-    names = bank.names or []
-    counted = order or names
-    labels = {k: label for k, text in enumerate(table.header) if (label := parse_label(text))}
-    per_item = _mirt_parameters_per_item(table, list(labels.values()), is_matrix)
+    names, models, parse = bank.names or [], bank.items.models, LabelParser(bank)
+    labels = {k: label for k, text in enumerate(table.header) if (label := parse(text))}
+    meanings, may_be_fixed = _meanings(table, bank, labels, order or names, is_matrix)
     row_of = position_finder(names)
-    columns = np.full((len(bank), 2), FIXED)
-    for k, label in labels.items():
-        text = table.header[k]
-        items = [label.item] if label.item else _counted_items(label, counted, per_item)
-        if items is None:
-            raise table.fault(f"{MISMATCH}: {quoted(text)} is of none of {len(counted)} 2PL items")
-        for item in items:
-            row = row_of(item)
-            if row is None and label.item and not is_matrix:
+    columns = np.full(bank.parameters.shape, FIXED)
+    is_proportion, letters = np.zeros(columns.shape, bool), set()
+    for k, item, kind in meanings:
+        text, row = table.header[k], row_of(item)
+        is_guessing = kind in ("g", "logit_g")
+        if row is None and not (labels[k].item and (is_guessing or not is_matrix)):
+            raise table.fault(f"{MISMATCH}: {quoted(item)} is not in {bank.file}")
+        if row is None:
+            continue
+        if (place := _place(models[row], kind)) is None:
+            if is_guessing or (not is_matrix and _is_constant(table, k)):
                 continue
-            if row is None:
-                raise table.fault(f"{MISMATCH}: {quoted(item)} is not in {bank.file}")
-            if columns[row, label.parameter] != FIXED:
-                raise table.fault(f"{quoted(text)} repeats a parameter of {item}; keep one")
-            columns[row, label.parameter] = k
+            what = f"{item} is a {models[row].name} item with {listed(models[row].names)}"
+            raise table.fault(f"{MISMATCH}: {what}, and {quoted(text)} is none of them")
+        if columns[row, place] != FIXED:
+            raise table.fault(f"{quoted(text)} repeats a parameter of {item}; keep one")
+        columns[row, place] = k
+        is_proportion[row, place] = kind in models[row].proportions
+        if models[row].name in MODELS:
+            letters.add(kind[0])
 
-    lacking = [names[j] for j in np.flatnonzero((columns == FIXED).any(axis=1))]
-    may_be_fixed = is_matrix and per_item and _n_fitted(table, labels, per_item) == len(bank)
-    if lacking and not may_be_fixed:
-        raise table.fault(f"{MISMATCH}: it lacks a or d of {listed(lacking)}")
-    used = set(columns.ravel().tolist())
-    kinds = {label.kind for k, label in labels.items() if k in used}
-    if "b" in kinds and kinds & {"d", "d1"}:
+    if {"b", "d"} <= letters:
         raise table.fault("some items have b and others d; use one form for all")
-    numbered = any(label.numbers for label in labels.values())
-    unused = [k for k in range(len(table.header)) if k not in used]
-    remarks = _remark_on(table, unused)
+    if "b" in letters and not all(has_difficulties(model) for model, _ in bank.items.groups):
+        raise table.fault("not every item of the bank has a difficulty b; give the labels in d")
+    remarks = _remark_on(table, set(columns.ravel().tolist()))
+    if not may_be_fixed:
+        remarks += _check_for_gaps(table, bank, (columns == FIXED) & bank.items.filled)
+    numbered = any(labels[k].numbers for k in set(columns.ravel().tolist()) - {FIXED})
     if order and not numbered:
         remarks += Remarks(unused=(f"--covariance-items, since {table.name} names its items",))
-    return Match(columns, "b" in kinds, numbered, remarks)
+    filled = bank.items.filled
+    return Match(columns[filled], is_proportion[filled], "b" in letters, numbered, remarks)
 
 
-def _mirt_parameters_per_item(table: Table, labels: list[Label], is_matrix: bool) -> int | None:
-    """Return how many numbers mirt gives to each item, or None if the numbers count items."""
-    kinds = {label.kind for label in labels if label.numbers}
-    if {"d", "d1"} <= kinds:
-        raise table.fault("its items were fitted with several models; fit them all as '2PL'")
-    if "d1" in kinds:  # a1, ak0, ak1, d0 and d1 in the GPCM, but a1 and d1 in the graded model
-        numbers = [label.numbers[0] for label in labels if label.kind == "d1"]
-        return 2 if any(number % 5 for number in numbers) else 5
-    return 4 if "a1" in kinds or (is_matrix and kinds == {"d"}) else None  # a1, d, g and u
+def _meanings(
+    table: Table, bank: BankTable, labels: dict[int, Label], counted: Sequence[str], is_matrix: bool
+) -> tuple[list[tuple[int, str, str]], bool]:
+    """Return the column, item and kind of every labelled parameter, and whether others are fixed."""
+    meanings = [(k, label.item, label.kind) for k, label in labels.items() if label.item]
+    numbered = {k: label for k, label in labels.items() if label.numbers}
+    kinds = [(number, label.kind) for label in numbered.values() for number in label.numbers]
+    if mirt_numbers.are_mirts(kinds, is_matrix):
+        row_of = position_finder(bank.names or [])
+        if unknown := [name for name in counted if row_of(name) is None]:
+            raise table.fault(f"{MISMATCH}: {quoted(unknown[0])} is not in {bank.file}")
+        models = [bank.items.models[row_of(name) or 0] for name in counted]
+        parameters = mirt_numbers.parameters(models, dict(kinds))
+        for k, label in numbered.items():
+            found = [parameters[n - 1] for n in label.numbers if 0 < n <= len(parameters)]
+            if len(found) < len(label.numbers) or found[0].name != label.kind:
+                raise table.fault(
+                    f"{MISMATCH}: {quoted(table.header[k])} is of none of its {len(counted)} "
+                    "items; check their order and their models"
+                )
+            meanings += [(k, counted[each.item], each.working_name) for each in found]
+        is_whole = mirt_numbers.reaches_the_last_item(table.header, parameters, dict(kinds))
+        return meanings, is_matrix and is_whole and len(counted) == len(bank)
+    for k, label in numbered.items():
+        item, *within = label.numbers  # Stan writes the d2 of item 7 as d.7.2
+        if len(within) > 1 or not 0 < item <= len(counted):
+            what = f"{quoted(table.header[k])} is of none of its {len(counted)} items"
+            raise table.fault(f"{MISMATCH}: {what}")
+        meanings.append((k, counted[item - 1], label.kind + "".join(map(str, within))))
+    return meanings, False
 
 
-def _counted_items(label: Label, counted: Sequence[str], per_item: int | None) -> list[str] | None:
-    """Return the items that a numbered label stands for, or None if it fits none."""
-    if per_item is None and len(label.numbers) > 1:
-        return None
-    items = []
-    for number in label.numbers:
-        position, place = divmod(number - 1, per_item or 1)
-        expected = (per_item or 1) - 1 if label.kind == "d1" else label.parameter
-        if (per_item and place != expected) or not 0 <= position < len(counted):
-            return None
-        items.append(counted[position])
-    return items
+def _place(model: ItemModel, kind: str) -> int | None:
+    """Return the place of a labelled parameter among a model's. A difficulty takes that of its d."""
+    spellings = [kind]
+    if model.name in MODELS:
+        spellings.append(re.sub("^b", "d", kind))
+    if spellings[-1] in ("a", "a1", "d", "d1") and (model.n_traits == 1 or kind[0] != "a"):
+        spellings += [spellings[-1][0], spellings[-1][0] + "1"]
+    if kind == "d" and len(model.scores) > 2:
+        spellings = [kind]
+    for names in (model.names, model.working_names):
+        lowered = [name.lower() for name in names]
+        if found := [lowered.index(name) for name in spellings if name in lowered]:
+            return found[0]
+    return None
 
 
-def _n_fitted(table: Table, labels: dict[int, Label], per_item: int) -> int:
-    """Return the number of items in mirt's fit. The trait's parameters follow the last item's."""
-    for text in table.header:
-        if trait := _MIRT_TRAIT.fullmatch(text):
-            return (int(trait[2]) - 1 - int(trait[1].upper() == "COV_11")) // per_item
-    highest = max(number for label in labels.values() for number in label.numbers)
-    return (highest - 1) // per_item + 1
+def _is_constant(table: Table, k: int) -> bool:
+    return len(table.labels(k)[1]) == 1
 
 
-def _remark_on(table: Table, unused: list[int]) -> Remarks:
+def _check_for_gaps(table: Table, bank: BankTable, lacking: Array) -> Remarks:
+    """Refuse a table that leaves out a parameter, unless it is guessing, which is often fixed."""
+    without_guessing = []
+    for row, place in np.argwhere(lacking).tolist():
+        model, name = bank.items.models[row], (bank.names or [])[row]
+        if not model.is_proportion[place]:
+            others = [(bank.names or [])[j] for j in np.flatnonzero(lacking.any(1)) if j >= row]
+            what = "a or d" if model.names == ("a", "d") else model.names[place]
+            raise table.fault(f"{MISMATCH}: it lacks {what} of {listed(others)}")
+        without_guessing.append(name)
+    if not without_guessing:
+        return Remarks()
+    return warning(
+        f"{table.name} lacks the guessing parameter of {listed(without_guessing)}, which is "
+        "taken to be fixed"
+    )
+
+
+def _remark_on(table: Table, used: Collection[int]) -> Remarks:
+    unused = [k for k in range(len(table.header)) if k not in used]
     remarks = table.remarks + table.unused_columns(unused)
-    if guessing := [table.header[k] for k in unused if _GUESSING.fullmatch(table.header[k])]:
+    if guessing := [table.header[k] for k in unused if _ASYMPTOTE.fullmatch(table.header[k])]:
         remarks += warning(
             f"{table.name} has {listed(guessing)}, which look like guessing or an asymptote, but "
-            "are not used; if the bank was fitted as a 3PL, the results are wrong"
+            "are not used; if the bank's table has lost these parameters, the results are wrong"
         )
     return remarks

@@ -1,20 +1,26 @@
 """Standard errors of the bank's parameters, in the bank's own table or in a second one."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.models.catalogue import MODELS
 from estimators.scoring.bank import Bank
-from simstudy.files.bank import BankTable, as_bank
+from simstudy.files.bank import BankTable, as_bank, listed_in
 from simstudy.files.cells import heading
+from simstudy.files.layouts.layout import Layout
+from simstudy.files.model_names import StatedModels
 from simstudy.files.names import listed, position_finder
 from simstudy.files.table import Table
 from simstudy.files.uncertainty.labels import MISMATCH, UncertainBank
 
+_HEADINGS = re.compile(r"se|se[abd]1?|[abd]1?se|se(par1|1|slope|xsi|difficulty)")
+
 
 def fits(table: Table) -> bool:
-    return any(re.fullmatch(r"se|sea1?|a1?se|se(par1|slope)", heading(h)) for h in table.header)
+    return any(_HEADINGS.fullmatch(heading(text)) for text in table.header)
 
 
 def of_bank(bank: BankTable) -> UncertainBank:
@@ -24,26 +30,69 @@ def of_bank(bank: BankTable) -> UncertainBank:
 
 def read(table: Table, bank: BankTable) -> UncertainBank:
     """Read the SEs of a whole bank, whose parameters must be those of ``bank``."""
-    has_b = any(heading(text) in ("b", "b1", "par2") for text in table.header)
-    has_b = has_b or any(text.endswith((".b", ".b1")) for text in table.texts(0))
-    other = as_bank(table, bank.scale if has_b else 1.0)
+    other, names = _as_bank_like(table, bank), bank.names or []
     if other.names is None or other.standard_errors is None:
         raise table.fault("a table of SEs needs the columns item, a, d, se_a and se_d")
-    names = bank.names or []
     found = list(map(position_finder(other.names), names))
     if lacking := [name for name, row in zip(names, found, strict=True) if row is None]:
         raise table.fault(f"{MISMATCH}: it lacks {listed(lacking)}")
-    mine = np.array(found)
-    if (odd := ~np.isclose(other.parameters[mine], bank.parameters, 0.02, 0.02)).any():
-        j, k = np.argwhere(odd)[0]
-        raise table.fault(
-            f"{MISMATCH}: {'ad'[k]} of {names[j]} is {other.parameters[mine[j], k]:g} here and "
-            f"{bank.parameters[j, k]:g} there; give the files of one fit"
+    errors = np.full(bank.parameters.shape, np.nan)
+    for row, other_row in enumerate(np.array(found)):
+        here, there = _by_name(other, other_row), _by_name(bank, row)
+        for name in dict.fromkeys([*there, *here]):
+            values = [each.get(name, np.nan) for each in (here, there)]
+            if not np.isclose(*values, rtol=0.02, atol=0.02):
+                one, two = ("absent" if np.isnan(value) else f"{value:g}" for value in values)
+                raise table.fault(
+                    f"{MISMATCH}: {name} of {names[row]} is {one} here and {two} there; "
+                    "give the files of one fit"
+                )
+        given = dict(
+            zip(other.items.models[other_row].names, other.standard_errors[other_row], strict=False)
         )
-    uncertain = _independent(bank, other.standard_errors[mine], f"from {table}")
+        own = bank.items.models[row].names
+        errors[row, : len(own)] = [given.get(name, 0.0) for name in own]
+    uncertain = _independent(bank, errors, f"from {table}")
     return uncertain._replace(remarks=other.remarks + other.remarks_on_errors)
+
+
+def _as_bank_like(table: Table, bank: BankTable) -> BankTable:
+    """Read a table as a bank, with the models of ``bank`` where it states none."""
+    # irtQ and TestDesign put se.1 or SE1 beside par.1 or PAR1.
+    header = [re.sub(r"(?i)^se\W?(\d+)$", r"se.par\1", text) for text in table.header]
+    own = tuple(
+        {model.name: model for model in bank.items.models if model.name not in MODELS}.values()
+    )
+    stated = StatedModels(own=own)
+    layout = _with_models(listed_in(replace(table, header=header), None, stated), bank)
+    has_b = any(re.fullmatch(r"b\d*", name) for item in layout.items for name in item.values)
+    return as_bank(layout, bank.scale if has_b else 1.0, stated)
+
+
+def _with_models(layout: Layout, bank: BankTable) -> Layout:
+    row_of, items = position_finder(bank.names or []), []
+    for j, item in enumerate(layout.items):
+        if (row := row_of(layout.name(j))) is not None and not item.model:
+            model = bank.items.models[row]
+            has_slope = any(name.startswith("a") for name in item.values)
+            if not has_slope and model.name in ("2pl", "gpcm"):  # the slopes are compared later
+                item = item._replace(model="pcm")
+            elif model.name != "3pl":
+                item = item._replace(model=model.name, lowest_score=model.scores[0])
+        items.append(item)
+    return layout._replace(items=items)
+
+
+def _by_name(bank: BankTable, row: int) -> dict[str, float]:
+    """Return an item's parameters, with its slopes even if they are fixed."""
+    model = bank.items.models[row]
+    slopes = zip(
+        model.replace(slope=None).slope_names, bank.items.slopes[row, model.traits], strict=True
+    )
+    return dict(slopes) | dict(zip(model.names, bank.parameters[row], strict=False))
 
 
 def _independent(bank: BankTable, errors: Array, where: str) -> UncertainBank:
     description = f"standard errors {where}, with all covariances taken as 0"
-    return UncertainBank(Bank(bank.parameters, standard_errors=errors), description)
+    uncertain = Bank(bank.parameters, standard_errors=errors, groups=bank.items.groups)
+    return UncertainBank(uncertain, description)

@@ -1,0 +1,105 @@
+"""The standard errors in a bank's own table, on the working scale."""
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.models.items import Items
+from simstudy.files.bank_items import ReadItem
+from simstudy.files.difficulties import has_difficulties, jacobian
+from simstudy.files.layouts.layout import Layout
+from simstudy.files.names import listed
+from simstudy.files.remarks import Remarks, warning
+
+_LARGEST = 200
+
+
+class ErrorReader:
+    """Reads the SEs of one file's items, and gathers the doubts about them."""
+
+    def __init__(self, layout: Layout, scale: float) -> None:
+        self.layout, self.scale = layout, scale
+        self._taken_as_fixed: dict[str, None] = {}
+        self._is_approximate = False
+
+    def read(self, read_items: list[ReadItem], items: Items) -> Array | None:
+        """Return the SEs in the shape of the items' parameters, or None if the table has none."""
+        if not any(set(item.errors) - {"g", "logit_g", "u"} for item in self.layout.items):
+            return None
+        errors = np.full(items.parameters.shape, np.nan)
+        for row, read in enumerate(read_items):
+            own = slice(len(read.sources))
+            errors[row, own] = self._of_item(row, read, items.parameters[row, own])
+        return errors
+
+    @property
+    def remark_on_blanks(self) -> Remarks:
+        if not self._taken_as_fixed:
+            return Remarks()
+        return warning(
+            f"{self.layout.table.name} lacks an SE for {listed(list(self._taken_as_fixed))}; such "
+            "a parameter is taken to be fixed, which is wrong if its SE failed"
+        )
+
+    @property
+    def remark_on_difficulties(self) -> Remarks:
+        if not self._is_approximate:
+            return Remarks()
+        return warning(
+            f"{self.layout.table.name} has the SEs of a and b, or of steps, but not their "
+            "covariance, so the SE of an intercept d can be wrong by a factor of 2 or more; give "
+            "the covariance or se_d (in mirt, vcov(), or coef() without IRTpars=TRUE)"
+        )
+
+    def _of_item(self, row: int, read: ReadItem, parameters: Array) -> Array:
+        model, given = read.model, self.layout.items[row].errors
+        letter = self._location_letter(row, read)
+        names = [
+            _respelt(name, letter, given) if name not in model.proportions else name
+            for name in read.sources
+        ]
+        errors = np.array([self._error(row, name, read) for name in names])
+        errors /= np.where(
+            [f"logit_{n}" in given for n in names], 1, model.working_rates(parameters)
+        )
+        if letter != "b":
+            errors[: len(model.slope_names)] *= self.scale
+            return errors
+        # The delta method, with the estimates taken as uncorrelated for want of their covariance.
+        terms = jacobian(model, parameters[None], self.scale)[0] * errors
+        self._is_approximate |= bool((np.count_nonzero(terms, axis=1) > 1).any())
+        return np.sqrt((terms**2).sum(1))
+
+    def _location_letter(self, row: int, read: ReadItem) -> str:
+        """Say whether the SEs to use are those of d, which are exact, or those of b."""
+        item = self.layout.items[row]
+        letters = {name[0] for name in item.errors if name.rstrip("0123456789") in ("b", "d")}
+        if "d" in letters or not has_difficulties(read.model):
+            return "d"
+        if letters and not any(name.startswith("b") for name in item.values):
+            raise self.layout.table.fault("it has se_b but no b; give se_d", row)
+        return "b" if letters or read.has_difficulties else "d"
+
+    def _error(self, row: int, name: str, read: ReadItem) -> float:
+        given = self.layout.items[row].errors
+        error = given.get(f"logit_{name}", given.get(name))
+        heading = "se_a" if name == "a1" and read.model.n_traits == 1 else f"se_{name}"
+        if error is None:
+            if not (self.layout.blank_error_is_fixed or name in read.model.proportions):
+                cure = "give both se_a and se_d (or se_b) for every item, or neither"
+                raise self.layout.fault(row, f"has no {heading}; {cure}")
+            self._taken_as_fixed[self.layout.name(row)] = None
+            return 0.0
+        if not 0 <= error <= _LARGEST:
+            what = f"{heading} of {self.layout.name(row)} is {error:g}"
+            raise self.layout.table.fault(f"{what}, which is no standard error", row)
+        return error
+
+
+def _respelt(source: str, letter: str, given: dict[str, float]) -> str:
+    """Return the name under which a location's SE stands. A binary item's d1 is its d."""
+    stem = source.rstrip("0123456789")
+    if stem not in ("b", "d"):
+        return source
+    name = letter + source[1:]
+    other = {letter: f"{letter}1", f"{letter}1": letter}.get(name)
+    return other if name not in given and other in given else name

@@ -1,0 +1,254 @@
+"""Deciding each listed item's model, and putting its numbers in that model's order."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimators.models.base import ItemModel
+from estimators.models.catalogue import MAX_CATEGORIES, MAX_TRAITS, MODELS
+from simstudy.errors import InputError
+from simstudy.files.cells import quoted
+from simstudy.files.difficulties import has_difficulties, locations, with_intercepts
+from simstudy.files.layouts.layout import Layout, ListedItem, numbered
+from simstudy.files.model_names import (
+    POLYTOMOUS,
+    SUPPORTED,
+    UNSUPPORTED,
+    WITHOUT_SLOPE,
+    StatedModels,
+    standard_name,
+)
+from simstudy.files.names import key, listed
+from simstudy.files.remarks import Remarks, warning
+
+_ROUNDING = 0.0051  # of a number printed with two decimals
+_NOTHING = 1e-9  # an asymptote this near to 0 or 1 is none
+
+
+class UnstatedModel(InputError):
+    """A table's numbers fit more than one model, and nobody has said which."""
+
+
+class ReadItem(NamedTuple):
+    model: ItemModel
+    values: list[float]  # in the order of the model's names, and still in the file's form
+    sources: list[str]  # their standard names in the file, such as a1 and b
+    has_difficulties: bool
+
+
+class ItemReader:
+    """Reads the items of one file, and gathers the doubts about them."""
+
+    def __init__(self, layout: Layout, scale: float, stated: StatedModels) -> None:
+        self.layout, self.scale, self.stated = layout, scale, stated
+        self._slopes = [numbered(item.values, "a") for item in layout.items]
+        self.n_traits = self._count_traits()
+        self._doubts: dict[str, dict[str, None]] = {}  # each sentence, and the names to put in it
+        self._variant = cache(lambda name, **settings: self._model(name).replace(**settings))
+
+    @property
+    def remarks(self) -> Remarks:
+        texts = (text.format(listed(list(names))) for text, names in self._doubts.items())
+        return sum((warning(f"{self.layout.table.name} {text}") for text in texts), Remarks())
+
+    def read(self, row: int) -> ReadItem:
+        item = self.layout.items[row]
+        if abs(upper := item.values.get("u", 1.0) - 1) > _NOTHING:
+            what = f"has upper asymptote {upper + 1:g}, so it is a 4PL item"
+            raise self.layout.fault(row, f"{what}; {SUPPORTED}")
+        if (own := self._own_model(item)) is not None:
+            return self._read_own(row, own)
+        given = {letter: self._locations(row, letter) for letter in "bd"}
+        letter = "b" if given["b"] and not (given["d"] and self.scale == 1) else "d"
+        if not given[letter]:
+            raise self.layout.fault(row, "has no intercept d or difficulty b; fill it in")
+        if letter == "d" and self.scale != 1:
+            raise self.layout.table.fault(
+                "it has slopes and intercepts, and a scale constant applies only to a table of "
+                "a and b; drop --scale, and if logit P is D * (a * theta + d), multiply both by D"
+            )
+        scores = (item.lowest_score, *given[letter])
+        if not 0 <= scores[0] < scores[1] <= scores[-1] < MAX_CATEGORIES:
+            what = f"has the scores {listed(list(map(str, scores)))}"
+            raise self.layout.fault(row, f"{what}; they must rise from 0 to {MAX_CATEGORIES - 1}")
+        model = self._shaped(row, self._model_name(row, scores), scores=scores)
+        if letter == "b" and not has_difficulties(model):
+            why = "several slopes" if len(model.traits) > 1 else "a step without a difficulty"
+            raise self.layout.fault(row, f"has {why}; give its intercepts d instead of b")
+        sources = [*_slope_sources(model), *given[letter].values(), *model.proportions]
+        values = [item.values.get(name, 0.0) for name in sources]
+        read = ReadItem(model, values, sources, letter == "b")
+        if given["b"] and given["d"]:
+            self._compare_forms(row, read, given["b"], given["d"])
+        return read
+
+    def _count_traits(self) -> int:
+        highest = [max((t for t, a in slopes.items() if a), default=1) for slopes in self._slopes]
+        if (n_traits := max(highest)) > MAX_TRAITS:
+            what = f"has a slope a{n_traits}, and the limit is {MAX_TRAITS} traits"
+            raise self.layout.fault(highest.index(n_traits), what)
+        return n_traits
+
+    def _locations(self, row: int, letter: str) -> dict[int, str]:
+        """Return the names of an item's intercepts or difficulties, by the score of each."""
+        item = self.layout.items[row]
+        steps = {k: x for k, x in numbered(item.values, letter).items() if k}
+        is_binary = standard_name(item.model) not in (None, *POLYTOMOUS)
+        if is_binary or "b" in item.values or "d" in item.values:  # zeros then only fill the row
+            steps = {k: x for k, x in steps.items() if x or (k == 1 and letter not in item.values)}
+        if letter not in item.values:
+            return {k: f"{letter}{k}" for k in steps}
+        if steps:
+            raise self.layout.fault(
+                row,
+                f"has both {letter} and {letter}{min(steps)}; give a binary item {letter} alone, "
+                f"and a polytomous item {letter}1, {letter}2, ... alone",
+            )
+        return {1: letter}
+
+    def _model_name(self, row: int, scores: tuple[int, ...]) -> str:
+        item, is_binary = self.layout.items[row], scores == (0, 1)
+        by_option = self.stated.binary if is_binary else self.stated.polytomous
+        text = item.model or self._by_mirts_constants(row) or by_option
+        name, guessing = standard_name(text), item.values.get("g", 0.0)
+        if name in UNSUPPORTED:
+            raise self.layout.fault(row, f"has the {name} model; {SUPPORTED}")
+        if not -_NOTHING <= guessing < 1:
+            what = f"has guessing {guessing:g}, which is no probability below 1"
+            raise self.layout.fault(row, f"{what}; if it is a logit, call its column logit_g")
+        if guessing > _NOTHING and (name in POLYTOMOUS or not is_binary):
+            what = f"has guessing {guessing:g}, which only a binary 3PL item can have"
+            raise self.layout.fault(row, f"{what}; {SUPPORTED}")
+        if not self._slopes[row] and name not in WITHOUT_SLOPE:
+            name = self._without_slope(row, text, is_binary)
+        if is_binary:
+            return self._binary_model(row, text, name)
+        name = name if text or name else self.layout.usual_polytomous
+        if not (text or name):
+            raise self._ask(
+                row,
+                f"has {len(scores)} categories, and the table cannot tell a graded item from a "
+                "partial credit item",
+                "graded or gpcm",
+            )
+        if name not in POLYTOMOUS:
+            what = f"has {len(scores)} categories, but the model {quoted(text)}"
+            raise self.layout.fault(row, f"{what}; the polytomous models are graded, gpcm and pcm")
+        if by_option and name.removeprefix("g") != by_option.removeprefix("g"):
+            self._doubt("states another model than --bank-model for {}; the file's is used", row)
+        return "gpcm" if name == "pcm" and not self._has_unit_slope(row) else name
+
+    def _binary_model(self, row: int, text: str, name: str | None) -> str:
+        """With two categories, a graded or partial credit item is a 2PL or a Rasch item."""
+        values = self.layout.items[row].values
+        if name == "3pl" and "g" not in values:
+            what = f"has the model {quoted(text)}, but no guessing parameter; add a column g"
+            raise self.layout.fault(row, what)
+        if text and name is None:
+            doubt = "has items of the model {}, which are read as logistic items; if they are not, "
+            self._doubts.setdefault(f"{doubt}the results are wrong", {})[quoted(text)] = None
+        if values.get("g", 0.0) > _NOTHING:
+            if not self._slopes[row]:
+                raise self.layout.fault(row, "has guessing but no slope; add a column a")
+            return "3pl"
+        if name == "1pl" and self._slopes[row]:
+            return "2pl"
+        return "rasch" if name in WITHOUT_SLOPE and self._has_unit_slope(row) else "2pl"
+
+    def _by_mirts_constants(self, row: int) -> str:
+        """mirt lists the scores ak0, ak1, ... and d0 = 0 for a partial credit item alone."""
+        values = self.layout.items[row].values
+        scoring = numbered(values, "ak")
+        if any(k != score for k, score in scoring.items()) or values.get("d0"):
+            return "nominal"
+        if not scoring:
+            return "gpcm" if "d0" in values and "d2" in values else ""
+        return "pcm" if self.stated.polytomous == "pcm" else "gpcm"
+
+    def _without_slope(self, row: int, text: str, is_binary: bool) -> str:
+        """Return the model of an item that has no slope, if that is all that it can be."""
+        if text or any(self._slopes):
+            raise self.layout.fault(row, "has no slope a; give it one, or the model rasch or pcm")
+        if why := self.layout.why_slopes_may_be_lost:
+            raise self._ask(row, f"has no slope, and {why}", "rasch or pcm, if that is so")
+        if not is_binary:
+            raise self._ask(row, "has several thresholds and no slope", "pcm, if that is so")
+        return "rasch"
+
+    def _has_unit_slope(self, row: int) -> bool:
+        slopes = set(self._slopes[row].values()) - {0}
+        is_estimated = any(numbered(self.layout.items[row].errors, "a").values())
+        if (slopes == {1} and not is_estimated) or not self._slopes[row]:
+            return True
+        self._doubt(
+            "gives {} a Rasch or partial credit model and a slope of its own, which is used", row
+        )
+        return False
+
+    def _shaped(self, row: int, name: str, **settings: Any) -> ItemModel:
+        """Return a model with an item's traits, which are those of its slopes that are not 0."""
+        traits = tuple(trait - 1 for trait, a in self._slopes[row].items() if a and trait) or (0,)
+        if name in WITHOUT_SLOPE:
+            settings["slope"] = self.scale
+        return self._variant(name, traits=traits, n_traits=self.n_traits, **settings)
+
+    def _model(self, name: str) -> ItemModel:
+        return (MODELS | {model.name: model for model in self.stated.own})[name]
+
+    def _own_model(self, item: ListedItem) -> ItemModel | None:
+        for model in self.stated.own:
+            has_its_parameters = all(name in item.values for name in model.own)
+            if key(item.model) == key(model.name) or (not item.model and has_its_parameters):
+                return model
+        return None
+
+    def _read_own(self, row: int, own: ItemModel) -> ReadItem:
+        model, values = self._shaped(row, own.name), self.layout.items[row].values
+        sources = [*_slope_sources(model), *model.own]
+        if lacking := [name for name in sources if name not in values]:
+            raise self.layout.fault(row, f"has no {lacking[0]}, which the model {own.name} needs")
+        if self.scale != 1 or not all(0 < values[name] < 1 for name in model.proportions):
+            cure = "drop --scale" if self.scale != 1 else "its proportions must lie between 0 and 1"
+            raise self.layout.fault(row, f"has the model {own.name}; {cure}")
+        return ReadItem(model, [values[name] for name in sources], sources, False)
+
+    def _compare_forms(
+        self, row: int, read: ReadItem, b: dict[int, str], d: dict[int, str]
+    ) -> None:
+        """Refuse an item with both forms, unless its d's are the intercepts that its b's imply."""
+        values, model = self.layout.items[row].values, read.model
+        if not has_difficulties(model):
+            return
+        if b.keys() != d.keys():
+            raise self.layout.fault(
+                row,
+                f"has {listed([*b.values(), *d.values()], 6)}; if the d's are distances from b, give "
+                "each step's whole difficulty as b1, b2, ..., and if they are intercepts, delete b",
+            )
+        in_b, at = np.array(read.values), locations(model)
+        in_b[at] = [values[name] for name in b.values()]
+        implied = with_intercepts(model, in_b, self.scale)[at]
+        slope = abs(self._slopes[row].get(model.traits[0] + 1, 1.0))
+        tolerance = _ROUNDING * (1 + self.scale * (slope + abs(in_b[at])).cumsum())
+        stated = np.array([values[name] for name in d.values()])
+        if (odd := ~(abs(stated - implied) <= tolerance)).any():
+            raise self.layout.table.fault(
+                "a,b,d is ambiguous: d may be the intercept or the upper asymptote, and that of "
+                f"{self.layout.name(row)} is {stated[odd][0]:g}, while the column is neither -a*b "
+                f"({implied[odd][0]:.4g} here) nor 1; if d is the intercept, check --scale or "
+                "delete b; if it is the scale constant, delete it and give --scale; if it is the "
+                "asymptote, the 4PL is not supported",
+                row,
+            )
+
+    def _ask(self, row: int, why: str, choices: str) -> UnstatedModel:
+        cure = f"say with --bank-model or in a column model that it is {choices}"
+        return UnstatedModel(str(self.layout.fault(row, f"{why}; {cure}")))
+
+    def _doubt(self, text: str, row: int) -> None:
+        self._doubts.setdefault(text, {})[self.layout.name(row)] = None
+
+
+def _slope_sources(model: ItemModel) -> list[str]:
+    return [f"a{trait + 1}" for trait in model.traits] if model.slope is None else []

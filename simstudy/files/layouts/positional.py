@@ -1,0 +1,55 @@
+"""irtQ's and TestDesign's columns PAR1, PAR2, ..., whose meaning depends on the item's model."""
+
+from simstudy.files.cells import quoted
+from simstudy.files.layouts.layout import Layout, ListedItem, numbered
+from simstudy.files.model_names import POLYTOMOUS, WITHOUT_SLOPE, standard_name
+
+_TESTDESIGN_CODES = {"1": "1PL", "2": "2PL", "3": "3PL", "4": "PC", "5": "GPC", "6": "GR"}
+
+
+def named(layout: Layout, categories_column: int | None) -> Layout:
+    """Give such columns their standard names, and check irtQ's count of categories."""
+    counts: list[float | None] = [None] * len(layout.items)
+    if categories_column is not None:
+        counts = layout.table.numbers(categories_column, layout.names).tolist()
+    items = [_named_item(layout, row, count) for row, count in enumerate(counts)]
+    return layout._replace(items=items)
+
+
+def _named_item(layout: Layout, row: int, n_categories: float | None) -> ListedItem:
+    item = layout.items[row]
+    if given := numbered(item.values, "par"):
+        if layout.title == "TestDesign":
+            item = item._replace(model=_TESTDESIGN_CODES.get(item.model, item.model))
+        meanings = _meanings(standard_name(item.model), max(given), n_categories)
+        renamed = {f"par{k}": name for k, name in enumerate(meanings, 1)}
+        for k, value in given.items():
+            if k > len(meanings) and value != 0:
+                model = f"the model {quoted(item.model)}" if item.model else "a binary item"
+                cure = "check its model and its categories, or add a column model"
+                raise layout.fault(row, f"has more parameters than {model} can have; {cure}")
+            if (name := renamed.get(f"par{k}")) in item.values:
+                raise layout.fault(
+                    row, f"has both PAR{k} and {name}, which mean the same; keep one"
+                )
+        values, errors = (
+            {renamed.get(name, name): x for name, x in each.items()}
+            for each in (item.values, item.errors)
+        )
+        item = item._replace(values=values, errors=errors)
+    steps = numbered(item.values, "b") or numbered(item.values, "d")
+    if n_categories not in (None, found := max([1, *steps]) + 1):
+        raise layout.fault(
+            row, f"has cats = {n_categories:g}, but the parameters of {found} categories; mend one"
+        )
+    return item
+
+
+def _meanings(model: str | None, n_given: int, n_categories: float | None) -> list[str]:
+    """Return the standard names of PAR1, PAR2, ... irtQ, which counts categories, gives all slopes."""
+    if model in POLYTOMOUS or (n_categories or 2) > 2:
+        n_steps = min(n_given, int(n_categories or n_given + 1) - 1)
+        has_slope = model not in WITHOUT_SLOPE or n_given > n_steps
+        steps = [f"b{k}" for k in range(1, n_steps + 1)]
+        return ["a1", *steps] if has_slope else steps
+    return ["b"] if model in WITHOUT_SLOPE and n_given == 1 else ["a1", "b", "g"]

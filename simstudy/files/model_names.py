@@ -1,0 +1,79 @@
+"""The names by which files and options state an item model."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from estimators.models.base import ItemModel
+from estimators.models.catalogue import MODELS
+from simstudy.errors import InputError
+from simstudy.files.cells import heading, quoted
+from simstudy.files.names import listed
+from simstudy.files.remarks import looks_like
+
+SUPPORTED = "only Rasch, 2PL, 3PL, graded and (generalised) partial credit items are supported"
+POLYTOMOUS = ("graded", "gpcm", "pcm")
+WITHOUT_SLOPE = ("rasch", "1pl", "pcm")  # a 1PL item may also share an estimated slope
+UNSUPPORTED = ("nominal", "rating scale", "unfolding", "sequential")
+
+_SPELLINGS = {
+    "rasch": r"rasch",
+    "1pl": r"1(plm?)?",
+    "2pl": r"2(plm?)?|drm|dich(otomous)?",
+    "3pl": r"[34](plm?)?",  # an upper asymptote other than 1 is refused by its value
+    "graded": r"grm?|graded(response)?",
+    "gpcm": r"gpcm?|generali[sz]edpartialcredit",
+    "pcm": r"pcm?|partialcredit",
+    "nominal": r"nrm?|nomm|nominal",
+    "rating scale": r"g?rsm?|ratingscale|mgrm",
+    "unfolding": r"ggum|ideal",
+    "sequential": r"sequential|tutz",
+}
+
+
+@lru_cache(maxsize=256)
+def standard_name(text: str) -> str | None:
+    """Return the name of the model that a text spells, such as graded for GRM."""
+    return looks_like(text, _SPELLINGS)
+
+
+def model_named(text: str) -> ItemModel | None:
+    """Return the built-in model that a text spells, if there is one."""
+    name = standard_name(text)
+    return (
+        None
+        if heading(text).startswith("4")
+        else MODELS.get("rasch" if name == "1pl" else name or "")
+    )
+
+
+class StatedModels(NamedTuple):
+    """What --bank-model says of the items whose file states no model."""
+
+    binary: str = ""
+    polytomous: str = ""
+    own: tuple[ItemModel, ...] = ()  # the user's own models
+
+    @classmethod
+    def of(cls, stated: "str | ItemModel | Sequence[str | ItemModel] | None") -> "StatedModels":
+        """Read a model for the binary items, one for the polytomous items, or both."""
+        if isinstance(stated, str):
+            stated = stated.split(",")
+        each = [stated] if isinstance(stated, ItemModel) else list(stated or [])
+        models = [x if isinstance(x, ItemModel) else _built_in(str(x)) for x in each]
+        binary = [model.name for model in models if len(model.scores) == 2]
+        polytomous = [model.name for model in models if len(model.scores) > 2]
+        for names in (binary, polytomous):
+            if len(set(names)) > 1:
+                raise InputError(
+                    f"--bank-model cannot say which items are {' and which '.join(names)}; "
+                    "add a column model to the bank"
+                )
+        own = tuple(model for model in models if model.name not in MODELS)
+        return cls("".join(binary[:1]), "".join(polytomous[:1]), own)
+
+
+def _built_in(text: str) -> ItemModel:
+    if (model := model_named(text)) is None:
+        raise InputError(f"--bank-model {quoted(text)} is none of {listed(list(MODELS), 9)}")
+    return model

@@ -1,0 +1,117 @@
+"""Checking an item's cells against the scores that it can have, and explaining one that is none.
+
+The cure depends on what the item holds, since declaring a real score missing would discard the
+best responses, and fitting a code for no response as a score would corrupt them.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from estimators.arrays import Array
+from simstudy.files.cells import as_number, quoted
+from simstudy.files.names import is_among
+from simstudy.files.remarks import Remarks, warning
+from simstudy.files.responses.response_table import ReadingOptions
+from simstudy.files.responses.scores import HIGHEST_SCORE, MISSING, STRAY
+from simstudy.files.table import Table
+
+_TIMES = {1: "once", 2: "twice", 3: "three times", 4: "four times", 5: "five times"}
+_USUAL_CODES = (7, 8, 9)  # for no response
+_MOST_CODES = 3
+
+
+def is_plainly_binary(scores: Array, item: str, options: ReadingOptions) -> bool:
+    """Say whether an item's scores need no closer look, which is the usual case and quick to see."""
+    return (options.limits.of(item) or 1) == 1 and STRAY < scores.min() and scores.max() <= 1
+
+
+def check_item(
+    table: Table, k: int, item: str, options: ReadingOptions, otherwise: str = ""
+) -> Remarks:
+    """Refuse the first cell of column k that is no score of this item, and remark on doubts.
+
+    ``otherwise`` is a further cure to append.
+    """
+    codes, texts = table.labels(k)
+    limit = options.limits.of(item)
+    scores = [options.scorer.score(text, HIGHEST_SCORE) for text in texts]
+    used = sorted({score for score in scores if score >= 0})
+    highest = limit or _highest_real_score(used)
+    is_stray = np.array([score == STRAY or score > highest for score in scores])
+    if is_stray.any():
+        row = is_stray[codes].argmax()
+        value, count = texts[codes[row]], int(np.count_nonzero(codes == codes[row]))
+        shown = value if as_number(value) is not None and len(value) < 20 else quoted(value)
+        given = {text for text, score in zip(texts, scores, strict=True) if score != MISSING}
+        strays = {texts[code] for code in np.flatnonzero(is_stray)}
+        allowed = "0 or 1" if highest == 1 else f"0 to {highest}"
+        raise table.fault(
+            f"{item} holds {shown} {_TIMES.get(count, f'in {count:,} rows')}, and responses are "
+            f"{allowed}; {_cure(item, given, strays, highest, options)}{otherwise}",
+            row,
+        )
+    if highest == 1:
+        return Remarks()
+    declared = [as_number(text) for text in texts if options.scorer.score(text) == MISSING]
+    if lost := [x for x in declared if x in range((limit or highest + 1) + 1)]:
+        doubt = f"--missing discards the {lost[0]:g}s of {item}, whose scores run to {highest}"
+        cure = "make the codes for no response empty cells instead"
+        if limit:
+            raise table.fault(f"{doubt}; {cure}")
+        return warning(f"{doubt}; if they are scores, {cure}")
+    if limit is None and used[0] > 0:
+        return warning(
+            f"nobody has a 0 on {item}; if its categories are numbered from {used[0]}, "
+            "recode them to begin at 0"
+        )
+    return Remarks()
+
+
+def _highest_real_score(used: list[int]) -> int:
+    """Return the highest of an item's values that is neither a code nor the 2 of 1/2 coding."""
+    if used == [1, 2] or not used:
+        return 1
+    for n_below, (below, value) in enumerate(pairwise([1, *(x for x in used if x > 1)])):
+        if value - below > 2:  # the first wide gap
+            is_code = value in _USUAL_CODES or value > max(2 * below, *_USUAL_CODES)
+            if is_code and sum(x > 1 for x in used) - n_below <= _MOST_CODES:
+                return below
+            break
+    return max(used[-1], 1)
+
+
+def _cure(
+    item: str, given: set[str], strays: set[str], highest: int, options: ReadingOptions
+) -> str:
+    values = {as_number(text) for text in given}
+    numbers = {number for text in strays if (number := as_number(text)) is not None}
+    whole = sorted(int(x or 0) for x in values if x in range(HIGHEST_SCORE + 1))
+    has_partial_credit = _highest_real_score(whole) > highest
+    option, in_bank = options.limits.option, is_among(item, options.bank)
+    if highest == 1 and values == {1, 2}:
+        return "its values are 1/2; recode to 0/1 if they mean wrong and right"
+    if highest > 1 and 0 not in values and numbers == {highest + 1}:
+        return "its categories seem to be numbered from 1; recode them to begin at 0"
+    if len(strays) > _MOST_CODES and any(x > HIGHEST_SCORE for x in numbers):
+        return f"it has {len(strays):,} other values, so it is not a scored item"
+    if any(0 < x < min(_USUAL_CODES) and not x.is_integer() for x in numbers):
+        return "this looks like partial credit; number the item's categories 0, 1, 2 and so on"
+    if has_partial_credit and in_bank:
+        return "the bank gives it no such score; check the bank's row, or rescore the item"
+    if has_partial_credit and highest > 1:
+        return f"correct its categories in the file of {option}, or mend the cell"
+    if has_partial_credit:
+        return (
+            f"if this is partial credit, give the item a graded or gpcm model with {option}; "
+            "if it is an option that was never scored, score the item 0/1"
+        )
+    if strays == given or len(strays) > _MOST_CODES:
+        return "this looks like an item that was never scored; score it 0/1 against its key"
+    cure = (
+        "if this is a code for no response, declare it with --missing, or make it 0 where an "
+        "omission counts as wrong; if not, mend the cell"
+    )
+    if options.limits.of(item) is None and any(x in range(HIGHEST_SCORE + 1) for x in numbers):
+        cure += f", or state the item's categories in a file for {option}"
+    return cure
