@@ -5,13 +5,16 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from estimators.models.items import Items
+import numpy as np
+
+from estimators.models.catalogue import MODELS
 from simstudy.design.factors import FROM_THE_FILE, Level
 from simstudy.design.study import BankFile, bank_key
 from simstudy.errors import InputError
-from simstudy.files.bank import read_bank
+from simstudy.files.bank import BankTable, read_bank
+from simstudy.files.bank_items import UnstatedModel
 
-_DESCRIBE_A_DRAWN_BANK = ("slopes", "intercepts", "shared_bank", "op_model")
+_DESCRIBE_A_DRAWN_BANK = ("slopes", "intercepts", "shared_bank")
 
 
 class BankFiles:
@@ -44,7 +47,11 @@ class BankFiles:
                 "bank_file": [""]
             }
         for name, scale in product(filter(None, names), levels.get("bank_scale", [1.0])):
-            bank, part = self._read(name, scale), levels | {"bank_file": [name]}
+            part = levels | {"bank_file": [name]}
+            stated = [str(level) for level in part.pop("op_model", [])]
+            bank = self._read(name, scale, stated)
+            if not also_drawn and not set(stated) <= {model.name for model in bank.item_models()}:
+                raise InputError(f"{name} gives the bank and its models; leave out design.op_model")
             for factor in _DESCRIBE_A_DRAWN_BANK:
                 if part.pop(factor, None) and not also_drawn:
                     raise InputError(f"{name} gives the bank; leave out design.{factor}")
@@ -60,13 +67,14 @@ class BankFiles:
                 part |= {"op_model": [FROM_THE_FILE], "traits": [n_traits]}
             yield part
 
-    def _read(self, name: str, scale: float) -> BankFile:
+    def _read(self, name: str, scale: float, stated: list[str]) -> BankFile:
         for path in dict.fromkeys(self._paths[name]):
             try:
-                table = read_bank(path, scale)
+                table = _read_bank(path, scale, stated)
             except InputError as error:
-                raise InputError(str(error).replace("--scale", "design.bank_scale")) from None
-            bank = BankFile.of(path, Items(table.parameters))
+                message = str(error).replace("--scale", "design.bank_scale")
+                raise InputError(message.replace("--bank-model", "design.op_model")) from None
+            bank = BankFile.of(path, table.items)
             if len(bank.items) < 3:
                 raise InputError(f"{name} has {len(bank.items)} items; a bank needs at least 3")
             if (key := bank_key(name, scale)) not in self.banks:
@@ -75,6 +83,7 @@ class BankFiles:
                     f"Generating bank: {table.description} (design.bank_scale sets D)."
                 )
                 self.notes += [f"warning: {text}" for text in table.remarks.warnings]
+                self.notes += _remark_on_trait(table)
                 if table.standard_errors is not None:
                     self.notes.append(
                         f"The SEs in {name} are not used: its values are taken as the truth, and "
@@ -83,3 +92,25 @@ class BankFiles:
             if self.banks[key][1:] != bank[1:]:
                 raise InputError(f"two different files are called {name}; rename one")
         return self.banks[bank_key(name, scale)]
+
+
+def _read_bank(path: Path, scale: float, stated: list[str]) -> BankTable:
+    """Read a bank. One level of ``design.op_model`` says what its table cannot tell."""
+    try:
+        return read_bank(path, scale)
+    except UnstatedModel:
+        if len(stated) != 1 or stated[0] not in MODELS:
+            raise
+    return read_bank(path, scale, model=stated)
+
+
+def _remark_on_trait(table: BankTable) -> list[str]:
+    """Warn where a file's items were calibrated on another scale than a study's N(0, 1)."""
+    trait = table.trait
+    if trait is None or np.allclose([trait.mean, trait.sd - 1], 0, atol=0.05):
+        return []
+    return [
+        f"warning: {table.file} was calibrated on examinees with mean {np.round(trait.mean, 2)} "
+        f"and SD {np.round(trait.sd, 2)}; the study takes its items as they are, and calibrates "
+        "them again on examinees with mean 0 and SD 1"
+    ]

@@ -18,8 +18,9 @@ from simstudy.files.bank_items import ItemReader, ReadItem
 from simstudy.files.cells import heading
 from simstudy.files.difficulties import locations, with_intercepts
 from simstudy.files.layouts import flexmirt, has_header, recognise
+from simstudy.files.layouts.headings import MODEL_HEADINGS
 from simstudy.files.layouts.layout import Layout
-from simstudy.files.model_names import StatedModels
+from simstudy.files.model_names import Resolver, StatedModels, standard_name
 from simstudy.files.names import first_repeat, listed
 from simstudy.files.reading import read_table
 from simstudy.files.remarks import Remarks, warning
@@ -76,16 +77,21 @@ def read_bank(
     scale: float = 1.0,
     layout: str | None = None,
     model: "str | ItemModel | Sequence[str | ItemModel] | None" = None,
+    resolve: Resolver | None = None,
 ) -> BankTable:
     """Read a bank in any layout.
 
     ``scale`` is the D of logit P = D * a * (theta - b). ``model`` is that of the items for which
-    the file states none: one for binary items, one for polytomous items, or both.
+    the file states none: one for binary items, one for polytomous items, or both. ``resolve``
+    returns the user's own model of a name, if there is one.
     """
     if layout not in (None, "catsim"):
         raise InputError(f"only the layout 'catsim' needs stating, not {layout!r}")
-    stated = StatedModels.of(model)
+    stated = StatedModels.of(model, resolve)
     table = read_table(source, "bank", has_header, flexmirt.ITEM_ROW)
+    if resolve and (k := table.find(MODEL_HEADINGS)) is not None:
+        unknown = (text for text in table.labels(k)[1] if text and not standard_name(text))
+        stated = stated._replace(own=(*stated.own, *filter(None, map(resolve, unknown))))
     return as_bank(listed_in(table, layout, stated), scale, stated)
 
 
@@ -162,7 +168,7 @@ def has_crossed_thresholds(model: ItemModel, parameters: Array) -> Array:
     """Say of each row of parameters whether it gives a graded category no probability."""
     if not isinstance(model, Graded):
         return np.zeros(parameters.shape[:-1], bool)
-    return (np.diff(parameters[..., locations(model)]) >= 0).any(-1)
+    return np.asarray((np.diff(parameters[..., locations(model)]) >= 0).any(-1))
 
 
 def _describe(layout: Layout, read: list[ReadItem], scale: float) -> str:

@@ -223,8 +223,8 @@ class ItemReader:
         if b.keys() != d.keys():
             raise self.layout.fault(
                 row,
-                f"has {listed([*b.values(), *d.values()], 6)}; if the d's are distances from b, give "
-                "each step's whole difficulty as b1, b2, ..., and if they are intercepts, delete b",
+                f"has {listed([*b.values(), *d.values()], 6)}; if the d's are distances from b, "
+                "give each step's whole difficulty as b1, b2, ..., and if intercepts, delete b",
             )
         in_b, at = np.array(read.values), locations(model)
         in_b[at] = [values[name] for name in b.values()]

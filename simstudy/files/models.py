@@ -1,7 +1,6 @@
 """Reading the file that says which model to fit to each item. A bank's own table can serve."""
 
 import re
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from estimators.models.polytomous import Polytomous
 from estimators.models.two_pl import TWO_PL
 from simstudy.files.cells import BLANKS, quoted
 from simstudy.files.layouts.headings import MODEL_HEADINGS, name_column, parameter_columns
-from simstudy.files.model_names import model_named
+from simstudy.files.model_names import Resolver, model_named
 from simstudy.files.names import first_repeat, listed
 from simstudy.files.reading import read_table
 from simstudy.files.remarks import Remarks
@@ -22,19 +21,16 @@ from simstudy.files.table import Source, Table
 class StatedModel(NamedTuple):
     model: ItemModel  # with its traits, and with its scores if has_categories
     has_categories: bool
-    has_traits: bool
 
 
 class ModelTable(NamedTuple):
     file: str
     models: dict[str, StatedModel]  # by the item's name
-    n_traits: int  # the highest trait that the file mentions
+    n_traits: int | None  # the highest trait that the file mentions, if it mentions any
     remarks: Remarks
 
 
-def read_models(
-    source: Source, resolve: Callable[[str], ItemModel | None] = lambda _: None
-) -> ModelTable:
+def read_models(source: Source, resolve: Resolver | None = None) -> ModelTable:
     """Read the columns item and model, and perhaps categories, and traits or slopes a1, a2, a3.
 
     Without a column model, every item is a 2PL item. ``resolve`` is asked for a model whose name
@@ -77,7 +73,7 @@ def read_models(
         if n_traits > 1 and not traits[row]:
             raise table.fault(f"{name} loads on no trait; give it one", row)
         model = model.replace(traits=traits[row] or (0,), n_traits=n_traits)
-        stated[name] = StatedModel(model, has_categories, bool(traits[row]))
+        stated[name] = StatedModel(model, has_categories)
     used = {
         name_at,
         model_at,
@@ -86,7 +82,7 @@ def read_models(
         *(slope_at.values() if n_traits > 1 else ()),
     }
     unused = table.unused_columns([k for k in range(len(table.columns)) if k not in used])
-    return ModelTable(table.name, stated, n_traits, table.remarks + unused)
+    return ModelTable(table.name, stated, n_traits if any(traits) else None, table.remarks + unused)
 
 
 def _refuse_other_than_2pl(table: Table, names: list[str], parameter_at: dict[str, int]) -> None:
@@ -98,13 +94,11 @@ def _refuse_other_than_2pl(table: Table, names: list[str], parameter_at: dict[st
                 raise table.fault(f"{names[row]} has {parameter}; add a column model", row)
 
 
-def _models(
-    table: Table, k: int, names: list[str], resolve: Callable[[str], ItemModel | None]
-) -> list[ItemModel]:
+def _models(table: Table, k: int, names: list[str], resolve: Resolver | None) -> list[ItemModel]:
     codes, texts = table.labels(k)
     models = []
     for code, text in enumerate(texts):
-        model = None if text.lower() in BLANKS else model_named(text) or resolve(text)
+        model = None if text.lower() in BLANKS else model_named(text, resolve)
         if model is None:
             row = (codes == code).argmax()
             choices = listed(list(MODELS), 9)

@@ -64,7 +64,7 @@ def by_item(columns: dict[str, Array], n_items: int) -> list[dict[str, float]]:
 
 
 def trait_of(means: Array, covariance: Array) -> Prior | None:
-    """Return a stated distribution of ability, with the traits' mean correlation, if it is sound."""
+    """Return a stated distribution of ability if it is sound, with the mean correlation."""
     variances = covariance.diagonal()
     if not (np.isfinite(means).all() and np.isfinite(covariance).all() and (variances > 0).all()):
         return None

@@ -46,7 +46,7 @@ def _named_item(layout: Layout, row: int, n_categories: float | None) -> ListedI
 
 
 def _meanings(model: str | None, n_given: int, n_categories: float | None) -> list[str]:
-    """Return the standard names of PAR1, PAR2, ... irtQ, which counts categories, gives all slopes."""
+    """Return the standard names of PAR1, PAR2, ... irtQ gives a slope even if it is fixed."""
     if model in POLYTOMOUS or (n_categories or 2) > 2:
         n_steps = min(n_given, int(n_categories or n_given + 1) - 1)
         has_slope = model not in WITHOUT_SLOPE or n_given > n_steps

@@ -22,8 +22,8 @@ _MOST_CODES = 3
 
 
 def is_plainly_binary(scores: Array, item: str, options: ReadingOptions) -> bool:
-    """Say whether an item's scores need no closer look, which is the usual case and quick to see."""
-    return (options.limits.of(item) or 1) == 1 and STRAY < scores.min() and scores.max() <= 1
+    """Say whether an item's scores need no closer look, as is usual and quick to see."""
+    return (options.limits.of(item) or 1) == 1 and scores.min() > STRAY and scores.max() <= 1
 
 
 def check_item(
@@ -96,7 +96,7 @@ def _cure(
     if len(strays) > _MOST_CODES and any(x > HIGHEST_SCORE for x in numbers):
         return f"it has {len(strays):,} other values, so it is not a scored item"
     if any(0 < x < min(_USUAL_CODES) and not x.is_integer() for x in numbers):
-        return "this looks like partial credit; number the item's categories 0, 1, 2 and so on"
+        return "this looks like partial credit; score the item 0/1, or 0, 1, 2 and so on"
     if has_partial_credit and in_bank:
         return "the bank gives it no such score; check the bank's row, or rescore the item"
     if has_partial_credit and highest > 1:

@@ -126,7 +126,7 @@ def match_labels(
 def _meanings(
     table: Table, bank: BankTable, labels: dict[int, Label], counted: Sequence[str], is_matrix: bool
 ) -> tuple[list[tuple[int, str, str]], bool]:
-    """Return the column, item and kind of every labelled parameter, and whether others are fixed."""
+    """Return the column, item and kind of each label, and whether the unlabelled are fixed."""
     meanings = [(k, label.item, label.kind) for k, label in labels.items() if label.item]
     numbered = {k: label for k, label in labels.items() if label.numbers}
     kinds = [(number, label.kind) for label in numbered.values() for number in label.numbers]
@@ -156,7 +156,7 @@ def _meanings(
 
 
 def _place(model: ItemModel, kind: str) -> int | None:
-    """Return the place of a labelled parameter among a model's. A difficulty takes that of its d."""
+    """Return the place of a labelled parameter among a model's. A b takes that of its d."""
     spellings = [kind]
     if model.name in MODELS:
         spellings.append(re.sub("^b", "d", kind))

@@ -73,6 +73,6 @@ def _gpcm(n_categories: int) -> list[str]:
 
 
 def _shows(own: list[str], start: int, labelled: Mapping[int, str]) -> bool:
-    """Say whether the labels from this number on are those of a class, and at least one is there."""
+    """Say whether the labels from this number on are those of a class, and there are any."""
     pairs = [(labelled[n], name) for n, name in enumerate(own, start) if n in labelled]
     return bool(pairs) and all(label == name for label, name in pairs)

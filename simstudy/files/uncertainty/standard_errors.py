@@ -41,7 +41,7 @@ def read(table: Table, bank: BankTable) -> UncertainBank:
         here, there = _by_name(other, other_row), _by_name(bank, row)
         for name in dict.fromkeys([*there, *here]):
             values = [each.get(name, np.nan) for each in (here, there)]
-            if not np.isclose(*values, rtol=0.02, atol=0.02):
+            if not np.isclose(values[0], values[1], rtol=0.02, atol=0.02):
                 one, two = ("absent" if np.isnan(value) else f"{value:g}" for value in values)
                 raise table.fault(
                     f"{MISMATCH}: {name} of {names[row]} is {one} here and {two} there; "
