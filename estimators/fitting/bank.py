@@ -24,6 +24,7 @@ from estimators.scoring.responses import Responses
 _EM_CYCLES = 6
 _MAX_STEPS = 150
 _TOLERANCE = 1e-7
+_WEAK_PRIOR = (0.0, 5.0)  # mean and SD; it is worth about a fifth of one response
 _RUNAWAY = 40  # no real parameter ends this far from its start, on the working scale
 
 
@@ -64,14 +65,25 @@ def starting_values(responses: Responses, models: Sequence[ItemModel]) -> Items:
         counts = np.column_stack([answered - correct, correct])
     else:
         counts = responses.score_counts(n_scores)
-        used = (np.flatnonzero(row).tolist() for row in counts)
-        groups = group_by_model([model.with_scores(next(used)) for model in models])
+        groups = group_by_model(list(map(_for_used_scores, models, counts)))
     if (constant := np.flatnonzero(np.count_nonzero(counts, axis=1) < 2)).size:
         raise CalibrationError(f"all responses to operational item {constant[0] + 1} are the same")
     parameters = np.full((len(models), max(len(model.names) for model, _ in groups)), np.nan)
     for model, numbers in groups:
         parameters[numbers, : len(model.names)] = model.start(counts[numbers][:, model.scores])
     return Items(parameters, groups=groups)
+
+
+def _for_used_scores(model: ItemModel, counts: Array) -> ItemModel:
+    """Drop the scores that nobody got.
+
+    A partial credit item measures its intercepts from score 0. If nobody got that score they are
+    infinite, so a weak prior on the first keeps one such item from failing the whole bank.
+    """
+    model = model.with_scores(np.flatnonzero(counts).tolist())
+    if len(model.scores) > 2 and counts[model.scores[0]] == 0:
+        return model.replace(priors={next(iter(model.own)): _WEAK_PRIOR, **model.priors})
+    return model
 
 
 class _Point(NamedTuple):
