@@ -23,7 +23,7 @@ REPLICATIONS = 1000
 TIMED_RUN = """
 import sys, time, simstudy, simstudy.workflow
 study = simstudy.load_study("headline", *sys.argv[1:])
-simstudy.workflow.warm_up()
+simstudy.workflow.warm_up(study.inputs, simstudy.workflow.missing(None, study.requested))
 started = time.process_time()
 simstudy.run_study(study)
 print(time.process_time() - started)

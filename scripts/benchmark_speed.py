@@ -71,7 +71,11 @@ def main() -> None:
     for stage, share in stage_shares(options.replications // 2).items():
         print(f"| {stage} | {share:.0%} |")
     r_start = wall([options.rscript, "-e", "library(mirt); library(brglm2)"])
-    our_start = wall([sys.executable, "-c", "import simstudy.workflow as r; r.warm_up()"])
+    start_up = (
+        "import simstudy, simstudy.workflow as w; study = simstudy.load_study('headline'); "
+        "w.warm_up(study.inputs, w.missing(None, study.requested))"
+    )
+    our_start = wall([sys.executable, "-c", start_up])
     print(f"\nStart-up, left out above: R {r_start:.1f} s, simstudy {our_start:.1f} s")
 
 

@@ -18,12 +18,13 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _CLOSE_IT = "if it is open in another program, such as Excel, close it and run the command again"
 
 
-def write_together(contents: Mapping[Path, bytes | str]) -> None:
+def write_together(contents: Mapping[Path, bytes | str | Iterable[str]]) -> None:
     """Write several files so that all of them change, or none does.
 
     Each is first written in full beside its place, which is where a full disk fails. Then they
     are moved into place, and if one move fails the earlier ones are undone. Text is saved as
-    UTF-8. The OSError of a failure names the file, and the cure if access was denied.
+    UTF-8, and may come in parts. The OSError of a failure names the file, and the cure if access
+    was denied.
     """
     staged = {path: _temporary_beside(path) for path in contents}
     try:
@@ -31,7 +32,7 @@ def write_together(contents: Mapping[Path, bytes | str]) -> None:
             with _naming(path):
                 if path.is_dir():
                     raise IsADirectoryError(errno.EISDIR, "it is a folder; choose another name")
-                staged[path].write_bytes(_as_bytes(content))
+                _write(staged[path], content)
         _move_into_place(staged)
     finally:
         _discard(staged.values())
@@ -66,6 +67,14 @@ def _discard(temporaries: Iterable[Path]) -> None:
     for temporary in temporaries:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _write(path: Path, content: bytes | str | Iterable[str]) -> None:
+    if isinstance(content, bytes | str):
+        path.write_bytes(_as_bytes(content))
+        return
+    with path.open("wb") as file:
+        file.writelines(map(_as_bytes, content))
 
 
 def _as_bytes(content: bytes | str) -> bytes:

@@ -6,27 +6,26 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from estimators.attempt import Outcome
-from estimators.models.items import Items
+from estimators.attempt import Outcome, attempt
 from estimators.pilot_data import PilotData
 from simstudy.design.factors import FACTORS, MODEL_FACTORS, checked, whole
 from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario, factor_columns
+from simstudy.design.population import has_pool
 from simstudy.design.study import StudyInputs
 from simstudy.errors import InputError, is_machine_failure
-from simstudy.files.writing import bank_table, covariance_table
 from simstudy.output import csv_text, write_together
-from simstudy.simulate.calls import plan_calls
-from simstudy.simulate.generate import DataGenerator, Replication
+from simstudy.simulate.calls import Call, make_calls, plan_calls
+from simstudy.simulate.data_tables import data_tables
+from simstudy.simulate.generate import DataGenerator
 from simstudy.store.folder import Folder
 from simstudy.store.manifest import NUMBERS, Record
 from simstudy.store.results import Results
 from simstudy.summarise.rows import as_table
-from simstudy.summarise.selection import Where, select_keys
+from simstudy.summarise.selection import Where, item_positions, select_keys, show
 from simstudy.terminal import announcing_compilation, warn
-from simstudy.user_code.entry import load_estimator, load_model, load_routing
+from simstudy.user_code.entry import load_estimator, load_model, load_routing, load_selection
 from simstudy.user_code.recorded import current_source, files_run_by
 
 _EXACT = 17  # digits that identify a double
@@ -50,24 +49,46 @@ def replay(
     if not keys:
         raise InputError("nothing is left to replay; give Run.replay functions={label: function}")
 
-    generator, n_pilot = DataGenerator(inputs, scenario), keys[0].n_pilot
-    results = Results(keys, range(number, number + 1), generator.pilot_models[0].names)
+    pool, n_pilot, calls = folder.pool(scenario), keys[0].n_pilot, plan_calls(inputs, keys)
+    items = item_positions(pool, where)
     with announcing_compilation():
-        data = generator.replication(number, n_pilot, max(key.s for key in keys))
+        generator = DataGenerator(inputs, scenario)
+        replication = generator.replication(number, n_pilot, max(key.s for key in keys))
+        data = replication.pilot_data(n_pilot)
         if export is not None:  # first, so that an estimator's failure leaves the data at hand
-            _export(data, data.pilot_data(n_pilot), Path(export))
-        for call in plan_calls(inputs, keys):
-            call.outcomes.append(Outcome(call(data.pilot_data(n_pilot)), None, None))
-            call.gather(results)
-    results.column("flag_topped_up")[:] = n_pilot > data.n_admitted
-    return as_table(results, scenario, factor_columns(folder.requested), folder.truth(scenario))
+            _export(data_tables(replication.pilot_cohort, data, pool), Path(export))
+        make_calls(calls, data, items, run=_uncaught)
+
+    results = Results(keys, [pool[item] for item in items], range(number, number + 1))
+    for call in calls:
+        for item, outcome in zip(items, call.outcomes, strict=True):
+            if outcome.error:  # of a joint call, which keeps its errors; this raises it
+                _uncaught(call, data, item)
+        call.gather(results)
+    results.column("stored")[:] = True
+    results.column("flag_topped_up")[:] = n_pilot > replication.n_admitted
+    if has_pool(scenario):
+        results.column("n_responses")[..., 0] = [len(data.items[k].responses) for k in items]
+    return as_table(results, scenario, factor_columns(folder.requested))
+
+
+def _uncaught(call: Call, data: PilotData, item: int) -> Outcome:
+    """Let an estimator's exception through. An item without responses never reaches one."""
+    if not len(data.items[item].responses):
+        return attempt(call, data, item)
+    return Outcome(call(data, item), None, None)
 
 
 def _one_condition(folder: Folder, where: Where) -> tuple[Scenario, list[ResultKey]]:
     chosen = dict(select_keys(folder, where))
     levels = {name: {scenario[name] for scenario in chosen} for name in FACTORS}
     levels["n_pilot"] = {key.n_pilot for keys in chosen.values() for key in keys}
-    if undecided := [f"{name}={min(found)}" for name, found in levels.items() if len(found) > 1]:
+    first = {
+        name: min(found, key=lambda x: (isinstance(x, str), x))
+        for name, found in levels.items()
+        if len(found) > 1
+    }
+    if undecided := [f"{name}={show(level)}" for name, level in first.items()]:
         raise InputError(f"replay needs one condition; add levels, such as: {' '.join(undecided)}")
     if not chosen:
         raise InputError("no condition has those levels")
@@ -80,23 +101,28 @@ def _inputs(
     keys: list[ResultKey],
     functions: Mapping[str, Callable[..., Any]],
 ) -> StudyInputs:
-    """Load the run's estimators, routing rule and models from their source as it is now."""
-    manifest, routing = folder.manifest, scenario["routing"]
+    """Load the run's estimators, rules and models from their source as it is now."""
+    manifest = folder.manifest
+
+    def needed(kind: str, records: Mapping[str, Record], *factors: str) -> list[dict[str, Any]]:
+        used = {scenario[factor] for factor in factors} & records.keys()
+        entries = _entries({label: records[label] for label in used}, functions, folder.path)
+        if lacking := used - {entry["label"] for entry in entries}:
+            example = f"functions={{{min(lacking)!r}: {kind.split()[-1]}}}"
+            raise InputError(f"give Run.replay the {kind}, as in {example}")
+        return entries
+
     labels = dict.fromkeys(key.estimator for key in keys if key.estimator != MOMENTS_LABEL)
     estimators = _entries({k: manifest.estimators[k] for k in labels}, functions, folder.path)
-    rule = {label: record for label, record in manifest.routings.items() if label == routing}
-    routings = _entries(rule, functions, folder.path)
-    if rule and not routings:
-        raise InputError(f"give Run.replay the routing rule, as in functions={{{routing!r}: rule}}")
-    used = {scenario[factor] for factor in MODEL_FACTORS} & manifest.models.keys()
-    models = _entries({label: manifest.models[label] for label in used}, functions, folder.path)
-    if lacking := used - {entry["label"] for entry in models}:
-        raise InputError(f"give Run.replay the model, as in functions={{{min(lacking)!r}: Model}}")
+    routings = needed("routing rule", manifest.routings, "routing")
+    selections = needed("selection rule", manifest.selections, "selection")
+    models = needed("model", manifest.models, *MODEL_FACTORS)
     return replace(
         manifest.bare_inputs(),
         models={entry["label"]: load_model(entry) for entry in models},
         estimators={entry["label"]: load_estimator(entry) for entry in estimators},
         routings={entry["label"]: load_routing(entry) for entry in routings},
+        selections={entry["label"]: load_selection(entry) for entry in selections},
     )
 
 
@@ -122,31 +148,7 @@ def _entries(
     return entries
 
 
-def _export(replication: Replication, data: PilotData, folder: Path) -> None:
-    """Write the files that ``simstudy calibrate`` reads, and the generating values beside them."""
-    sample, bank, pilot = (
-        data[0],
-        replication.pilot_cohort.banks.true.items,
-        replication.pilot_cohort.pool.true.items,
-    )
-    items = [f"op{j + 1:0{len(str(len(bank)))}d}" for j in range(len(bank))]
-    truth = Items.of([*bank.models, *pilot.models], [*bank.parameters, *pilot.parameters])
-    traits = ["theta"] if bank.n_traits == 1 else [f"theta{t + 1}" for t in range(bank.n_traits)]
-
-    def examinee_table(values: Any, columns: list[str]) -> pd.DataFrame:
-        return pd.DataFrame(
-            values, pd.RangeIndex(1, len(values) + 1, name="id"), columns
-        ).reset_index()
-
-    responses = np.column_stack([sample.operational_responses, sample.responses])
-    files = {
-        "bank.csv": bank_table(items, sample.bank),
-        "covariance.csv": covariance_table(items, sample.bank).reset_index(),
-        "responses.csv": examinee_table(responses, [*items, "pilot"]),
-        "calibration_responses.csv": examinee_table(sample.calibration_responses, items),
-        "true_items.csv": bank_table([*items, "pilot"], truth),
-        "true_abilities.csv": examinee_table(data.true_abilities, traits),
-    }
+def _export(files: Mapping[str, pd.DataFrame], folder: Path) -> None:
     if existing := [name for name in files if (folder / name).exists()]:
         raise InputError(f"{folder / existing[0]} exists; export to another folder")
     try:

@@ -1,7 +1,7 @@
 """A run, opened for questions. Here the paper's additions are joined to the framework."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,9 +18,9 @@ from simstudy.paper.estimator_names import ESTIMATORS
 from simstudy.store import manifest
 from simstudy.store.folder import Folder
 from simstudy.store.gaps import count, missing
-from simstudy.summarise import rows, saved, summary, tables
+from simstudy.summarise import adaptive_tests, rows, saved, summary, tables
 from simstudy.summarise.compare import compare
-from simstudy.summarise.selection import at_largest_s, select
+from simstudy.summarise.selection import EACH, at_largest_s, select
 from simstudy.terminal import say, warn
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 # The files and folders that a run writes, as patterns. No answer to a question may replace one.
 OWN_FILES = (
     *(manifest.NAME, "blocks", ".lock", summary.NAME, saved.STAMP),
+    *(saved.ITEMS_NAME, adaptive_tests.NAME),
     *("report.html", "figures/figure[1-4]_*", "figures/supplement"),
 )
 
@@ -40,6 +41,10 @@ class Run:
     ``estimator`` or ``parameter``, with one level or a list of them, as in
     ``run.summary(n_pilot=[50, 100], estimator="oem")``. A level that the run lacks raises
     ``InputError``.
+
+    In a run with several pilot items, measures pool the sound ones unless the keyword ``item`` is
+    given. Its levels are the items' names, ``"sound"`` and ``"bad"`` for those items pooled, and
+    ``"each"`` for every item apart.
 
     Attributes
     ----------
@@ -73,8 +78,27 @@ class Run:
             A row for each condition, S, estimator and parameter. It has the counts ``n`` and
             ``n_failed``, and each measure with its Monte Carlo SE in a column ``*_mcse``. Bias,
             MSE and coverage are empty for a parameter that the generating model lacks.
+
+            With ``item``, the rows are those of ``summary_items.csv``. They also have ``item``,
+            ``sound``, ``model``, ``truth`` and ``mean_responses``.
         """
-        return select(self._summary, where).reset_index(drop=True)
+        return select(self._summary_for(where), where).reset_index(drop=True)
+
+    def adaptive_tests(self, **where: Any) -> pd.DataFrame:
+        """Return the adaptive test's exposure and ability recovery, as in ``summary_tests.csv``.
+
+        Parameters
+        ----------
+        **where
+            The levels to keep.
+
+        Returns
+        -------
+        DataFrame
+            A row for each condition that has an adaptive test. It has the number of replications
+            ``n``, and the mean of each measure with its Monte Carlo SE in a column ``*_mcse``.
+        """
+        return adaptive_tests.summarise_tests(self._folder, where)
 
     def estimates(self, **where: Any) -> pd.DataFrame:
         """Return the single estimates, untruncated.
@@ -90,6 +114,7 @@ class Run:
             A row for each condition, S, estimator and replication. Each parameter has a column,
             such as ``a``, and one for its SE, such as ``se_a``. Covariances, the estimator's
             extras, ``flags``, ``error`` and ``warning`` follow. A failure has empty estimates.
+            A run with a pool has a row for each ``item`` too, with its ``n_responses``.
         """
         return rows.estimates(self._folder, where, listed_first=ESTIMATORS)
 
@@ -216,7 +241,11 @@ class Run:
         from simstudy.paper.figures.theme import THEME
         from simstudy.plots.explore import explore
 
-        return explore(self._folder, self._summary, kind, measure, x, row, col, where, THEME)
+        if "item" in (x, row, col):
+            where.setdefault("item", EACH)
+        return explore(
+            self._folder, self._summary_for(where), kind, measure, x, row, col, where, THEME
+        )
 
     def replay(
         self,
@@ -240,7 +269,8 @@ class Run:
             By label, the estimators and routing rules that the run was given as objects, and so
             could not record.
         **where
-            Levels that leave one condition. They may also choose among its estimators and S.
+            Levels that leave one condition. They may also choose among its estimators, S and
+            pilot items.
 
         Returns
         -------
@@ -272,6 +302,7 @@ class Run:
         """
         from simstudy.paper.figures.jobs import SUPPLEMENT
         from simstudy.paper.sections import claims_section, figure_sections
+        from simstudy.report.pools import pool_sections
         from simstudy.report.write import FIGURES, NAME, report_files
 
         folder, table = self._folder, self._summarise()
@@ -282,14 +313,14 @@ class Run:
             folder,
             table,
             figures=sections,
-            tables=[claims_section(self._verdicts)],
+            tables=[*pool_sections(folder), claims_section(self._verdicts)],
             problems=self._problems,
             n_missing=count(missing(folder, folder.requested)),
             outdated=self._outdated,
         )
         for path in files:
             path.parent.mkdir(parents=True, exist_ok=True)
-        write_together(saved.summary_files(folder, table) | files)
+        write_together({**self._summary_files(), **files})
         for section in sections:
             for figure in section.figures:
                 if not figure.png:
@@ -310,8 +341,16 @@ class Run:
         table = saved.read_if_current(self._folder, list(BENCHMARKS))
         return self._summarise() if table is None else self._mark_outdated(table)
 
-    def _summarise(self) -> pd.DataFrame:
-        table = summary.summarise(self._folder, listed_first=ESTIMATORS, benchmarks=BENCHMARKS)
+    def _summary_for(self, where: Mapping[str, Any]) -> pd.DataFrame:
+        """Return the pooled summary or, if items are chosen, their rows from the store."""
+        return self._summarise(where) if "item" in where else self._summary
+
+    def _summary_files(self) -> dict[Path, bytes | str | Iterable[str]]:
+        further = saved.further_files(self._folder, ESTIMATORS, BENCHMARKS)
+        return {**further, **saved.summary_files(self._folder, self._summary)}
+
+    def _summarise(self, where: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        table = summary.summarise(self._folder, ESTIMATORS, BENCHMARKS, where)
         for path in self._folder.damaged:
             warn(f"block {path.relative_to(self.path)} is damaged and left out; resume the run")
         return self._mark_outdated(table)
@@ -323,13 +362,14 @@ class Run:
 
     def _write_summary(self) -> Path:
         vars(self)["_summary"] = self._summarise()
-        write_together(saved.summary_files(self._folder, self._summary))
+        write_together(self._summary_files())
         return self.path / summary.NAME
 
     def _input_files(self) -> list[Path]:
         """Return the bank files and the source files from which the run was computed."""
         recorded = self._folder.manifest
         functions = [*recorded.estimators.values(), *recorded.routings.values()]
+        functions += [*recorded.models.values(), *recorded.selections.values()]
         sources = [Path(path) for record in functions for path in record.get("files", {})]
         return sources + [Path(bank["path"]) for bank in recorded.banks.values()]
 

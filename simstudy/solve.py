@@ -76,7 +76,9 @@ def solve_n_pilot(
     label = _only_estimator(base)
     folder = Folder(base.out, Manifest.of(base))
     for scenario in base.requested:
-        parameter = checked("parameter", choice(*folder.truth(scenario)), str(parameter).lower())
+        parameter = checked(
+            "parameter", choice(*folder.pool(scenario)[0].parameters), str(parameter).lower()
+        )
 
     def simulate(sizes: dict[Scenario, set[int]]) -> Iterator[tuple[Scenario, pd.DataFrame]]:
         study = _with_sizes(base, sizes)

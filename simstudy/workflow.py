@@ -10,9 +10,10 @@ from pathlib import Path
 from simstudy.design.config import as_path
 from simstudy.design.study import Study
 from simstudy.engine.backends import open_backend
-from simstudy.engine.execute import execute, find_work, grown_manifest, warm_up
+from simstudy.engine.execute import execute, find_work, grown_manifest
 from simstudy.engine.limits import check_memory
 from simstudy.engine.merge import copy_blocks, merged_manifest
+from simstudy.engine.warm_up import warm_up
 from simstudy.errors import InputError, Stopped, stopping_on_machine_failure
 from simstudy.paper.claims.show import show_verdicts
 from simstudy.process.environment import safe_path
@@ -22,7 +23,7 @@ from simstudy.run import Run
 from simstudy.store.access import locked
 from simstudy.store.folder import Folder
 from simstudy.store.gaps import count, missing
-from simstudy.summarise import summary
+from simstudy.summarise import saved, summary
 from simstudy.terminal import duration, say, show_problems, warn
 
 RESUME = "Finished blocks are kept: run the same command again to resume."
@@ -67,11 +68,12 @@ def run_study(study: Study) -> Run:
         backend = stack.enter_context(open_backend(study))
         stack.enter_context(locked(study.out))
         folder = Folder(study.out, grown_manifest(study))
-        if study.redo:  # it shows the old rows, and would outlast an interruption
-            (study.out / summary.NAME).unlink(missing_ok=True)
+        if study.redo:  # they show the old rows, and would outlast an interruption
+            for name in (summary.NAME, saved.ITEMS_NAME):
+                (study.out / name).unlink(missing_ok=True)
         folder.manifest.write(study.out)
         if tasks := find_work(study, folder):
-            warm_up()
+            warm_up(study.inputs, tasks)
             execute(study, folder, tasks, backend)
         else:
             say(f"Nothing to compute: {study.out} already holds these results.")
@@ -160,6 +162,7 @@ def _write_summary_and_report(path: Path, report: bool, jobs: int = 1) -> Run:
         say(f"Wrote summary.csv, figures and {run.report(jobs=jobs)}")
     else:
         say(f"Wrote {run._write_summary()}")
-    if run.summary()[["n_failed", "n_warned"]].to_numpy().any():
+    has_bad_items = any(scenario["bad_pilots"] for scenario in run._folder.requested)
+    if has_bad_items or run.summary()[["n_failed", "n_warned"]].to_numpy().any():
         show_problems(path, run.problems())
     return run

@@ -175,5 +175,6 @@ def _add_questions(commands: Commands) -> None:
             nargs="*",
             default=[],
             metavar="KEY=LEVELS",
-            help="keep these levels of a factor, estimator or parameter",
+            help="keep these levels of a factor, estimator or parameter; in a pool, item takes "
+            "names, sound or bad for those items pooled, or each",
         )

@@ -109,7 +109,10 @@ def replay(options: Namespace) -> None:
     found = run.replay(options.replication, export=export, **_where(options))
     parameters = [name for name in found if f"se_{name}" in found]
     say(f"Replication {options.replication} of {describe_fixed(found)}")
-    show_frame(found[["estimator", "s", *parameters, *(f"se_{p}" for p in parameters), "flags"]])
+    item = ["item", "n_responses"] if "item" in found else []
+    remarks = ["flags", "error"] if found["error"].notna().any() else ["flags"]
+    errors = [f"se_{name}" for name in parameters]
+    show_frame(found[["estimator", "s", *item, *parameters, *errors, *remarks]])
     if export:
         say(f"Wrote its data to {export}")
 

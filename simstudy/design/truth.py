@@ -1,6 +1,8 @@
 """The true values against which the pilot items' estimates are scored."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +25,22 @@ class ItemTruth(NamedTuple):
     name: str
     sound: bool
     parameters: dict[str, float]  # the true value of each fitted parameter
+    model: str = "2pl"  # the name of the one that is fitted
+
+    def as_record(self) -> dict[str, Any]:
+        """Return it for JSON, which has no NaN."""
+        values = {k: None if math.isnan(value) else value for k, value in self.parameters.items()}
+        return self._asdict() | {"parameters": values}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "ItemTruth":
+        values = {k: math.nan if x is None else x for k, x in record["parameters"].items()}
+        return cls(**record)._replace(parameters=values)
+
+
+def parameter_names(items: Iterable[ItemTruth]) -> list[str]:
+    """Return the fitted parameters that any of these items has."""
+    return list(dict.fromkeys(name for item in items for name in item.parameters))
 
 
 def true_pool(inputs: StudyInputs, scenario: Scenario) -> list[ItemTruth]:
@@ -44,7 +62,8 @@ def true_pool(inputs: StudyInputs, scenario: Scenario) -> list[ItemTruth]:
         else:
             known = generating_values(pool, item)
         parameters = {name: float(known.get(name, np.nan)) for name in model.names}
-        truths.append(ItemTruth(names[item] if names else str(item + 1), not bad[item], parameters))
+        name = names[item] if names else str(item + 1)
+        truths.append(ItemTruth(name, not bad[item], parameters, model.name))
     return truths
 
 

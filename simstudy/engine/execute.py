@@ -3,19 +3,16 @@
 from contextlib import closing
 from dataclasses import replace
 
-from simstudy.design.grid import ResultKey, Scenario
-from simstudy.design.study import Study, StudyInputs
+from simstudy.design.study import Study
 from simstudy.engine.backends import Backend
 from simstudy.engine.tasks import in_blocks
 from simstudy.engine.worker import Job
 from simstudy.errors import InputError
-from simstudy.simulate.analyse import analyse
 from simstudy.store.access import existing_manifest
 from simstudy.store.folder import Folder
 from simstudy.store.gaps import Task, count, missing
 from simstudy.store.manifest import Manifest
-from simstudy.terminal import announcing_compilation, progress_bar, say, warn
-from simstudy.user_code.entry import Entry
+from simstudy.terminal import progress_bar, say, warn
 
 
 def grown_manifest(study: Study) -> Manifest:
@@ -55,19 +52,3 @@ def execute(study: Study, folder: Folder, tasks: list[Task], backend: Backend) -
                     advance(done := len(block.replications))
                     unfinished += task._replace(replications=task.replications[done:]).split(done)
             tasks = unfinished
-
-
-def warm_up() -> None:
-    """Compile the kernels, or load them, on a tiny scenario. Workers then find them cached."""
-    levels = {
-        "j_op": 8,
-        "n_op": 300,
-        "routing": "adaptive",
-        "a_true": 1.0,
-        "d_true": 0.0,
-        "bank": 0,
-    }
-    keys = [ResultKey(50, "method_a", 0), ResultKey(50, "oem", 0), ResultKey(50, "mlc_rr", 2)]
-    inputs = StudyInputs(0, {name: Entry(name, name) for _, name, _ in keys}, {}, {})
-    with announcing_compilation():
-        analyse(inputs, Scenario.of(levels), keys, range(1, 2))

@@ -10,8 +10,9 @@ import pandas as pd
 
 from simstudy.design.grid import factor_columns, levels_of
 from simstudy.design.study import Study
-from simstudy.engine.execute import grown_manifest, warm_up
+from simstudy.engine.execute import grown_manifest
 from simstudy.engine.limits import check_memory
+from simstudy.engine.warm_up import warm_up
 from simstudy.engine.worker import Job
 from simstudy.errors import stopping_on_machine_failure
 from simstudy.process.pipes import ignoring_closed_pipes
@@ -21,15 +22,7 @@ from simstudy.store.gaps import Task, count, missing
 
 _TIMING_SECONDS = 3
 _MOST_TIMED = 12
-_FACTORS_THAT_SET_THE_COST = (
-    "j_op",
-    "n_op",
-    "routing",
-    "cohort_size",
-    "nodes",
-    "prior",
-    "op_share",
-)
+_COST_NOTHING = ("a_true", "d_true", "bank", "cap", "truncation", "level")  # whatever their levels
 
 
 class Plan(NamedTuple):
@@ -98,13 +91,13 @@ def _cost(job: Job, tasks: list[Task]) -> tuple[float, float]:
     """Return the seconds and bytes of the tasks, scaled up from a few of each sampled kind."""
     kinds: dict[object, list[Task]] = {}
     for task in tasks:
-        kind = (task.keys, *(task.scenario[name] for name in _FACTORS_THAT_SET_THE_COST))
-        kinds.setdefault(kind, []).append(task)
+        levels = (level for level in task.scenario.stated if level[0] not in _COST_NOTHING)
+        kinds.setdefault((task.keys, *levels), []).append(task)
     if not kinds:
         return 0.0, 0.0
-    warm_up()
     groups = list(kinds.values())
     timed = [groups[i] for i in np.unique(np.linspace(0, len(groups) - 1, _MOST_TIMED).astype(int))]
+    warm_up(job.inputs, [group[0] for group in timed])
     job = replace(job, seconds=_TIMING_SECONDS / len(timed))
     seconds = n_bytes = 0.0
     for group in timed:

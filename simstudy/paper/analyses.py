@@ -69,7 +69,7 @@ def attenuation(folder: Folder) -> pd.DataFrame:
     for estimator, regressor in ATTENUATED.items():
         at_largest_n_pilot = {fits.scenario: fits for fits in _uncorrected_fits(folder, estimator)}
         for scenario, fits in at_largest_n_pilot.items():
-            truth = true_item(folder.truth(scenario))
+            truth = true_item(folder, scenario)
             moments = CorrectionMoments(*fits.moments.mean(axis=0))
             if regressor is Regressor.PLAUSIBLE_VALUES:
                 effect = Attenuation.of_plausible_values(*moments)
@@ -156,8 +156,10 @@ def _uncorrected_fits(folder: Folder, estimator: str) -> Iterator[_UncorrectedFi
             scenario, keys + moment_keys, lambda name: name in (*PARAMETERS, *moment_columns)
         )
         for row, key in enumerate(keys):
-            coefficients = np.column_stack([results.column(name)[row] for name in PARAMETERS])
-            moments = np.column_stack([results.column(c)[len(keys) + row] for c in moment_columns])
+            coefficients = np.column_stack([results.column(name)[row, 0] for name in PARAMETERS])
+            moments = np.column_stack(
+                [results.column(c)[len(keys) + row, 0] for c in moment_columns]
+            )
             usable = np.isfinite(coefficients).all(axis=1) & np.isfinite(moments).all(axis=1)
             if usable.sum() > 2:
                 yield _UncorrectedFits(
@@ -165,5 +167,5 @@ def _uncorrected_fits(folder: Folder, estimator: str) -> Iterator[_UncorrectedFi
                     levels_of(scenario, key.n_pilot, factors) | {"s": key.s},
                     coefficients[usable].astype(float),
                     moments[usable].astype(float),
-                    n_failed=int((results.column("stored")[row] & ~usable).sum()),
+                    n_failed=int((results.column("stored")[row, 0] & ~usable).sum()),
                 )

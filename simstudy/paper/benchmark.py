@@ -43,7 +43,7 @@ def routed_population(folder: Folder, scenario: Scenario) -> RoutedPopulation | 
     if departs or scenario["routing"] not in _ROUTINGS or not has_the_model(folder, scenario):
         return None
     bank = generating_bank(folder.manifest.bare_inputs(), scenario).items.parameters
-    item = true_item(folder.truth(scenario))
+    item = true_item(folder, scenario)
     return RoutedPopulation(bank, item, adaptive=scenario["routing"] == "adaptive")
 
 

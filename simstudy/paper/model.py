@@ -1,28 +1,35 @@
-"""The paper's model is the 2PL throughout. Its figures and claims use no other scenario."""
+"""The paper's design: one sound pilot item, a fixed form, a calibrated bank, and only the 2PL.
 
-from collections.abc import Mapping
+Its figures and claims use no other scenario.
+"""
 
 import numpy as np
 import pandas as pd
 
 from estimators.arrays import Array
-from simstudy.design.factors import FACTORS
+from simstudy.design.factors import FACTORS, MODEL_FACTORS
 from simstudy.design.grid import Scenario
+from simstudy.design.population import bad_items, has_pool
 from simstudy.store.folder import Folder
 
 PARAMETERS = ("a", "d")
-_MODEL_FACTORS = ("op_model", "pilot_model", "op_fit", "pilot_fit")
 
 
 def scenarios_of_the_model(folder: Folder) -> list[Scenario]:
-    """Return the run's scenarios in which every item is generated and fitted as a 2PL."""
+    """Return the run's scenarios that have the paper's design."""
     return [scenario for scenario in folder.requested if has_the_model(folder, scenario)]
 
 
 def has_the_model(folder: Folder, scenario: Scenario) -> bool:
-    """Say whether every item of a scenario is generated and fitted as a 2PL."""
-    return tuple(folder.truth(scenario)) == PARAMETERS and all(
-        level == "2pl" for name, level in scenario.stated if name in _MODEL_FACTORS
+    """Say whether a scenario has the paper's design."""
+    return (
+        not (has_pool(scenario) or scenario["pilot_file"] or bad_items(scenario).any())
+        and scenario["test"] == "fixed"
+        and scenario["routing"] != "sequential"
+        and isinstance(scenario["n_op"], int)
+        and scenario["calibration_share"] == 1
+        and all(level == "2pl" for name, level in scenario.stated if name in MODEL_FACTORS)
+        and tuple(folder.pool(scenario)[0].parameters) == PARAMETERS
     )
 
 
@@ -33,9 +40,11 @@ def rows_of_the_model(folder: Folder, summary: pd.DataFrame) -> pd.DataFrame:
         tuple(scenario[name] for name in factors) for scenario in scenarios_of_the_model(folder)
     }
     levels = summary[factors].itertuples(index=False, name=None)
-    return summary.loc[[row in kept for row in levels]]
+    rows = summary.loc[np.array([row in kept for row in levels], bool)]
+    return rows.astype({"n_op": int}).infer_objects()  # without the other scenarios' levels
 
 
-def true_item(truth: Mapping[str, float]) -> Array:
+def true_item(folder: Folder, scenario: Scenario) -> Array:
     """Return the pilot item's generating (a, d) as an array."""
-    return np.array([truth[parameter] for parameter in PARAMETERS])
+    (item,) = folder.pool(scenario)
+    return np.array([item.parameters[parameter] for parameter in PARAMETERS])

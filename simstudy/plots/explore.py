@@ -24,6 +24,7 @@ from simstudy.summarise.summary import measures_in
 
 KINDS = ("lines", "nested", "zip", "distribution")
 _MOST_PANELS = 60
+_LOOPS = (*FACTORS, "item")
 
 
 def explore(
@@ -48,7 +49,7 @@ def explore(
     placed = [name for name in (x, row, col) if name]
     table = _chosen(summary, placed, normalised(where))
 
-    within_a_panel = {"nested": [*FACTORS, "estimator"], "zip": []}.get(kind, ["estimator"])
+    within_a_panel = {"nested": [*_LOOPS, "estimator"], "zip": []}.get(kind, ["estimator"])
     free = [name for name in varying(table) if name not in (*placed, *within_a_panel)]
     col = col or (free.pop() if free and kind != "nested" else "")
     y_label = {"zip": "Centile", "distribution": "Density"}.get(kind, theme.name_label(measure))
@@ -63,7 +64,7 @@ def explore(
         long = by_measure(table, measure)
         return line_grid(long, rows, columns, theme=theme, x=x, title=title, row_height=height)
     if kind == "nested":
-        loops = [name for name in varying(table) if name in FACTORS and name not in placed]
+        loops = [name for name in varying(table) if name in _LOOPS and name not in placed]
         return nested_loops(table, measure, loops, rows, columns, title, theme)
     plot = zip_plot if kind == "zip" else distributions
     return plot(folder, table, rows, columns, title, height, theme)
@@ -76,6 +77,7 @@ def _chosen(summary: pd.DataFrame, placed: list[str], where: Where) -> pd.DataFr
     if len(set(placed)) < len(placed):
         raise InputError("x, row and col must be different factors")
     table = select(summary, where)
+    table = table.infer_objects()  # a factor's remaining levels may all be numbers
     table = table if "s" in (*where, *placed) else at_largest_s(table)
     if table.empty or any(table[name].isna().all() for name in placed):
         raise InputError("the run has no results for this plot; see 'simstudy status'")

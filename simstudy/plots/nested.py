@@ -16,6 +16,7 @@ from simstudy.summarise.counts import describe_counts
 from simstudy.summarise.selection import show
 
 _MOST_STEPS = 20_000
+_MOST_LISTED = 20  # levels, in a loop's label
 
 
 def nested_loops(
@@ -66,7 +67,10 @@ def _draw_loops(axes: Axes, conditions: pd.DataFrame, theme: Theme) -> None:
         axes.stairs(
             0.4 * codes / max(len(found) - 1, 1) - depth, baseline=None, color="0.3", lw=0.7
         )
-        label = f"{theme.name_label(name)}: {plain(', '.join(map(show, found)))}"
+        shown = [show(level) for level in found]
+        if len(shown) > _MOST_LISTED:
+            shown = [*shown[:3], "…", shown[-1]]
+        label = f"{theme.name_label(name)}: {plain(', '.join(shown))}"
         axes.text(0.005 * len(codes), 0.52 - depth, label, size=7, in_layout=False)
     axes.set(yticks=[], ylim=(0.8 - conditions.shape[1], 1))
     axes.spines[:].set_visible(False)

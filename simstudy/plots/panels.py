@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simstudy.design.factors import FACTORS
-from simstudy.plots.style import PAGE_WIDTH, LineStyle, journal_style
+from simstudy.plots.style import PAGE_WIDTH, LineStyle, journal_style, plain
 from simstudy.plots.theme import Theme
 from simstudy.summarise.counts import describe_counts
 from simstudy.summarise.selection import show
@@ -44,11 +44,11 @@ def facets(table: pd.DataFrame, *names: str, theme: Theme) -> list[Facet]:
 
 
 def levels(table: pd.DataFrame, name: str) -> list[Any]:
-    """Return a column's levels: numbers in rising order, and text as it comes, with MCAR first."""
+    """Return a column's levels: numbers in rising order, then text as it comes, MCAR first."""
     found = table[name].dropna().unique().tolist()
-    if pd.api.types.is_numeric_dtype(table[name]):
-        return sorted(found)
-    return sorted(found, key=lambda level: level != "mcar")
+    texts = [level for level in found if isinstance(level, str)]
+    numbers = sorted(level for level in found if not isinstance(level, str))
+    return numbers + sorted(texts, key=lambda level: level != "mcar")
 
 
 def by_measure(summary: pd.DataFrame, *measures: str) -> pd.DataFrame:
@@ -229,12 +229,12 @@ class _LogTicks(ticker.Locator):
 
 
 class _Axis:
-    """The x axis. Sizes are on a log scale, other numbers on a linear one, and names evenly."""
+    """The x axis. Sizes are on a log scale, other numbers linear, and names or inf evenly."""
 
     def __init__(self, name: str, levels: list[Any], n_columns: int, theme: Theme) -> None:
         self.name, self.levels, self.theme = name, levels, theme
         self.room = 88 / min(n_columns, 4)  # characters across a panel
-        if not all(type(level) in (int, float) for level in levels):
+        if not all(type(level) in (int, float) and math.isfinite(level) for level in levels):
             self.places = np.arange(len(levels), dtype=float)
         elif levels[0] > 0 and levels[-1] >= 8 * levels[0]:
             self.places = np.log(levels)
@@ -255,7 +255,7 @@ class _Axis:
     def apply(self, axes: Axes) -> None:
         margin = max(0.07 * np.ptp(self.places), 0.2 * self.gap)
         axes.set_xlim(self.places[0] - margin, self.places[-1] + margin)
-        if isinstance(self.levels[0], str):
+        if isinstance(self.levels[-1], str) and self.name != "item":
             labels = [
                 self.theme.level_label(self.name, level).split(" = ")[-1] for level in self.levels
             ]
@@ -264,7 +264,7 @@ class _Axis:
             else:
                 axes.set_xticks(self.places, labels)
             return
-        labels = [show(level).replace("-", "−") for level in self.levels]
+        labels = [plain(show(level)).replace("-", "−") for level in self.levels]
         character_width = (np.ptp(self.places) + 2 * margin) / self.room
         half = np.array([len(label) + 0.2 for label in labels]) * character_width / 2
         stride = 1  # label every level, or every second, and so on, until no two labels touch

@@ -1,5 +1,6 @@
 """Plots of single replications: zip plots and sampling distributions."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,15 +9,17 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from estimators.arrays import Array
 from simstudy.plots.panels import Facet, mark_as_empty, matching, panel_grid
 from simstudy.plots.style import LineStyle
 from simstudy.plots.theme import Theme
 from simstudy.store.folder import Folder
 from simstudy.summarise.counts import describe_counts
 from simstudy.summarise.measures import Scored
-from simstudy.summarise.selection import KEYS, select_keys
-from simstudy.summarise.summary import score_results
+from simstudy.summarise.selection import KEYS, pooled_items, select_keys
+from simstudy.summarise.summary import having, score_results, true_values
 
+_MOST_INTERVALS = 10_000  # in a panel; of more, those at evenly spaced ranks are drawn
 _MISSES = LineStyle("Misses the truth", "#8F2D00", "")
 _COVERS = LineStyle("Covers it", "#9DB8CC", "")
 
@@ -26,8 +29,8 @@ class _Series(NamedTuple):
 
     estimator: str
     level: float  # of its intervals
-    truth: float
-    scored: Scored
+    truths: Array  # (items, 1)
+    scored: Scored  # (items, replications)
 
 
 def zip_plot(
@@ -43,9 +46,9 @@ def zip_plot(
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
         axes.set_ylim(0, 100)
-        for _, level, truth, scored in _series_with_a_truth(folder, matching(table, where), axes):
+        for _, level, truths, scored in _series_with_a_truth(folder, matching(table, where), axes):
             if (known := ~np.isnan(scored.covered)).any():
-                lower, upper = scored.lower[known] - truth, scored.upper[known] - truth
+                lower, upper = (scored.lower - truths)[known], (scored.upper - truths)[known]
                 _draw_zip(axes, lower, upper, scored.covered[known])
                 axes.axhline(100 * level, color="black", lw=0.6, ls="--")
 
@@ -58,10 +61,10 @@ def zip_plot(
 def _draw_zip(axes: Axes, lower: Any, upper: Any, covered: Any) -> None:
     with np.errstate(all="ignore"):
         ranks = np.argsort(np.argsort(np.abs(lower + upper) / (upper - lower)))
-    colours = [_COVERS.colour if hit else _MISSES.colour for hit in covered]
-    axes.hlines(
-        100 * (ranks + 0.5) / len(ranks), lower, upper, colours, lw=max(0.3, 110 / len(ranks))
-    )
+    drawn = ranks % math.ceil(len(ranks) / _MOST_INTERVALS) == 0
+    colours = [_COVERS.colour if hit else _MISSES.colour for hit in covered[drawn]]
+    centiles = 100 * (ranks[drawn] + 0.5) / len(ranks)
+    axes.hlines(centiles, lower[drawn], upper[drawn], colours, lw=max(0.3, 110 / len(ranks)))
     axes.axvline(0, color="black", lw=0.6)
     place: Any = {"transform": axes.transAxes, "bbox": {"color": "white", "pad": 1}}
     axes.text(0.03, 0.04, f"{covered.mean():.1%} cover", size=7, **place)
@@ -100,11 +103,12 @@ def _series_with_a_truth(folder: Folder, cell: pd.DataFrame, axes: Axes) -> list
     for row in cell.to_dict("records"):
         where = {key: row[key] for key in KEYS if key in row and pd.notna(row[key])}
         for scenario, keys in select_keys(folder, where):
-            if not np.isnan(truth := folder.truth(scenario)[row["parameter"]]):
-                scored = score_results(
-                    folder.read(scenario, keys), scenario, row["parameter"], truth
-                )
-                found.append(_Series(row["estimator"], scenario["level"], truth, scored))
+            pool, parameter = folder.pool(scenario), row["parameter"]
+            (positions,) = pooled_items(pool, where).values()
+            results = folder.read(scenario, keys, items=having(parameter, positions, pool))
+            if not np.isnan(truths := true_values(results.items, parameter)).all():
+                scored = score_results(results, scenario, parameter).reshaped(len(truths), -1)
+                found.append(_Series(row["estimator"], scenario["level"], truths[:, None], scored))
     if not found:
         mark_as_empty(axes, "no results" if cell.empty else "no true value")
     return found

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simstudy.plots.style import SPARE_STYLES, LineStyle, plain
-from simstudy.summarise.selection import show
+from simstudy.summarise.selection import BAD, SOUND, show
 
 _NAMES = {
     "j_op": r"$J_\mathrm{op}$",
@@ -21,6 +21,9 @@ _NAMES = {
     "n_interval": "Intervals",
     "n_truncated": "Truncated estimates",
     "n_warned": "Warnings",
+    "item": "Item",
+    "truth": "True value",
+    "mean_responses": "Mean number of responses",
     "mean_bias": "Mean bias",
     "median_bias": "Median bias",
     "mse": "MSE",
@@ -75,6 +78,8 @@ class Theme:
                 return self.name_label(level)
             case "parameter":
                 return _parameter_label(level)
+            case "item" if level in (SOUND, BAD):
+                return f"{level.capitalize()} items"
             case "routing":
                 return _ROUTINGS.get(level, plain(level))
         text = plain(level) if isinstance(level, str) else show(level).replace("-", "−")

@@ -3,15 +3,28 @@
 import time
 from collections.abc import Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from estimators.attempt import Outcome, attempt
+from estimators.pilot_data import PilotData
 from simstudy.design.grid import ResultKey, Scenario
+from simstudy.design.population import has_pool
 from simstudy.design.study import StudyInputs
-from simstudy.simulate.calls import plan_calls
-from simstudy.simulate.generate import DataGenerator
-from simstudy.store.results import Results
+from simstudy.design.truth import true_pool
+from simstudy.simulate.calls import Call, make_calls, plan_calls
+from simstudy.simulate.generate import DataGenerator, Replication
+from simstudy.store.results import Results, TestMeasures
+
+
+class _AboutTheData(NamedTuple):
+    """What is stored of one replication's data at one N_pilot, beside the estimates."""
+
+    warning: str | None
+    topped_up: bool = False
+    n_responses: list[int] | float = np.nan  # of each item
+    test: TestMeasures | None = None
 
 
 def analyse(
@@ -23,29 +36,59 @@ def analyse(
 ) -> Results:
     """Compute these results of these replications, or of as many as start within ``seconds``."""
     generator, calls = DataGenerator(inputs, scenario), plan_calls(inputs, keys)
+    pool = true_pool(inputs, scenario)
     largest = max(key.n_pilot for key in keys), max(key.s for key in keys)
-    by_size = [(n, list(group)) for n, group in groupby(calls, lambda call: call.n_pilot)]
-    deadline, admitted, data_warnings = time.monotonic() + seconds, [], []
+    by_size = {n: list(group) for n, group in groupby(calls, lambda call: call.n_pilot)}
+
+    def analyse_one(number: int) -> dict[int, _AboutTheData]:
+        generated = attempt(generator.replication, number, *largest)
+        return {n: _estimate(generated, n, group, len(pool)) for n, group in by_size.items()}
+
+    deadline, done = time.monotonic() + seconds, []
     for number in replications:
-        replication, error, warning = attempt(generator.replication, number, *largest)
-        admitted.append(np.inf if error else replication.n_admitted)
-        data_warnings.append(warning)
-        if error:
-            for call in calls:
-                call.outcomes.append(Outcome(None, f"replication failed: {error}", None))
-        else:
-            for n_pilot, group in by_size:
-                data = replication.pilot_data(n_pilot)
-                for call in group:
-                    call.outcomes.append(attempt(call, data))
+        done.append(analyse_one(number))
         if time.monotonic() > deadline:
             break
 
-    results = Results(list(keys), replications[: len(admitted)], generator.pilot_models[0].names)
-    for column, warning in enumerate(data_warnings):
-        if warning:
-            results.column("warning")[:, column] = warning
+    results = Results(list(keys), pool, replications[: len(done)])
+    for n_pilot in by_size:
+        _put_about_the_data(results, scenario, n_pilot, [about[n_pilot] for about in done])
     for call in calls:
         call.gather(results)
-    results.column("flag_topped_up")[:] = np.greater.outer([key.n_pilot for key in keys], admitted)
     return results
+
+
+def _estimate(generated: Outcome, n_pilot: int, calls: list[Call], n_items: int) -> _AboutTheData:
+    """Make the calls at one N_pilot. If the data cannot be generated, every one of them fails."""
+    replication, error, warning = generated
+    if not error:
+        routed, error, own_warning = attempt(_routed, replication, n_pilot)
+        warning = warning or own_warning
+    if error:
+        for call in calls:
+            call.outcomes += [Outcome(None, f"replication failed: {error}", None)] * n_items
+        return _AboutTheData(warning)
+    data, test = routed
+    make_calls(calls, data, range(n_items))
+    n_responses = [len(item.responses) for item in data.items]
+    return _AboutTheData(warning, n_pilot > replication.n_admitted, n_responses, test)
+
+
+def _routed(replication: Replication, n_pilot: int) -> tuple[PilotData, TestMeasures]:
+    data = replication.pilot_data(n_pilot)
+    return data, replication.test_measures(data)
+
+
+def _put_about_the_data(
+    results: Results, scenario: Scenario, n_pilot: int, by_replication: list[_AboutTheData]
+) -> None:
+    rows = np.flatnonzero([key.n_pilot == n_pilot for key in results.keys])
+    results.column("flag_topped_up")[rows] = [about.topped_up for about in by_replication]
+    is_pool = has_pool(scenario)
+    for column, about in enumerate(by_replication):
+        if about.warning:
+            results.column("warning")[rows, :, column] = about.warning
+        if is_pool:
+            results.column("n_responses")[rows, :, column] = about.n_responses
+        if about.test:
+            results.tests.setdefault(n_pilot, {})[results.replications[column]] = about.test

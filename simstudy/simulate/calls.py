@@ -1,14 +1,14 @@
 """The calls that each replication makes to the estimators, and the rows that they fill."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.attempt import Outcome, describe
+from estimators.attempt import Outcome, attempt, describe
 from estimators.contract import Capabilities, Variant
 from estimators.dispatch import NOT_FINITE, Dispatcher
 from estimators.estimate import Estimate, EstimateArray
@@ -22,9 +22,25 @@ from simstudy.design.study import StudyInputs
 from simstudy.store.results import Results
 
 
+class _Fit(NamedTuple):
+    """What one call found for one item."""
+
+    model: ItemModel  # which lacks any category that nobody used
+    level: float  # of its intervals
+    found: Any
+
+
+class _Cells(NamedTuple):
+    """Places in the results. The three arrays broadcast to (rows, fits)."""
+
+    rows: Array
+    items: Array
+    replications: Array
+
+
 @dataclass
 class Call(ABC):
-    """One call on each replication's data. ``outcomes`` grows by one with each replication."""
+    """One call on each replication's data. ``outcomes`` grows by one with each item of each."""
 
     dispatcher: Dispatcher
     n_pilot: int
@@ -32,34 +48,37 @@ class Call(ABC):
     s_of_rows: list[int] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
 
-    def __call__(self, data: PilotData) -> tuple[ItemModel, float, Any]:
-        """Return the model that was fitted, the level of its intervals, and what was estimated."""
-        return data[0].model, data.level, self._estimate(data)
+    def __call__(self, data: PilotData, item: int) -> _Fit:
+        found = self._estimate(data, item)
+        return _Fit(data[item].model, data.level, found)
 
     def gather(self, results: Results) -> None:
         """Put the outcomes into the results. Samples with an unused category have fewer columns."""
         by_model: dict[tuple[ItemModel, float], dict[int, Any]] = {}
-        for column, (result, error, warning) in enumerate(self.outcomes):
+        for position, (fit, error, warning) in enumerate(self.outcomes):
             for name, message in (("error", error), ("warning", warning)):
                 if message:
-                    results.column(name)[self.rows, column] = message
+                    replication, item = divmod(position, len(results.items))
+                    results.column(name)[self.rows, item, replication] = message
             if not error:
-                by_model.setdefault(result[:2], {})[column] = result[2]
+                by_model.setdefault((fit.model, fit.level), {})[position] = fit.found
+        n_parameters = np.array([len(item.parameters) for item in results.items])
         for (model, level), found in by_model.items():
-            cells = np.ix_(self.rows, list(found))
+            replications, items = np.divmod(list(found), len(results.items))
+            cells = _Cells(np.array(self.rows)[:, None], items, replications)
             values, covariance = self._put_details(results, cells, model, list(found.values()))
             results.put_estimates(cells, model.names, values, covariance)
-            if model.names != results.parameters:
-                results.column("flag_unused_category")[cells] = True
+            if (lacks_a_category := len(model.names) < n_parameters[items]).any():
+                results.column("flag_unused_category")[cells] = lacks_a_category
             for name in model.proportions:
                 _put_logit_interval(results, cells, name, level)
 
     @abstractmethod
-    def _estimate(self, data: PilotData) -> Any: ...
+    def _estimate(self, data: PilotData, item: int) -> Any: ...
 
     @abstractmethod
     def _put_details(
-        self, results: Results, cells: Any, model: ItemModel, found: list[Any]
+        self, results: Results, cells: _Cells, model: ItemModel, found: list[Any]
     ) -> tuple[Array, Array]:
         """Put flags, extras and intervals, and return the cells' values and covariances."""
 
@@ -67,25 +86,36 @@ class Call(ABC):
 class SingleCall(Call):
     """A call that fills one row."""
 
-    def _estimate(self, data: PilotData) -> Estimate:
-        return self.dispatcher.estimate(data, 0, self.s_of_rows[0])
+    def _estimate(self, data: PilotData, item: int) -> Estimate:
+        return self.dispatcher.estimate(data, item, self.s_of_rows[0])
 
     def _put_details(
-        self, results: Results, cells: Any, model: ItemModel, found: list[Estimate]
+        self, results: Results, cells: _Cells, model: ItemModel, found: list[Estimate]
     ) -> tuple[Array, Array]:
-        (row,), columns = self.rows, cells[1].ravel()
-        for column, one in zip(columns, found, strict=True):
+        for item, replication, one in zip(cells.items, cells.replications, found, strict=True):
+            cell = (self.rows[0], item, replication)
             for name in one.flags:
-                results.column(f"flag_{name}")[row, column] = True
+                results.column(f"flag_{name}")[cell] = True
             for name, number in one.extras.items():
-                results.put(f"extra_{name}", (row, column), number)
+                results.put(f"extra_{name}", cell, number)
             if one.interval is not None:
                 for name, (lower, upper) in zip(model.names, one.interval, strict=True):
-                    results.put(f"lower_{name}", (row, column), lower)
-                    results.put(f"upper_{name}", (row, column), upper)
+                    results.put(f"lower_{name}", cell, lower)
+                    results.put(f"upper_{name}", cell, upper)
         unknown = np.full((len(model.names),) * 2, np.nan)
         covariances = [unknown if one.covariance is None else one.covariance for one in found]
         return np.array([one.values for one in found]), np.array(covariances)
+
+
+class JointCall(SingleCall):
+    """A call that fills one row for all items at once."""
+
+    def for_items(self, data: PilotData, items: Sequence[int]) -> Iterator[Outcome]:
+        """Calibrate the whole pool, and yield the outcomes of these items."""
+        outcomes = self.dispatcher.estimate_all(data, self.s_of_rows[0])
+        for item in items:
+            fit = _Fit(data.items[item].fitted_model, data.level, outcomes[item].result)
+            yield outcomes[item]._replace(result=fit)
 
 
 @dataclass
@@ -95,18 +125,18 @@ class FamilyCall(Call):
     variants: list[tuple[int, ...]] = field(default_factory=list)  # the index of each row's
     s_levels: tuple[int, ...] = ()
 
-    def _estimate(self, data: PilotData) -> EstimateArray:
-        return self.dispatcher.estimate_family(data, 0, *self.s_levels)
+    def _estimate(self, data: PilotData, item: int) -> EstimateArray:
+        return self.dispatcher.estimate_family(data, item, *self.s_levels)
 
     def _put_details(
-        self, results: Results, cells: Any, model: ItemModel, found: list[EstimateArray]
+        self, results: Results, cells: _Cells, model: ItemModel, found: list[EstimateArray]
     ) -> tuple[Array, Array]:
         levels = [self.s_levels.index(s) for s in self.s_of_rows]
         index = (*np.array(self.variants, int).T, np.array(levels))
         shape, k = found[0].values.shape[:-1], len(model.names)
 
         def by_cell(arrays: list[Array], *own: int) -> Array:
-            """(rows, replications, *own), from each replication's array."""
+            """(rows, fits, *own), from each fit's array."""
             stacked = np.stack(arrays, axis=arrays[0].ndim - len(own))
             return np.broadcast_to(stacked, (*shape, len(found), *own))[index]
 
@@ -131,11 +161,10 @@ def plan_calls(inputs: StudyInputs, keys: Sequence[ResultKey]) -> list[Call]:
     calls: dict[Any, Call] = {}
     for row, key in enumerate(keys):
         function = functions[key.estimator]
-        in_family = isinstance(function, Variant)
         shared_by = (key.n_pilot, function.family) if isinstance(function, Variant) else key
         if shared_by not in calls:
-            kind = FamilyCall if in_family else SingleCall
-            calls[shared_by] = kind(Dispatcher(key.estimator, function), key.n_pilot)
+            dispatcher = Dispatcher(key.estimator, function)
+            calls[shared_by] = _kind_of_call(dispatcher)(dispatcher, key.n_pilot)
         call = calls[shared_by]
         call.rows.append(row)
         call.s_of_rows.append(key.s)
@@ -143,6 +172,28 @@ def plan_calls(inputs: StudyInputs, keys: Sequence[ResultKey]) -> list[Call]:
             call.variants.append(function.index)
             call.s_levels = tuple(sorted({*call.s_levels, key.s}))
     return sorted(calls.values(), key=lambda call: call.n_pilot)
+
+
+def make_calls(
+    calls: Sequence[Call],
+    data: PilotData,
+    items: Sequence[int],
+    run: Callable[[Call, PilotData, int], Outcome] = attempt,
+) -> None:
+    """Add to each call its outcomes for these items of one replication's data."""
+    for call in calls:
+        if isinstance(call, JointCall):
+            call.outcomes += call.for_items(data, items)
+    item_by_item = [call for call in calls if not isinstance(call, JointCall)]
+    for item in items:  # outermost, since the estimators of one item share their work
+        for call in item_by_item:
+            call.outcomes.append(run(call, data, item))
+
+
+def _kind_of_call(dispatcher: Dispatcher) -> type[Call]:
+    if isinstance(dispatcher.function, Variant):
+        return FamilyCall
+    return JointCall if dispatcher.capabilities.joint else SingleCall
 
 
 def _moments(sample: PilotSample) -> EstimateArray:
@@ -157,7 +208,7 @@ def _moments(sample: PilotSample) -> EstimateArray:
 
 
 @np.errstate(invalid="ignore")
-def _put_logit_interval(results: Results, cells: Any, name: str, level: float) -> None:
+def _put_logit_interval(results: Results, cells: _Cells, name: str, level: float) -> None:
     """A summary knows no models, so the interval of a proportion is stored like one's own."""
     estimates, variances, lower, upper = (
         results.column(column)[cells].astype(float)

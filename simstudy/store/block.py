@@ -7,7 +7,8 @@ a block have the same name.
 import functools
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,11 +18,14 @@ import pyarrow.parquet as pq
 
 from estimators.arrays import Array
 from simstudy.design.grid import ResultKey, Scenario
+from simstudy.design.truth import parameter_names
 from simstudy.errors import is_machine_failure
 from simstudy.store.packages import PackageVersions, installed_versions
-from simstudy.store.results import MESSAGES, Results
+from simstudy.store.results import MESSAGES, Results, TestMeasures
 
-_INDEX_COLUMNS = ("replication", "n_pilot", "estimator", "s")
+_INDEX_COLUMNS = ("replication", "n_pilot", "estimator", "s", "item")
+_REPETITIVE_COLUMNS = (*_INDEX_COLUMNS, "n_responses")
+_ROWS_IN_A_GROUP = 16_000  # of a pool's block, so that a few keys can be read without the rest
 
 
 class Damaged(Exception):
@@ -50,21 +54,29 @@ class Block(NamedTuple):
     versions: Mapping[str, str]  # of its estimators
     seed: int
     packages: PackageVersions  # that computed it; empty in format 1
+    n_items: int
 
 
 def encode(results: Results, scenario: Scenario, seed: int, versions: Mapping[str, str]) -> Encoded:
-    """Return the results as Parquet, with a row for each key and replication, key by key."""
-    n, numbers = len(results.replications), results.replications
+    """Return the results as Parquet, with a row for each key, item and replication, so ordered."""
+    (n_keys, n_items, n), numbers = results.shape, results.replications
+    parameters = parameter_names(results.items)
     labels = {label: i for i, label in enumerate(dict.fromkeys(k.estimator for k in results.keys))}
     keys = np.array([(n_pilot, labels[label], s) for n_pilot, label, s in results.keys], np.int32)
-    n_pilot, estimator, s = np.repeat(keys.T, n, axis=1)
+    n_pilot, estimator, s = np.repeat(keys.T, n_items * n, axis=1)
     columns = {
-        "replication": _as_arrow(np.tile(np.array(numbers, np.int32), len(keys))),
+        "replication": _as_arrow(np.tile(np.array(numbers, np.int32), n_keys * n_items)),
         "n_pilot": _as_arrow(n_pilot),
         "estimator": pa.DictionaryArray.from_arrays(_as_arrow(estimator), _texts(list(labels))),
         "s": _as_arrow(s, missing=s == 0),
     }
-    for name in sorted({*results.columns, *results.parameters}):
+    keys_in_a_group = n_keys
+    if n_items > 1:
+        keys_in_a_group = math.ceil(_ROWS_IN_A_GROUP / (n_items * n))
+        item = np.tile(np.arange(n_items, dtype=np.int32).repeat(n), n_keys)
+        names = _texts([truth.name for truth in results.items])
+        columns["item"] = pa.DictionaryArray.from_arrays(_as_arrow(item), names)
+    for name in sorted({*results.columns, *parameters}):
         values = results.column(name).ravel()
         if name in MESSAGES:
             columns[name] = _texts(values.tolist())
@@ -75,7 +87,8 @@ def encode(results: Results, scenario: Scenario, seed: int, versions: Mapping[st
     about = {
         "scenario": dict(scenario.stated),
         "seed": seed,
-        "parameters": results.parameters,
+        "parameters": parameters,
+        "n_items": n_items,
         "replications": [numbers[0], numbers[-1]],
         "versions": {label: versions.get(label) for label in labels},
         "packages": installed_versions(),
@@ -83,18 +96,21 @@ def encode(results: Results, scenario: Scenario, seed: int, versions: Mapping[st
     metadata = {
         "simstudy": json.dumps(about),
         "slots": json.dumps(results.keys, separators=(",", ":")),
+        "items": json.dumps([item.as_record() for item in results.items], separators=(",", ":")),
     }
+    if results.tests:
+        metadata["tests"] = json.dumps(results.tests, separators=(",", ":"))
     table, sink = pa.table(columns), pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink,
         table.schema,
         # Estimates hardly compress, and trying takes longer than the rest of the encoding.
-        compression={name: "snappy" if name in _INDEX_COLUMNS else "none" for name in columns},
-        use_dictionary=[*_INDEX_COLUMNS, *MESSAGES],
+        compression={name: "snappy" if name in _REPETITIVE_COLUMNS else "none" for name in columns},
+        use_dictionary=[*_REPETITIVE_COLUMNS, *MESSAGES],
         write_statistics=False,
         store_schema=False,
     ) as writer:
-        writer.write_table(table)
+        writer.write_table(table, row_group_size=keys_in_a_group * n_items * n)
         writer.add_key_value_metadata(metadata)
     return Encoded(scenario, numbers, sink.getvalue().to_pybytes(), installed_versions())
 
@@ -126,7 +142,8 @@ def inspect(path: Path) -> Block:
         about = json.loads(metadata[b"simstudy"])
         replications = range(about["replications"][0], about["replications"][1] + 1)
         keys, packages = _parse_keys(metadata[b"slots"]), about.get("packages", {})
-        block = Block(path, replications, keys, about["versions"], about["seed"], packages)
+        n_items = about.get("n_items", 1)
+        block = Block(path, replications, keys, about["versions"], about["seed"], packages, n_items)
     except (PermissionError, FileNotFoundError):
         raise
     except (OSError, pa.ArrowException, ValueError, KeyError, TypeError) as error:
@@ -138,16 +155,33 @@ def inspect(path: Path) -> Block:
     return block
 
 
-def read(block: Block, is_needed: Callable[[str], bool]) -> dict[str, Array]:
-    """Return the needed columns, each of shape (keys, replications)."""
+def read(
+    block: Block, keys: Array, items: Sequence[int] | slice, is_needed: Callable[[str], bool]
+) -> dict[str, Array]:
+    """Return the needed columns (keys, items, replications), at these positions in the block."""
+    shape = (-1, block.n_items, len(block.replications))
     # Python opens the file, since Arrow refuses a path that is not valid Unicode.
     with block.path.open("rb") as source, pq.ParquetFile(source) as file:
         names = [
             name for name in file.schema.names if name not in _INDEX_COLUMNS and is_needed(name)
         ]
-        table = file.read(names, use_threads=False)
-    shape = (len(block.keys), len(block.replications))
-    return {name: table[name].to_numpy().reshape(shape) for name in names}
+        keys_in_a_group = file.metadata.row_group(0).num_rows // math.prod(shape[1:])
+        group, within = np.divmod(keys, keys_in_a_group)
+        groups, among_those_read = np.unique(group, return_inverse=True)
+        table = file.read_row_groups(groups.tolist(), names, use_threads=False)
+    rows = among_those_read * keys_in_a_group + within
+    return {name: table[name].to_numpy().reshape(shape)[rows][:, items] for name in names}
+
+
+def read_tests(block: Block) -> dict[tuple[int, int], TestMeasures]:
+    """Return the measures of the block's adaptive tests, by N_pilot and replication."""
+    with block.path.open("rb") as source:
+        tests = json.loads(pq.read_metadata(source).metadata.get(b"tests", "{}"))
+    return {
+        (int(n_pilot), int(number)): measures
+        for n_pilot, by_number in tests.items()
+        for number, measures in by_number.items()
+    }
 
 
 def _name(replications: range, content: bytes) -> str:

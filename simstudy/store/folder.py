@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from simstudy.design.grid import RequestedCounts, ResultKey, Scenario, requested_by
+from simstudy.design.truth import ItemTruth
 from simstudy.output import write_atomically
 from simstudy.store import block as blocks
 from simstudy.store.block import Block, Damaged, Encoded
 from simstudy.store.manifest import Manifest
-from simstudy.store.results import Results
+from simstudy.store.results import Results, TestMeasures
 
 _CELLS_AT_ONCE = 1_500_000  # bounds the memory of a summary
 
@@ -24,7 +25,7 @@ class Folder:
         self.path, self.manifest = path, manifest or Manifest.read(path)
         self.versions = self.manifest.versions
         self.damaged: list[Path] = []
-        self._truths: dict[Scenario, dict[str, float]] = {}
+        self._pools: dict[Scenario, list[ItemTruth]] = {}
         self._blocks: dict[Scenario, list[Block]] = {}
 
     @cached_property
@@ -33,11 +34,11 @@ class Folder:
         requested = requested_by(self.manifest.grids)
         return dict(sorted(requested.items(), key=lambda item: item[0].order))
 
-    def truth(self, scenario: Scenario) -> dict[str, float]:
-        """The names of the pilot item's estimated parameters, with their generating values."""
-        if scenario not in self._truths:
-            self._truths[scenario] = self.manifest.truth(scenario)
-        return self._truths[scenario]
+    def pool(self, scenario: Scenario) -> list[ItemTruth]:
+        """Return a scenario's pilot items, with the true values of their fitted parameters."""
+        if scenario not in self._pools:
+            self._pools[scenario] = self.manifest.pool(scenario)
+        return self._pools[scenario]
 
     def blocks(self, scenario: Scenario) -> list[Block]:
         """Return the sound blocks of a scenario. Others are noted in ``damaged``."""
@@ -74,20 +75,27 @@ class Folder:
         scenario: Scenario,
         keys: Sequence[ResultKey],
         columns: Callable[[str], bool] = lambda name: True,
+        items: Sequence[int] | None = None,
     ) -> Results:
-        """Return these results, for replications from 1 to the last requested of any of them."""
-        last = max(self.requested[scenario][key] for key in keys)
-        results = Results(list(keys), range(1, last + 1))
+        """Return these results, for replications from 1 to the last requested of any of them.
+
+        ``items`` are positions in the pool. By default every item is read.
+        """
+        last, pool = max(self.requested[scenario][key] for key in keys), self.pool(scenario)
+        chosen = pool if items is None else [pool[item] for item in items]
+        results = Results(list(keys), chosen, range(1, last + 1))
         stored = results.column("stored")
+        positions = slice(None) if items is None or chosen == pool else items
         for block in self.blocks(scenario):
             held = self.current_keys(block)
             pairs = [(row, held[key]) for row, key in enumerate(keys) if key in held]
             first, stop = block.replications[0] - 1, min(block.replications[-1], last)
             if pairs and first < stop:
                 rows, block_rows = np.array(pairs).T
-                stored[rows, first:stop] = True
-                for name, values in blocks.read(block, columns).items():
-                    results.column(name)[rows, first:stop] = values[block_rows, : stop - first]
+                stored[rows, :, first:stop] = True
+                found = blocks.read(block, block_rows, positions, columns)
+                for name, values in found.items():
+                    results.column(name)[rows, :, first:stop] = values[..., : stop - first]
         return results
 
     def pieces(
@@ -95,11 +103,24 @@ class Folder:
         scenario: Scenario,
         keys: Sequence[ResultKey],
         columns: Callable[[str], bool] = lambda name: True,
+        items: Sequence[int] | None = None,
     ) -> Iterator[Results]:
         """Yield what ``read`` returns, a few keys at a time, to bound the memory in use."""
-        step = max(1, _CELLS_AT_ONCE // max(self.requested[scenario].values()))
+        step = self.keys_at_once(scenario)
         for start in range(0, len(keys), step):
-            yield self.read(scenario, keys[start : start + step], columns)
+            yield self.read(scenario, keys[start : start + step], columns, items)
+
+    def keys_at_once(self, scenario: Scenario) -> int:
+        """Return how many of a scenario's keys fit in memory together."""
+        cells = scenario["pilot_items"] * max(self.requested[scenario].values())
+        return max(1, _CELLS_AT_ONCE // cells)
+
+    def tests(self, scenario: Scenario) -> dict[tuple[int, int], TestMeasures]:
+        """Return the measures of a scenario's adaptive tests, by N_pilot and replication."""
+        found: dict[tuple[int, int], TestMeasures] = {}
+        for block in self.blocks(scenario):
+            found |= blocks.read_tests(block)
+        return dict(sorted(found.items()))
 
     def _place(self, scenario: Scenario) -> Path:
         return self.path / "blocks" / scenario.id

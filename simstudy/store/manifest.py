@@ -1,14 +1,13 @@
 """``manifest.json``: what a run was asked for, and what its numbers depend on."""
 
 import json
-import math
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from simstudy.design.grid import Grid, Scenario
 from simstudy.design.study import BankFile, Study, StudyInputs
-from simstudy.design.truth import true_pool
+from simstudy.design.truth import ItemTruth, true_pool
 from simstudy.errors import InputError
 from simstudy.output import write_atomically
 from simstudy.store.packages import PackageVersions
@@ -42,7 +41,7 @@ class Manifest:
     models: dict[str, Record] = field(default_factory=dict)  # the user's own
     selections: dict[str, Record] = field(default_factory=dict)  # the user's own
     # By scenario, where a user's model sets them, so that reading a run never runs their code.
-    truths: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    truths: dict[str, list[Record]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, study: Study) -> "Manifest":
@@ -60,10 +59,7 @@ class Manifest:
             models={label: _record(entry, study) for label, entry in inputs.models.items()},
             selections={k: _record(entry, study) for k, entry in inputs.selections.items()},
             truths={
-                scenario.id: {
-                    name: None if math.isnan(value) else value
-                    for name, value in true_pool(inputs, scenario)[0].parameters.items()
-                }
+                scenario.id: [item.as_record() for item in true_pool(inputs, scenario)]
                 for scenario in (study.requested if inputs.models else ())
                 if {scenario["pilot_model"], scenario["pilot_fit"]} & inputs.models.keys()
             },
@@ -117,11 +113,11 @@ class Manifest:
         )
         return estimators, routings
 
-    def truth(self, scenario: Scenario) -> dict[str, float]:
-        """Return the true value of each of the pilot item's fitted parameters."""
-        if (stored := self.truths.get(scenario.id)) is None:
-            return true_pool(self.bare_inputs(), scenario)[0].parameters
-        return {name: math.nan if value is None else value for name, value in stored.items()}
+    def pool(self, scenario: Scenario) -> list[ItemTruth]:
+        """Return the truth about each of a scenario's pilot items."""
+        if scenario.id in self.truths:
+            return list(map(ItemTruth.from_record, self.truths[scenario.id]))
+        return true_pool(self.bare_inputs(), scenario)
 
     def bare_inputs(self) -> StudyInputs:
         """Return the seed and the bank files, without loading any user function."""

@@ -1,16 +1,19 @@
-"""One scenario's results in memory: named columns, each an array of (keys, replications)."""
+"""One scenario's results in memory: named columns of shape (keys, items, replications)."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from estimators.arrays import Array
 from simstudy.design.grid import ResultKey
+from simstudy.design.truth import ItemTruth
 from simstudy.text import as_unicode
 
 MESSAGES = ("error", "warning")
+TestMeasures: TypeAlias = dict[str, float]  # of one replication's adaptive test
 _LARGEST = float(np.finfo(np.float32).max)
 
 
@@ -19,32 +22,51 @@ class Results:
     """The results of some replications. A column exists once something is put in it.
 
     For each parameter p there are ``p``, ``cov_p_q`` and, for an estimator's own interval,
-    ``lower_p`` and ``upper_p``. The rest are ``flag_*``, ``extra_*``, ``error`` and ``warning``.
+    ``lower_p`` and ``upper_p``. The rest are ``flag_*``, ``extra_*``, ``error`` and ``warning``,
+    and in a pool ``n_responses``.
     Results read from a folder have ``stored``, which is false where nothing was computed.
     """
 
     keys: list[ResultKey]
+    items: Sequence[ItemTruth]
     replications: range
-    parameters: tuple[str, ...] = ()  # those of the fitted model
     columns: dict[str, Array] = field(default_factory=dict)
+    tests: dict[int, dict[int, TestMeasures]] = field(default_factory=dict)  # by N_pilot and number
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.keys), len(self.items), len(self.replications)
+
+    def of_items(self, positions: Sequence[int]) -> "Results":
+        """Return the results of the items at these positions, in this order."""
+        if list(positions) == list(range(len(self.items))):
+            return self
+        columns = {name: values[:, positions] for name, values in self.columns.items()}
+        return replace(self, items=[self.items[k] for k in positions], columns=columns)
 
     def column(self, name: str) -> Array:
         """Return a column, which is created empty if it is new."""
         name = as_unicode(name)  # users name their own flags and extras
         if name not in self.columns:
-            shape = (len(self.keys), len(self.replications))
             if name in MESSAGES:
-                self.columns[name] = np.full(shape, None, object)
+                self.columns[name] = np.full(self.shape, None, object)
             elif name.startswith("flag_") or name == "stored":
-                self.columns[name] = np.zeros(shape, bool)
+                self.columns[name] = np.zeros(self.shape, bool)
             else:
-                self.columns[name] = np.full(shape, np.nan, np.float32)
+                self.columns[name] = np.full(self.shape, np.nan, np.float32)
         return self.columns[name]
 
     def has_message(self, name: str) -> Array:
         if name not in self.columns:
-            return np.zeros((len(self.keys), len(self.replications)), bool)
+            return np.zeros(self.shape, bool)
         return self.columns[name].astype(bool)
+
+    def n_responses(self) -> Array:
+        """Return each item's number of responses, which for a lone pilot item is N_pilot."""
+        if "n_responses" in self.columns:
+            return self.columns["n_responses"]
+        n_pilot = np.array([key.n_pilot for key in self.keys], np.float32)
+        return np.where(self.column("stored"), n_pilot[:, None, None], np.nan)
 
     def put(self, name: str, cells: Any, numbers: Array | float) -> None:
         # A finite number stays finite in single precision.

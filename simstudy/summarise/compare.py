@@ -1,22 +1,26 @@
 """Paired differences between two estimators."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
 from estimators.arrays import Array
-from simstudy.design.grid import factor_columns, levels_of
+from simstudy.design.grid import ResultKey, Scenario, factor_columns, levels_of
+from simstudy.design.truth import parameter_names
 from simstudy.errors import InputError
 from simstudy.store.folder import Folder
-from simstudy.summarise.counts import describe_range, describe_truncation
-from simstudy.summarise.measures import count, mean, mean_with_mcse
-from simstudy.summarise.selection import Where, select, select_keys, varying
-from simstudy.summarise.summary import optional_s, score_results
+from simstudy.store.results import Results
+from simstudy.summarise.counts import describe_pooling, describe_range, describe_truncation
+from simstudy.summarise.measures import count, mean
+from simstudy.summarise.pooled import count_replications, mean_with_mcse
+from simstudy.summarise.selection import Where, pooled_items, select, select_keys, varying
+from simstudy.summarise.summary import having, optional_s, score_results
 from simstudy.summarise.tables import with_error
 
+Pair: TypeAlias = tuple[ResultKey, ResultKey]
 PAIR_COUNTS = ("first_failed", "second_failed", "first_truncated", "second_truncated")
 
 
@@ -24,10 +28,14 @@ def compare(folder: Folder, first: str, second: str, where: Where) -> pd.DataFra
     """Return ``first`` less ``second``, pooled over banks. ``Run.compare`` lists the columns."""
     by_bank = pd.DataFrame(_by_bank(folder, first, second, where))
     if by_bank.empty:
-        raise InputError(f"{first} and {second} have no replication in common; run them together")
+        cure = "run them together"
+        if not any(pooled_items(folder.pool(one), where) for one, _ in select_keys(folder, where)):
+            cure = "no pilot item is sound, so add item=bad"
+        raise InputError(f"{first} and {second} have no replication in common; {cure}")
     factors = [name for name in factor_columns(folder.requested) if name != "bank"]
+    item = ["item"] if "item" in where else []
     groups = by_bank.assign(variance=by_bank["mcse"] ** 2).groupby(
-        [*factors, "s", "parameter", "measure"], sort=False, dropna=False
+        [*factors, "s", *item, "parameter", "measure"], sort=False, dropna=False
     )
     pooled = groups.agg(
         banks=("difference", "count"),
@@ -40,7 +48,8 @@ def compare(folder: Folder, first: str, second: str, where: Where) -> pd.DataFra
     pooled["mcse"] = np.sqrt(within / banks)
     # The banks' differences vary by Monte Carlo error too, so their variance holds both parts.
     pooled["se"] = np.sqrt(np.fmax(within, between) / banks)
-    margin = pooled["se"] * stdtrit(np.where(banks > 1, banks - 1, pooled["n"] - 1), 0.975)
+    independent = np.where(banks > 1, banks, groups["replications"].sum())
+    margin = pooled["se"] * stdtrit(independent - 1, 0.975)
     pooled["low"], pooled["high"] = pooled["difference"] - margin, pooled["difference"] + margin
     for name in PAIR_COUNTS:
         pooled[name] = groups[name].sum()
@@ -73,9 +82,11 @@ def side_by_side(comparison: pd.DataFrame) -> pd.DataFrame:
 def describe_comparison(comparison: pd.DataFrame, first: str, second: str) -> str:
     """Say what a comparison's standard errors cover, and what failed or was truncated."""
     pooled = " and the variation between banks" if (comparison["banks"] > 1).any() else ""
+    items = describe_pooling(comparison)
+    unit = "estimate" if items else "replication"
     sentences = [
         f"In brackets: the standard error, from Monte Carlo error{pooled}.",
-        "n counts the replications in which both estimators succeeded.",
+        f"n counts the {unit}s in which both estimators succeeded. {items}".strip(),
     ]
     events = {
         "failed": "failed",
@@ -83,7 +94,7 @@ def describe_comparison(comparison: pd.DataFrame, first: str, second: str) -> st
     }
     for event, verb in events.items():
         found = [
-            f"{label} {verb} in {describe_range(counts)} replication(s) of a row."
+            f"{label} {verb} in {describe_range(counts)} {unit}(s) of a row."
             for place, label in (("first", first), ("second", second))
             if (counts := comparison[f"{place}_{event}"]).any()
         ]
@@ -101,21 +112,34 @@ def _by_bank(folder: Folder, first: str, second: str, where: Where) -> Iterator[
             if (one.estimator, other.estimator, one.n_pilot) == (first, second, other.n_pilot)
             and (one.s == other.s or 0 in (one.s, other.s))
         ]
-        if not pairs:
-            continue
-        results = folder.read(scenario, keys)
-        firsts, seconds = np.array([[keys.index(key) for key in pair] for pair in pairs]).T
-        for parameter, truth in folder.truth(scenario).items():
-            scored = score_results(results, scenario, parameter, truth)
+        groups = pooled_items(folder.pool(scenario), where)
+        step = max(1, folder.keys_at_once(scenario) // 2)
+        for start in range(0, len(pairs) if groups else 0, step):
+            some = pairs[start : start + step]
+            results = folder.read(scenario, sorted({key for pair in some for key in pair}))
+            for (one, other), row in _differences(results, scenario, some, groups):
+                yield levels_of(scenario, one.n_pilot, factors) | {"s": max(one.s, other.s)} | row
+
+
+def _differences(
+    results: Results, scenario: Scenario, pairs: list[Pair], groups: Mapping[str, list[int]]
+) -> Iterator[tuple[Pair, dict[str, Any]]]:
+    """Yield a row for each group of items, parameter, measure and pair."""
+    firsts, seconds = np.array([[results.keys.index(key) for key in pair] for pair in pairs]).T
+    for label, positions in groups.items():
+        for parameter in parameter_names(results.items[k] for k in positions):
+            own = results.of_items(having(parameter, positions, results.items))
+            scored = score_results(own, scenario, parameter)
             estimated = ~np.isnan(scored.estimates)
-            failed = results.column("stored") & ~estimated
+            failed = own.column("stored") & ~estimated
             both = estimated[firsts] & estimated[seconds]
-            counts = {
-                "first_failed": failed[firsts].sum(axis=1),
-                "second_failed": failed[seconds].sum(axis=1),
-                "first_truncated": (scored.truncated[firsts] & both).sum(axis=1),
-                "second_truncated": (scored.truncated[seconds] & both).sum(axis=1),
+            events = {
+                "first_failed": failed[firsts],
+                "second_failed": failed[seconds],
+                "first_truncated": scored.truncated[firsts] & both,
+                "second_truncated": scored.truncated[seconds] & both,
             }
+            counts = {name: happened.sum(axis=(1, 2)) for name, happened in events.items()}
             terms = {
                 "mean_bias": scored.errors,
                 "mse": scored.errors**2,
@@ -123,23 +147,21 @@ def _by_bank(folder: Folder, first: str, second: str, where: Where) -> Iterator[
             }
             for measure, values in terms.items():
                 columns = _paired_difference(values[firsts], values[seconds]) | counts
-                for i, (one, other) in enumerate(pairs):
-                    yield (
-                        levels_of(scenario, one.n_pilot, factors)
-                        | {"s": max(one.s, other.s), "parameter": parameter, "measure": measure}
-                        | {name: column[i] for name, column in columns.items()}
-                    )
+                for i, pair in enumerate(pairs):
+                    row = {"item": label, "parameter": parameter, "measure": measure}
+                    yield pair, row | {name: column[i] for name, column in columns.items()}
 
 
 def _paired_difference(first: Array, second: Array) -> dict[str, Array]:
-    """Compare two arrays of (pairs, replications), over the replications that both have."""
+    """Compare two arrays of (pairs, items, replications), over the estimates that both have."""
     differences = first - second
-    paired = ~np.isnan(differences)
+    paired, flat = ~np.isnan(differences), (len(differences), -1)
     difference, mcse = mean_with_mcse(differences)
     return {
-        "n": count(differences),
-        "first": mean(np.where(paired, first, np.nan)),
-        "second": mean(np.where(paired, second, np.nan)),
+        "n": count(differences.reshape(flat)),
+        "replications": count_replications(differences),
+        "first": mean(np.where(paired, first, np.nan).reshape(flat)),
+        "second": mean(np.where(paired, second, np.nan).reshape(flat)),
         "difference": difference,
         "mcse": mcse,
     }

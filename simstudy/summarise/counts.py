@@ -9,7 +9,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from simstudy.design.factors import FACTORS
-from simstudy.summarise.selection import show
+from simstudy.summarise.selection import BAD, SOUND, show
 
 COUNTS = ("n", "n_failed", "n_interval", "n_truncated", "n_warned")
 
@@ -47,6 +47,8 @@ def describe_counts(rows: pd.DataFrame, label: Callable[[str], str] = str) -> st
         return ", ".join(parts)
 
     sentences = [f"Replications in each condition: {describe_range(replications)}."]
+    if pooling := describe_pooling(rows):
+        sentences = [pooling, f"Estimates in each condition: {describe_range(replications)}."]
     failed = by_estimator(rows["n_failed"], replications)
     sentences.append(f"Failed, and left out: {failed}." if failed else "None failed.")
     if "n_interval" in rows and (
@@ -60,6 +62,15 @@ def describe_counts(rows: pd.DataFrame, label: Callable[[str], str] = str) -> st
     else:
         sentences.append("No estimate was truncated.")
     return " ".join(sentences)
+
+
+def describe_pooling(rows: pd.DataFrame) -> str:
+    """Say which pilot items these rows pool. The text is empty if each row is of one item."""
+    if "pilot_items" not in rows or not (in_a_pool := rows["pilot_items"] > 1).any():
+        return ""
+    labels = set(rows.loc[in_a_pool, "item"]) if "item" in rows else {SOUND}
+    pooled = " and ".join(f"the {label}" for label in (SOUND, BAD) if label in labels)
+    return pooled and f"{pooled.capitalize()} pilot items are pooled."
 
 
 def describe_range(counts: "pd.Series[int]") -> str:

@@ -19,7 +19,7 @@ WITHOUT_MCSE = (
     "analytic_se_q75",
     "interval_width",
 )
-_Z_MEDIAN = 2.5758  # the median's SE comes from the ends of a 99% interval
+Z_MEDIAN = 2.5758  # the median's SE comes from the ends of a 99% interval
 
 
 class Scored(NamedTuple):
@@ -33,11 +33,14 @@ class Scored(NamedTuple):
     covered: Array  # 1 or 0, and NaN without an interval or a true value
     truncated: Array
 
+    def reshaped(self, *shape: int) -> "Scored":
+        return Scored(*(values.reshape(shape) for values in self))
+
 
 def score(
     estimates: Array,
     variances: Array,
-    truth: float,
+    truth: Array | float,
     truncation: float = 5.0,
     level: float = 0.95,
     own_interval: tuple[Array, Array] | None = None,
@@ -46,23 +49,23 @@ def score(
 
     Parameters
     ----------
-    estimates, variances : (series, replications)
+    estimates, variances : (..., replications)
         The stored estimates, and the squares of their standard errors.
     truth
-        The generating value. It is NaN if the generating model lacks the parameter, and then so
-        are the errors and the coverage.
+        The generating values, which broadcast against the estimates. One is NaN if the generating
+        model lacks the parameter, and then so are the errors and the coverage.
     truncation
         Estimates beyond this size are moved to it.
     level
         The intervals' nominal coverage.
-    own_interval : two of (series, replications)
+    own_interval : two of (..., replications)
         The estimator's own lower and upper ends. Where there are none, the interval is the
         truncated estimate plus and minus z standard errors.
 
     Returns
     -------
     Scored
-        Arrays of (series, replications).
+        Arrays of the estimates' shape.
     """
     estimates = estimates.astype(float)
     kept, missing = np.clip(estimates, -truncation, truncation), np.isnan(estimates)
@@ -154,12 +157,12 @@ def sd_with_mcse(values: Array) -> tuple[Array, Array]:
 def median_with_mcse(values: Array) -> tuple[Array, Array]:
     """Return the median and McKean and Schrader's SE for it, from two order statistics."""
     ordered, n = np.sort(values), count(values)
-    k = np.maximum(1, np.round((n + 1) / 2 - _Z_MEDIAN * np.sqrt(n / 4)))
+    k = np.maximum(1, np.round((n + 1) / 2 - Z_MEDIAN * np.sqrt(n / 4)))
     spread = _at(ordered, n - k) - _at(ordered, k - 1)
-    return _at(ordered, (n - 1) / 2), np.where(n > 1, spread / (2 * _Z_MEDIAN), np.nan)
+    return _at(ordered, (n - 1) / 2), np.where(n > 1, spread / (2 * Z_MEDIAN), np.nan)
 
 
-def quantiles(values: Array, *probabilities: float) -> list[Array]:
+def quantiles(values: Array, *probabilities: Array | float) -> list[Array]:
     """Return what ``np.nanquantile`` does, without its Python step for each series."""
     ordered, n = np.sort(values), count(values)
     return [_at(ordered, (n - 1) * p) for p in probabilities]

@@ -1,39 +1,41 @@
 """Stored rows as tables: single estimates, the plug-in moments, and what went wrong."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario, factor_columns
+from simstudy.design.truth import parameter_names
 from simstudy.output import as_command
 from simstudy.store.folder import Folder
 from simstudy.store.results import MESSAGES, Results
-from simstudy.summarise.selection import Where, in_order, select_keys, show
+from simstudy.summarise.selection import Where, in_order, item_positions, select_keys, show
 from simstudy.summarise.summary import optional_s
 
 
 def estimates(folder: Folder, where: Where, listed_first: Sequence[str]) -> pd.DataFrame:
     """Return a row for each stored estimate, untruncated.
 
-    A parameter that only some scenarios have is empty in the others.
+    A parameter that only some scenarios or items have is empty in the others.
     """
-    tables, parameters = [], dict[str, float]()
+    tables, parameters = [], dict[str, None]()
     for scenario, keys in select_keys(folder, where):
         keys = in_order([key for key in keys if key.estimator != MOMENTS_LABEL], listed_first)
-        tables += _tables(folder, scenario, keys)
-        parameters |= folder.truth(scenario)
+        tables += _tables(folder, scenario, keys, where)
+        parameters |= dict.fromkeys(parameter_names(folder.pool(scenario)))
     table = _joined(tables)
     leading = [*_key_columns(table), *parameters, *(f"se_{name}" for name in parameters)]
     return table.reindex(columns=list(dict.fromkeys([*leading, *table])))
 
 
 def plug_ins(folder: Folder, where: Where) -> pd.DataFrame:
-    """Return a row of the correction's plug-in moments for each replication, N_pilot and S."""
+    """Return a row of the correction's plug-in moments for each replication, result and item."""
     tables = []
     for scenario, keys in select_keys(folder, where):
-        tables += _tables(folder, scenario, [key for key in keys if key.estimator == MOMENTS_LABEL])
+        keys = [key for key in keys if key.estimator == MOMENTS_LABEL]
+        tables += _tables(folder, scenario, keys, where)
     table = _joined(tables).drop(columns="estimator")
     moments = {name: name.removeprefix("extra_") for name in table if name.startswith("extra_")}
     return table[[*_key_columns(table), *moments]].rename(columns=moments)
@@ -48,22 +50,21 @@ def with_listed_first(table: pd.DataFrame, listed_first: Sequence[str]) -> pd.Da
     )
 
 
-def as_table(
-    results: Results,
-    scenario: Scenario,
-    factors: list[str],
-    parameters: Collection[str],
-) -> pd.DataFrame:
-    """Return a row for each result and replication, with a column for each of ``parameters``."""
-    n = len(results.replications)
-    n_pilot, estimator, s = (np.repeat(column, n) for column in zip(*results.keys, strict=True))
+def as_table(results: Results, scenario: Scenario, factors: list[str]) -> pd.DataFrame:
+    """Return a row for each result, item and replication. Only a run with a pool names items."""
+    (n_keys, n_items, n), parameters = results.shape, parameter_names(results.items)
+    n_pilot, estimator, s = (np.repeat(x, n_items * n) for x in zip(*results.keys, strict=True))
     columns = {name: scenario[name] for name in factors} | {"n_pilot": n_pilot}
     columns |= {"s": optional_s(pd.Series(s)), "estimator": estimator}
-    columns["replication"] = np.tile(results.replications, len(results.keys))
+    if "pilot_items" in factors:
+        columns["item"] = np.tile(np.repeat([item.name for item in results.items], n), n_keys)
+    columns["replication"] = np.tile(results.replications, n_keys * n_items)
     columns |= {name: results.column(name).ravel() for name in parameters}
     for name in parameters:
         variances = results.column(f"cov_{name}_{name}").ravel()
         columns[f"se_{name}"] = np.sqrt(np.where(variances >= 0, variances, np.nan))
+    if "item" in columns:
+        columns["n_responses"] = pd.array(results.n_responses().ravel(), "Int64")
     flags = np.full(len(s), "", object)
     for name, values in sorted(results.columns.items()):
         if name.startswith("flag_"):
@@ -83,13 +84,11 @@ def problems(folder: Folder) -> pd.DataFrame:
     for scenario, keys in select_keys(folder, {}):
         keys = [key for key in keys if key.estimator != MOMENTS_LABEL]
         for results in folder.pieces(scenario, keys, _records_a_problem):
-            for kind, message, row, columns in _problems_in(results):
-                key = results.keys[row]
-                problem = (kind, key.estimator, message)
-                counts[problem] += len(columns)
+            for kind, message, row, cells in _problems_in(results):
+                problem = (kind, results.keys[row].estimator, message)
+                counts[problem] += len(cells)
                 if problem not in examples:
-                    replication = results.replications[columns[0]]
-                    examples[problem] = _replay_arguments(scenario, key, replication)
+                    examples[problem] = _replay_arguments(scenario, results, row, cells[0])
     kinds = (*MESSAGES, "flag")
     rows = [(*problem, n, examples[problem]) for problem, n in sorted(counts.items())]
     rows.sort(key=lambda row: (kinds.index(row[0]), -row[3]))  # within a kind, the commonest first
@@ -100,32 +99,39 @@ def _records_a_problem(column: str) -> bool:
     return column in MESSAGES or column.startswith("flag_")
 
 
-def _replay_arguments(scenario: Scenario, key: ResultKey, replication: int) -> str:
+def _replay_arguments(scenario: Scenario, results: Results, row: int, cell: int) -> str:
+    key, (item, column) = results.keys[row], divmod(cell, len(results.replications))
     where = dict(scenario.stated) | {"n_pilot": key.n_pilot, "estimator": key.estimator}
     if key.s:
         where["s"] = key.s
+    if len(results.items) > 1:
+        where["item"] = results.items[item].name
     levels = [f"{name}={show(level)}" for name, level in where.items()]
-    return as_command(["--replication", str(replication), *levels])
+    return as_command(["--replication", str(results.replications[column]), *levels])
 
 
 def _problems_in(results: Results) -> Iterator[tuple[str, str, int, list[int]]]:
-    """Yield each problem's kind and message, with its row and columns in the results."""
+    """Yield each problem's kind and message, with its row and that row's flattened cells."""
     for name in results.columns.keys() - {"stored"}:
-        values = results.columns[name]
+        values = results.columns[name].reshape(len(results.keys), -1)
         for row in np.flatnonzero(values.astype(bool).any(1)).tolist():
-            columns = np.flatnonzero(values[row]).tolist()
+            cells = np.flatnonzero(values[row]).tolist()
             if name not in MESSAGES:
-                yield "flag", name.removeprefix("flag_"), row, columns
+                yield "flag", name.removeprefix("flag_"), row, cells
                 continue
             by_message: dict[str, list[int]] = {}
-            for column in columns:
-                by_message.setdefault(values[row, column], []).append(column)
+            for cell in cells:
+                by_message.setdefault(values[row, cell], []).append(cell)
             yield from ((name, message, row, places) for message, places in by_message.items())
 
 
-def _tables(folder: Folder, scenario: Scenario, keys: list[ResultKey]) -> list[pd.DataFrame]:
-    factors, truth = factor_columns(folder.requested), folder.truth(scenario)
-    return [as_table(piece, scenario, factors, truth) for piece in folder.pieces(scenario, keys)]
+def _tables(
+    folder: Folder, scenario: Scenario, keys: list[ResultKey], where: Where
+) -> list[pd.DataFrame]:
+    factors, items = factor_columns(folder.requested), item_positions(folder.pool(scenario), where)
+    return [
+        as_table(part, scenario, factors) for part in folder.pieces(scenario, keys, items=items)
+    ]
 
 
 def _key_columns(table: pd.DataFrame) -> list[str]:

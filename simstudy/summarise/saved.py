@@ -1,25 +1,61 @@
-"""The summary's file, which saves summarising the store again for every question."""
+"""The summaries' files. The pooled one saves summarising the store again for every question."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from simstudy.design.grid import factor_columns
 from simstudy.output import csv_text, from_spreadsheet_text
 from simstudy.store import manifest
 from simstudy.store.folder import Folder
-from simstudy.summarise.summary import FORMULAS, MEASURES, NAME, summary_columns
+from simstudy.summarise import adaptive_tests
+from simstudy.summarise.selection import EACH, show
+from simstudy.summarise.summary import (
+    FORMULAS,
+    MEASURES,
+    NAME,
+    Benchmark,
+    as_frame,
+    factor_types,
+    summary_columns,
+    summary_pieces,
+)
 from simstudy.terminal import warn
 
+ITEMS_NAME = "summary_items.csv"
 STAMP = ".summary-checksum"  # holds the version of the formulas, and the checksum of the file
+_ROWS_AT_ONCE = 20_000
 
 
 def summary_files(folder: Folder, summary: pd.DataFrame) -> dict[Path, bytes | str]:
     """Return the content of the summary's file and of its stamp, by path."""
     content = csv_text(summary).encode(errors="backslashreplace")
     return {folder.path / NAME: content, folder.path / STAMP: _stamp(content)}
+
+
+def further_files(
+    folder: Folder, listed_first: Sequence[str], benchmarks: Mapping[str, Benchmark]
+) -> dict[Path, str | Iterable[str]]:
+    """Return the summaries of each pilot item and of the adaptive tests, if the run has them."""
+    files: dict[Path, str | Iterable[str]] = {}
+    if any(scenario["pilot_items"] > 1 or scenario["bad_pilots"] for scenario in folder.requested):
+        files[folder.path / ITEMS_NAME] = _lines_of_each_item(folder, listed_first, benchmarks)
+    if len(tests := adaptive_tests.summarise_tests(folder, {})):
+        files[folder.path / adaptive_tests.NAME] = csv_text(tests)
+    return files
+
+
+def _lines_of_each_item(
+    folder: Folder, listed_first: Sequence[str], benchmarks: Mapping[str, Benchmark]
+) -> Iterator[str]:
+    """Yield the file a part at a time, since a large pool's need not fit in memory."""
+    columns = summary_columns(folder, list(benchmarks), by_item=True)
+    yield csv_text(as_frame([], columns))
+    for piece in summary_pieces(folder, listed_first, benchmarks, {"item": EACH}):
+        for start in range(0, len(piece["n"]), _ROWS_AT_ONCE):
+            part = {name: piece[name][start : start + _ROWS_AT_ONCE] for name in columns}
+            yield csv_text(as_frame([part], columns)).partition("\n")[2]
 
 
 def read_if_current(folder: Folder, benchmarks: Sequence[str]) -> pd.DataFrame | None:
@@ -57,17 +93,14 @@ def _stamp(content: bytes) -> str:
 
 def _read(file: Path, folder: Folder, benchmarks: Sequence[str]) -> pd.DataFrame:
     """Read the file, and give each factor the type that its levels have in the run."""
-    text = [*_factors_of_type(folder, str), "estimator", "parameter"]
-    decimal = [*_factors_of_type(folder, float), *MEASURES, *benchmarks]
+    types = factor_types(folder)
+    text = [*(name for name in types if types[name] in (str, object)), "estimator", "parameter"]
+    decimal = [*(name for name in types if types[name] is float), *MEASURES, *benchmarks]
     converters = dict.fromkeys(text, from_spreadsheet_text)
     table = pd.read_csv(file, converters=converters, keep_default_na=False, na_values=[""])
     table = table[summary_columns(folder, benchmarks)].fillna(dict.fromkeys(text, ""))
+    for name in (name for name in types if types[name] is object):
+        levels = {scenario[name] for scenario in folder.requested}
+        spelled = {spell(level): level for level in levels for spell in (str, show)}
+        table[name] = pd.Series([spelled[cell] for cell in table[name]], dtype=object)
     return table.astype({"s": "Int64", **dict.fromkeys(decimal, float)})
-
-
-def _factors_of_type(folder: Folder, kind: type) -> list[str]:
-    return [
-        name
-        for name in factor_columns(folder.requested)
-        if any(isinstance(scenario[name], kind) for scenario in folder.requested)
-    ]

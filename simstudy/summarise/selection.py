@@ -1,26 +1,42 @@
 """Choosing rows by levels, as in ``j_op=25 n_pilot=50,100``."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
-from simstudy.design.factors import FACTORS, as_list, rounded
+from simstudy.design.factors import FACTORS, as_list, defaults_given, rounded
 from simstudy.design.grid import ResultKey, Scenario
+from simstudy.design.truth import ItemTruth
 from simstudy.errors import InputError, unknown
 from simstudy.store.folder import Folder
 
 Where = Mapping[str, Any]
-KEYS = [*FACTORS, "estimator", "parameter"]
+KEYS = [*FACTORS, "estimator", "item", "parameter"]
+# Beside an item's name, ``item`` takes two groups whose items are pooled, and a word for all names.
+SOUND, BAD, EACH = "sound", "bad", "each"
 
 
 def select(table: pd.DataFrame, where: Where) -> pd.DataFrame:
-    """Return the matching rows. Rows in which S plays no part match every S."""
+    """Return the matching rows. Rows in which S plays no part match every S.
+
+    ``item`` is passed over here, since it decides which rows are made: see ``select_items``.
+    """
     for name, levels in normalised(where).items():
-        column = table[name] if name in table else pd.Series(FACTORS[name].default, table.index)
-        _require(name, levels, column.dropna().unique().tolist())
-        table = table[column.isin(levels) | column.isna()]
+        if name != "item":
+            column = table[name] if name in table else _default_levels(table, name)
+            _require(name, levels, column.dropna().unique().tolist())
+            table = table[column.isin(levels) | column.isna()]
     return table
+
+
+def _default_levels(table: pd.DataFrame, name: str) -> "pd.Series[Any]":
+    """Return the levels of a factor that has no column, since it never leaves its default."""
+    if not FACTORS[name].follows:
+        return pd.Series(FACTORS[name].default, table.index)
+    rows = table[table.columns.intersection(FACTORS)].to_dict("records")
+    return pd.Series([defaults_given(row)[name] for row in rows], table.index, object)
 
 
 def select_keys(folder: Folder, where: Where) -> Iterator[tuple[Scenario, list[ResultKey]]]:
@@ -35,10 +51,67 @@ def select_keys(folder: Folder, where: Where) -> Iterator[tuple[Scenario, list[R
                 for scenario, keys in chosen.items()
                 if (kept := [key for key in keys if getattr(key, name) in (*levels, 0)])
             }
-        elif name != "parameter":
+        elif name not in ("item", "parameter"):
             _require(name, levels, list(dict.fromkeys(scenario[name] for scenario in chosen)))
             chosen = {one: keys for one, keys in chosen.items() if one[name] in levels}
+    if items := normalised(where).get("item"):
+        present = {label for scenario in chosen for label in _item_labels(folder.pool(scenario))}
+        for level in items:
+            if level not in present:
+                raise _no_such_item(level, folder.pool(next(iter(chosen))))
+        chosen = {
+            one: keys for one, keys in chosen.items() if select_items(folder.pool(one), items)
+        }
     yield from chosen.items()
+
+
+def select_items(pool: Sequence[ItemTruth], levels: Iterable[str]) -> dict[str, list[int]]:
+    """Return the positions in the pool of the items that each level of ``item`` stands for.
+
+    ``each`` gives a level for every item. An item's own name goes before the three words.
+    """
+    named = {item.name: [position] for position, item in enumerate(pool)}
+    groups = {
+        SOUND: [position for position, item in enumerate(pool) if item.sound],
+        BAD: [position for position, item in enumerate(pool) if not item.sound],
+    }
+    chosen: dict[str, list[int]] = {}
+    for level in levels:
+        if positions := named.get(level, groups.get(level)):
+            chosen[level] = positions
+        elif level == EACH:
+            chosen |= named
+    return chosen
+
+
+def item_positions(pool: Sequence[ItemTruth], where: Where) -> list[int]:
+    """Return the positions of all the chosen items, or of the whole pool if none is chosen."""
+    if not (levels := normalised(where).get("item")):
+        return list(range(len(pool)))
+    return sorted(set().union(*select_items(pool, levels).values()))
+
+
+def pooled_items(pool: Sequence[ItemTruth], where: Where) -> dict[str, list[int]]:
+    """Return the items behind each row of a summary. By default one row pools the sound ones."""
+    if levels := normalised(where).get("item"):
+        return select_items(pool, levels)
+    sound = [position for position, item in enumerate(pool) if item.sound]
+    return {SOUND: sound} if sound else {}
+
+
+def _item_labels(pool: Sequence[ItemTruth]) -> set[str]:
+    return {EACH, *(item.name for item in pool), *(SOUND if item.sound else BAD for item in pool)}
+
+
+def _no_such_item(level: str, pool: Sequence[ItemTruth]) -> InputError:
+    if level in (SOUND, BAD):
+        return InputError(
+            f"no pilot item is {level} there; design.bad_pilots sets how many are bad"
+        )
+    return InputError(
+        f"no pilot item is named {level!r}; give a name, such as item={pool[-1].name}, or "
+        f"{SOUND} or {BAD} to pool those items, or {EACH} for every item apart"
+    )
 
 
 def in_order(keys: Iterable[ResultKey], listed_first: Sequence[str]) -> list[ResultKey]:
@@ -62,7 +135,7 @@ def varying(table: pd.DataFrame) -> list[str]:
 
 def describe_fixed(table: pd.DataFrame) -> str:
     """List the factors that take one level, as in ``j_op=25, n_op=1000``."""
-    fixed = (name for name in FACTORS if name in table and table[name].nunique() == 1)
+    fixed = (name for name in (*FACTORS, "item") if name in table and table[name].nunique() == 1)
     return ", ".join(f"{name}={show(table[name].dropna().iloc[0])}" for name in fixed)
 
 
@@ -80,6 +153,9 @@ def normalised(where: Where) -> dict[str, list[Any]]:
         raise unknown("factor", name, KEYS)
 
     def spelled(name: str, level: Any) -> Any:
+        if name in FACTORS and isinstance(level, str):
+            with suppress(InputError):  # as in "beta(5, 17)"
+                level = FACTORS[name].check(level)
         if _is_text(name):  # a label may look like a number
             return show(level)
         return rounded(level) if isinstance(level, float) else level

@@ -48,6 +48,10 @@ class Entry:
     def uses_draws(self) -> bool:
         return self.capabilities.uses_draws
 
+    @property
+    def is_built_in(self) -> bool:
+        return self.source in BUILT_IN
+
     def refreshed(self) -> "Entry":
         """Return it with a function object's version as it is now, since its globals may change."""
         if not callable(self.code):

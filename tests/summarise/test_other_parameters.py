@@ -6,6 +6,7 @@ import pytest
 from support import cli, run
 
 from simstudy import Run, check_runs, open_run
+from simstudy.design.truth import ItemTruth
 from simstudy.plots.style import render
 from simstudy.store.folder import Folder
 from simstudy.store.results import Results
@@ -20,11 +21,15 @@ ROWS = [(j_op, name) for j_op, truth in TRUTH_BY_J_OP.items() for name in truth]
 ERRORS = {"method_a": np.linspace(-0.1, 0.5, N), "oem": np.linspace(-0.2, 0.2, N)}
 
 
-def made_up(folder, scenario, keys, columns=None):
-    results = Results(list(keys), range(1, N + 1))
+def one_item(folder, scenario):
+    return [ItemTruth("1", True, TRUTH_BY_J_OP[scenario["j_op"]])]
+
+
+def made_up(folder, scenario, keys, columns=None, items=None):
+    results = Results(list(keys), folder.pool(scenario), range(1, N + 1))
     results.column("stored")[:] = True
-    for name, truth in folder.truth(scenario).items():
-        results.column(name)[:] = [np.nan_to_num(truth) + ERRORS[key.estimator] for key in keys]
+    for name, truth in results.items[0].parameters.items():
+        results.column(name)[:, 0] = [np.nan_to_num(truth) + ERRORS[key.estimator] for key in keys]
         results.column(f"cov_{name}_{name}")[:] = 0.01
     return results
 
@@ -34,7 +39,7 @@ def path(tmp_path_factory):
     design = {"j_op": list(TRUTH_BY_J_OP)}
     found = run(tmp_path_factory.mktemp("r"), design, estimators=list(ERRORS), replications=N)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Folder, "truth", lambda _, scenario: TRUTH_BY_J_OP[scenario["j_op"]])
+        patch.setattr(Folder, "pool", one_item)
         patch.setattr(Folder, "read", made_up)
         open_run(found.path).report(supplement=True)
         yield found.path

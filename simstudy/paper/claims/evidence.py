@@ -95,7 +95,7 @@ class Evidence:
                 for name, s in series
             ]
             results = folder.read(scenario, result_keys, lambda name: name.endswith(parameter))
-            scored = score_results(results, scenario, parameter, folder.truth(scenario)[parameter])
+            scored = score_results(results, scenario, parameter).reshaped(len(result_keys), -1)
             for i, index in enumerate(group.index):
                 own = range(i * len(series), (i + 1) * len(series))
                 value[index], mcse[index] = _resampled(statistic, scored, own)

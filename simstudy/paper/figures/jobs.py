@@ -77,7 +77,10 @@ def _job(folder: Folder, name: str, title: str, draw: Callable[[], CaptionedFigu
 
 
 def _needs_the_model() -> CaptionedFigure:
-    raise NotApplicable("it needs a scenario with the paper's model, the 2PL")
+    raise NotApplicable(
+        "it needs a scenario with the paper's model, the 2PL, and its design: one sound pilot item "
+        "after a fixed form, whose bank is calibrated on complete data"
+    )
 
 
 def _marked_as_ours(draw: Callable[[], CaptionedFigure]) -> CaptionedFigure:
