@@ -110,7 +110,7 @@ def replay(options: Namespace) -> None:
     parameters = [name for name in found if f"se_{name}" in found]
     say(f"Replication {options.replication} of {describe_fixed(found)}")
     item = ["item", "n_responses"] if "item" in found else []
-    remarks = ["flags", "error"] if found["error"].notna().any() else ["flags"]
+    remarks = ["flags", "error"] if item and found["error"].notna().any() else ["flags"]
     errors = [f"se_{name}" for name in parameters]
     show_frame(found[["estimator", "s", *item, *parameters, *errors, *remarks]])
     if export:
