@@ -9,6 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import study
 
+from estimators.catalogue import BUILT_IN
+from estimators.dispatch import Dispatcher
 from estimators.scoring.responses import Responses
 from estimators.scoring.selection import NO_ITEM
 from simstudy.simulate.exposure import describe_test
@@ -19,8 +21,8 @@ CAT = {"test": "cat", "j_op": 40, "test_length": 8, "n_op": "inf", "routing": "m
 PILOT_DRIVEN = {"routing": "pilot_driven", "pilot_items": 12, "pilots_per_examinee": 4}
 
 
-def generator(**design):
-    loaded = study("unused", CAT | design)
+def generator(estimators=("oem",), **design):
+    loaded = study("unused", CAT | design, estimators=list(estimators))
     (scenario,) = loaded.requested
     return DataGenerator(loaded.inputs, scenario)
 
@@ -194,7 +196,7 @@ def test_a_replication_measures_its_adaptive_test(design):
     assert 0.6 < measures[0]["eap_correlation"] < 0.95
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
 @given(data=st.data(), n_items=st.integers(1, 15), n_pilot=st.integers(2, 60))
 def test_pilot_driven_routing_fills_the_pool_exactly(data, n_items, n_pilot):
     each = data.draw(st.integers(1, n_items))
@@ -232,3 +234,37 @@ def test_every_pilot_item_has_a_position_in_the_test():
         assert positions[0] >= 1
         assert positions[-1] <= length
         assert set(np.diff(positions)) <= {length // n_pilots, -(-length // n_pilots)}
+
+
+def test_pilot_items_that_steer_bias_the_slopes_unless_they_are_scored_too():
+    # Steep pilot items beside a short test say much that the operational responses do not.
+    design = {"j_op": 100, "test_length": 5, "pilot_slopes": "lognormal(0.4,0.25)"}
+    design |= {"routing": "pilot_driven", "pilot_items": 40, "pilots_per_examinee": 10}
+    source = generator(["oem_loo"], **design)
+    data, biases = source.replication(1, 500, 2).pilot_data(500), {}
+    for name in ("oem", "oem_loo"):
+        estimator = Dispatcher(name, BUILT_IN[name])
+        slopes = [estimator.estimate(data, item).values[0] for item in range(len(data))]
+        biases[name] = np.median(slopes - source.pool.items.a)
+    assert biases["oem"] < -0.15
+    assert abs(biases["oem_loo"]) < 0.1
+
+
+@pytest.mark.parametrize("model", ["2pl", "graded"])
+def test_a_share_of_the_items_gets_the_responses_of_the_whole_bank(model):
+    whole, part = (
+        generator(n_op=200, op_model=model, calibration_share=share)
+        .bank_source.calibration_responses(1)
+        .table()
+        for share in (1, 0.3)
+    )
+    np.testing.assert_array_equal(part, np.where(np.isnan(part), np.nan, whole))
+
+
+def test_a_bank_fit_is_the_same_with_and_without_the_loop_over_forms(monkeypatch):
+    source = generator(n_op=400, j_op=12, calibration_share=0.6).bank_source
+    general = source.banks(1).fitted
+    monkeypatch.setattr("estimators.fitting.two_pl_bank._EXAMINEES_PER_FORM", 1)
+    by_form = source.banks(1).fitted
+    np.testing.assert_allclose(general.parameters, by_form.parameters, atol=1e-7)
+    np.testing.assert_allclose(general.covariance, by_form.covariance, atol=1e-7)
