@@ -56,8 +56,12 @@ class BankTable:
 
     @property
     def has_fixed_slopes(self) -> bool:
-        """Whether a fixed slope sets the scale, so that the trait's SD need not be 1."""
-        return any(model.slope is not None for model, _ in self.items.groups)
+        """Whether the slopes set the scale, so that the trait's SD need not be 1.
+
+        mirt's table of Rasch items shows this only by slopes that are all exactly 1.
+        """
+        is_stated = any(model.slope is not None for model, _ in self.items.groups)
+        return is_stated or bool(np.isin(self.items.slopes, [0, self.scale]).all())
 
     def named(self, names: Sequence[str]) -> "BankTable":
         if len(names) != len(self):

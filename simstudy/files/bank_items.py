@@ -23,6 +23,7 @@ from simstudy.files.names import key, listed
 from simstudy.files.remarks import Remarks, warning
 
 _ROUNDING = 0.0051  # of a number printed with two decimals
+_SPECIAL_CASES = {("rasch", "2pl"), ("2pl", "3pl"), ("pcm", "gpcm")}
 _NOTHING = 1e-9  # an asymptote this near to 0 or 1 is none
 
 
@@ -123,7 +124,7 @@ class ItemReader:
         if not self._slopes[row] and name not in WITHOUT_SLOPE:
             name = self._without_slope(row, text, is_binary)
         if is_binary:
-            return self._binary_model(row, text, name)
+            return self._as_stated(row, self._binary_model(row, text, name), by_option)
         name = name if text or name else self.layout.usual_polytomous
         if not (text or name):
             raise self._ask(
@@ -135,9 +136,14 @@ class ItemReader:
         if name not in POLYTOMOUS:
             what = f"has {len(scores)} categories, but the model {quoted(text)}"
             raise self.layout.fault(row, f"{what}; the polytomous models are graded, gpcm and pcm")
-        if by_option and name.removeprefix("g") != by_option.removeprefix("g"):
-            self._doubt("states another model than --bank-model for {}; the file's is used", row)
-        return "gpcm" if name == "pcm" and not self._has_unit_slope(row) else name
+        name = "gpcm" if name == "pcm" and not self._has_unit_slope(row) else name
+        return self._as_stated(row, name, by_option)
+
+    def _as_stated(self, row: int, name: str, by_option: str) -> str:
+        """Return a model's name, after noting if it is not that of --bank-model or a case of it."""
+        if by_option and name != by_option and (name, by_option) not in _SPECIAL_CASES:
+            self._doubt("has another model than --bank-model for {}; the file's is used", row)
+        return name
 
     def _binary_model(self, row: int, text: str, name: str | None) -> str:
         """With two categories, a graded or partial credit item is a 2PL or a Rasch item."""

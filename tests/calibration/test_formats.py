@@ -20,8 +20,6 @@ STATED = {
     "flexmirt.dat": {"missing": [-9], "columns": "op01..op12,pilot1,pilot2"},
 }
 REFUSALS = {
-    "bank_3pl.csv": "op03 and op09 have guessing 0.2 and 0.15; only the 2PL is supported",
-    "bank_3pl-prm.txt": "op03 is 3PL",
     "bank_abd.csv": "a,b,d is ambiguous: d may be the intercept or the upper asymptote",
     "long_conflict.csv": "examinee 7 has both 1 and 0 on op04",
     "wide_coded_1_2.csv": "values are 1/2; recode to 0/1",

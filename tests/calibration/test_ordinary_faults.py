@@ -327,8 +327,9 @@ class TestColumns:
 class TestOtherModels:
     @pytest.mark.parametrize("column", ["guess", "c_param", "pseudo_guessing", "Lower asymptote"])
     def test_guessing_is_not_read_as_a_2pl(self, column):
-        with pytest.raises(InputError, match=r"have guessing 0\.2.*only the 2PL"):
-            calibrate(BANK.assign(**{column: 0.2}))
+        table = calibrate(BANK.assign(**{column: 0.2}))
+        assert "14 items (14 3pl)" in table.attrs["notes"]["Bank"]
+        assert first_item(table) != CLEAN
         assert first_item(calibrate(BANK.assign(**{column: 0}))) == CLEAN
 
     @pytest.mark.parametrize(
@@ -352,8 +353,24 @@ class TestOtherModels:
         numbered = SHORT.set_axis(["id", *range(1, 12)], axis=1)
         table = calibrate(FAULTS / "testdesign.csv", numbered, prior="0,1")
         assert (first_item(table), warned(table)) == ((1.6683, -0.9822), "")
-        with pytest.raises(InputError, match="row 10: 9 has the model 'PC'"):
-            calibrate(FAULTS / "testdesign_pc.csv", numbered)
+        notes = calibrate(FAULTS / "testdesign_pc.csv", numbered).attrs["notes"]
+        assert "(8 2pl, 2 pcm)" in notes["Bank"]
+
+    def test_catrs_3pl_bank(self):
+        options = {"pilot_model": "3pl", "guessing_prior": "none", "prior": "0,1"}
+        table = calibrate(FAULTS / "catr_3pl.txt", FAULTS / "responses_3pl.csv", **options)
+        assert tuple(table.loc[0, ["a", "d", "g"]]) == pytest.approx(
+            (1.267, -1.243, 0.257), abs=1e-3
+        )
+
+    def test_thresholds_are_read_once_their_model_is_stated(self):
+        files = FAULTS / "graded_thresholds.csv", FAULTS / "responses_polytomous.csv"
+        table = calibrate(*files, bank_model="graded", prior="0,1")
+        assert first_item(table) == (1.4563, -0.9662)
+        as_gpcm = calibrate(*files, bank_model="gpcm", prior="0,1")
+        assert first_item(calibrate(FAULTS / "catr_gpcm.txt", files[1], prior="0,1")) == tuple(
+            as_gpcm.loc[0, ["a", "d"]]
+        )
 
     def test_binary_items_that_were_fitted_as_graded(self):
         table = calibrate(FAULTS / "mirt_binary_as_graded.csv", SHORT, prior="0,1")
@@ -362,9 +379,7 @@ class TestOtherModels:
     @pytest.mark.parametrize(
         ("name", "message"),
         [
-            ("catr_3pl.txt", "have guessing 0.2"),
-            ("catr_gpcm.txt", "k01 has deltaj2 = -0.8, so more than two categories"),
-            ("graded_thresholds.csv", "k01 has b2 = -0.8, so more than two categories"),
+            ("graded_thresholds.csv", "cannot tell a graded item .* --bank-model"),
             ("parscale.PAR", "is a PARSCALE parameter file"),
         ],
     )

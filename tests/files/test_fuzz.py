@@ -10,18 +10,42 @@ from hypothesis import strategies as st
 
 from simstudy.calibration.inputs import BankFiles, ResponseFiles, read_calibration_data
 from simstudy.errors import InputError
+from simstudy.files.bank import read_bank
+from simstudy.files.models import read_models
+from simstudy.files.responses import read_responses
+from simstudy.files.responses.scores import ScoreLimits
+from simstudy.files.uncertainty import read_uncertainty
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 100))
 BANK = [["item", "a", "d"], ["x", "1", "0"], ["y", "1", "1"]]
 WIDE = [["id", "x", "y", "new"], ["s1", "0", "1", "1"], ["s2", "1", "1", "0"], ["s3", "1", "", "0"]]
 LONG = [["id", "item", "resp"], ["s4", "x", "1"], ["s4", "new", "0"], ["s5", "y", "1"]]
 MIRT_ROWS = [["", "par", "SE"], *([label, "1", ".1"] for label in ("x.a1", "x.d", "y.a1", "y.d"))]
+
+
+def rows_of(text):
+    return [line.split(",") for line in text.split()]
+
+
+MIXED = rows_of("item,model,a,d,g,d1,d2 x,3pl,1,0,.2,, y,graded,1,,,1,-1")
+OTHER_BANKS = [
+    rows_of("item,b,se_b x,0,.1 y,1,.1"),
+    rows_of("item,a1,a2,d,se_a1,se_a2,se_d x,1,0,0,.1,,.1 y,1,1,1,.1,.1,.1"),
+    rows_of("item,model,a,b1,b2,d1,d2 x,gpcm,1,0,1,0,-1 y,pcm,1,0,1,0,-1"),
+    rows_of("id,cats,model,par.1,par.2,par.3 x,3,GRM,1,0,1 y,2,3PLM,1,0,.2"),
+    rows_of(",xsi,se.xsi,model x_Cat1,0,.1,a x_Cat2,1,.1,a y_Cat1,0,.1,a"),
+    rows_of("item,alpha,beta,tau.Cat1,tau.Cat2 x,1,0,-1,1 y,1,1,,"),
+    rows_of("item,AXsi_.Cat1,AXsi_.Cat2,B.Cat1.Dim1,B.Cat2.Dim1 x,0,1,1,2 y,0,,1,0"),
+    rows_of("item,class,name,value,est x,dich,a1,1,FALSE x,dich,d,0,TRUE G,GroupPars,MEAN_1,0,0"),
+]
 SOUND = {
     "bank": [
         BANK,
         MIRT_ROWS,
         [["ID", "MODEL", "PAR1", "PAR2", "PAR3"], ["x", "2PL", "1", "0", ""]],
         [["1", "x", "1", "1", "2", "2", "0", "1"], ["0", "G", "1", "1", "0", "0", "1", ""]],
+        MIXED,
+        *OTHER_BANKS,
     ],
     "responses": [WIDE, LONG, [row[1:] for row in WIDE]],
     "covariance": [
@@ -60,6 +84,9 @@ WORDS = [
         "mu_d",
         "GroupPars",
     ),
+    *("d2", "b2", "d21", "a2", "a3", "ak0", "ak2", "u", "par4", "se_g", "logit_g", "lowest_score"),
+    *("3", "20", "-1", "1e308", "graded", "gpcm", "rasch", "x.d2", "g.3", "d.1.2", "x.logit_g"),
+    *("traits", "categories", "1,2", "x_Cat3", "COV_11", "GroupPars.MEAN_1", "means", "F1"),
     *("Total", "Mean", "Key", "(unit)", "# note", "S1", "2-Jan", '"', "a\nb", "\udce9", "=1"),
 ]
 CELLS = st.one_of(st.sampled_from(WORDS), st.text(max_size=3))
@@ -123,7 +150,67 @@ def test_edited_tables(role, data, edits, column, pilot, tmp_path_factory):
         event("refused")
         message = str(error)
     else:
-        assert np.isfinite(read.bank.parameters).all()
+        assert np.isfinite(read.bank.parameters[read.bank.filled]).all()
         assert all(set(item.responses) <= {0, 1} for item in read.pilots)
         message = " ".join([*(text for _, text in read.notes), *read.warnings])
     assert message.encode().splitlines() == [message.encode()]
+
+
+def diagonal(*labels):
+    return [["", *labels], *([i, *(".01" if i == j else "0" for j in labels)] for i in labels)]
+
+
+def usable_bank(source, model=None, covariance=None):
+    bank = read_bank(source, model=model)
+    bank = bank if bank.names else bank.named([f"q{j}" for j in range(len(bank))])
+    uncertain = read_uncertainty(covariance, bank).bank
+    assert np.isfinite(uncertain.draw(np.random.default_rng(0), 2)[:, uncertain.filled]).all()
+    nodes = np.zeros((1, uncertain.n_traits)) if uncertain.n_traits > 1 else np.zeros(1)
+    np.testing.assert_allclose(uncertain.probabilities(nodes).sum(1), 1)
+
+
+READERS = {
+    "banks": (lambda source: usable_bank(source, "rasch,pcm"), [MIXED, *OTHER_BANKS]),
+    "uncertainty": (
+        lambda source: usable_bank(as_frame(MIXED), covariance=source),
+        [
+            diagonal("a1.1", "d.2", "g.3", "a1.5", "d1.6", "d2.7", "COV_11.9"),
+            diagonal("x.a", "x.b", "x.g", "y.a", "y.b1", "y.b2"),
+            rows_of("a.1,d.1,c.1,a.2,d.2.1,d.2.2 1,0,.2,1,1,-1 1.1,.1,.3,.9,1.1,-.9"),
+            rows_of(
+                "item,a,d,g,d1,d2,se_a,se_d,se_g,se_d1,se_d2 x,1,0,.2,,,.1,.1,.1,, y,1,,,1,-1,.1,,,.1,.1"
+            ),
+        ],
+    ),
+    "models": (
+        read_models,
+        [MIXED, rows_of("item,model,traits,categories x,2pl,1, y,graded,1;2,4"), OTHER_BANKS[1]],
+    ),
+    "scores": (
+        lambda source: read_responses(source, ["8"], limits=ScoreLimits({"x": 2}, polytomous=True)),
+        [WIDE, LONG],
+    ),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("role", READERS)
+@settings(max_examples=EXAMPLES)
+@given(data=st.data(), edits=st.lists(EDITS, min_size=1, max_size=2))
+def test_edited_tables_of_other_models(role, data, edits):
+    read, sound = READERS[role]
+    rows = data.draw(st.sampled_from(sound))
+    for edit in edits:
+        rows = edited(rows, *edit)
+    try:
+        read(as_frame(rows))
+    except InputError as error:
+        event("refused")
+        assert len(str(error).encode().splitlines()) == 1
+
+
+@pytest.mark.parametrize("role", READERS)
+def test_the_unedited_tables_are_sound(role):
+    read, sound = READERS[role]
+    for rows in sound:
+        read(as_frame(rows))

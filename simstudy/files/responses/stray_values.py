@@ -95,6 +95,8 @@ def _cure(
         return "its categories seem to be numbered from 1; recode them to begin at 0"
     if len(strays) > _MOST_CODES and any(x > HIGHEST_SCORE for x in numbers):
         return f"it has {len(strays):,} other values, so it is not a scored item"
+    if highest == HIGHEST_SCORE and highest + 1 in numbers:
+        return f"scores above {highest} are not supported, so merge some of its categories"
     if any(0 < x < min(_USUAL_CODES) and not x.is_integer() for x in numbers):
         return "this looks like partial credit; score the item 0/1, or 0, 1, 2 and so on"
     if has_partial_credit and in_bank:

@@ -22,6 +22,7 @@ from simstudy.files.uncertainty.labels import (
     UncertainBank,
     match_labels,
 )
+from simstudy.files.uncertainty.mirt_numbers import TRAIT_LABEL
 
 MAX_PARAMETERS = 10_000
 _MOST_TRAIT_PARAMETERS = 9  # three means and their covariance
@@ -63,6 +64,9 @@ def read(table: Table, bank: BankTable, order: Sequence[str] | None) -> Uncertai
         n_fixed = np.count_nonzero(columns == FIXED)
         n_tied = len(columns) - len(estimated) - n_fixed
         description += f"; {n_fixed:,} parameter(s) are fixed, and {n_tied:,} equal to another"
+    if any(map(TRAIT_LABEL.fullmatch, table.header)):
+        # Dropping rows of a covariance, unlike those of an information matrix, holds nothing fixed.
+        description += "; the items' variances allow for the estimated distribution of ability"
     if match.is_proportion.any():
         covariance = _for_logits(table, covariance, bank, match)
     if match.has_difficulties:

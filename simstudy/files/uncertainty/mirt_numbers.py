@@ -7,7 +7,7 @@ from typing import NamedTuple
 from estimators.models.base import ItemModel
 from estimators.models.gpcm import GPCM
 
-_TRAIT = re.compile(r"(MEAN_[1-3]|COV_[1-3]{2})\.([0-9]{1,9})", re.IGNORECASE)
+TRAIT_LABEL = re.compile(r"(MEAN_[1-3]|COV_[1-3]{2})\.([0-9]{1,9})", re.IGNORECASE)
 
 
 class Parameter(NamedTuple):
@@ -59,7 +59,7 @@ def reaches_the_last_item(
         f"COV_{i}{j}" for j in traits for i in traits[j - 1 :]
     ]
     for text in header:
-        if (match := _TRAIT.fullmatch(text)) and match[1].upper() in moments:
+        if (match := TRAIT_LABEL.fullmatch(text)) and match[1].upper() in moments:
             return int(match[2]) == len(found) + 1 + moments.index(match[1].upper())
     return found[max(labelled) - 1].item == found[-1].item
 
