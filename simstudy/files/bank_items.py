@@ -24,7 +24,7 @@ from simstudy.files.remarks import Remarks, warning
 
 _ROUNDING = 0.0051  # of a number printed with two decimals
 _SPECIAL_CASES = {("rasch", "2pl"), ("2pl", "3pl"), ("pcm", "gpcm")}
-_NOTHING = 1e-9  # an asymptote this near to 0 or 1 is none
+_NOTHING = 1e-9  # a smaller difference from a constant, such as guessing of 0, is none
 
 
 class UnstatedModel(InputError):
@@ -111,7 +111,8 @@ class ItemReader:
     def _model_name(self, row: int, scores: tuple[int, ...]) -> str:
         item, is_binary = self.layout.items[row], scores == (0, 1)
         by_option = self.stated.binary if is_binary else self.stated.polytomous
-        text = item.model or self._by_mirts_constants(row) or by_option
+        by_constants = self._by_mirts_constants(row)
+        text = item.model or by_constants or by_option
         name, guessing = standard_name(text), item.values.get("g", 0.0)
         if name in UNSUPPORTED:
             raise self.layout.fault(row, f"has the {name} model; {SUPPORTED}")
@@ -166,8 +167,8 @@ class ItemReader:
         """mirt lists the scores ak0, ak1, ... and d0 = 0 for a partial credit item alone."""
         values = self.layout.items[row].values
         scoring = numbered(values, "ak")
-        if any(k != score for k, score in scoring.items()) or values.get("d0"):
-            return "nominal"
+        if any(abs(k - score) > _NOTHING for k, score in scoring.items()) or values.get("d0"):
+            raise self.layout.fault(row, f"has the nominal model; {SUPPORTED}")
         if not scoring:
             return "gpcm" if "d0" in values and "d2" in values else ""
         return "pcm" if self.stated.polytomous == "pcm" else "gpcm"

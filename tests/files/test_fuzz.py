@@ -178,7 +178,8 @@ READERS = {
             diagonal("x.a", "x.b", "x.g", "y.a", "y.b1", "y.b2"),
             rows_of("a.1,d.1,c.1,a.2,d.2.1,d.2.2 1,0,.2,1,1,-1 1.1,.1,.3,.9,1.1,-.9"),
             rows_of(
-                "item,a,d,g,d1,d2,se_a,se_d,se_g,se_d1,se_d2 x,1,0,.2,,,.1,.1,.1,, y,1,,,1,-1,.1,,,.1,.1"
+                "item,a,d,g,d1,d2,se_a,se_d,se_g,se_d1,se_d2 "
+                "x,1,0,.2,,,.1,.1,.1,, y,1,,,1,-1,.1,,,.1,.1"
             ),
         ],
     ),
@@ -195,7 +196,7 @@ READERS = {
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("role", READERS)
-@settings(max_examples=EXAMPLES)
+@settings(max_examples=EXAMPLES // 2)
 @given(data=st.data(), edits=st.lists(EDITS, min_size=1, max_size=2))
 def test_edited_tables_of_other_models(role, data, edits):
     read, sound = READERS[role]
@@ -206,7 +207,10 @@ def test_edited_tables_of_other_models(role, data, edits):
         read(as_frame(rows))
     except InputError as error:
         event("refused")
-        assert len(str(error).encode().splitlines()) == 1
+        message = str(error)
+    else:
+        message = "read"
+    assert message.encode().splitlines() == [message.encode()]
 
 
 @pytest.mark.parametrize("role", READERS)

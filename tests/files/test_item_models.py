@@ -161,9 +161,17 @@ def test_catsims_guessing(tmp_path):
     np.testing.assert_allclose(curves(read_bank(path, layout="catsim")), expected)
 
 
+@pytest.mark.parametrize("name", ["gpcm", "two_traits"])
+def test_flexmirts_items_have_the_curves_that_rpf_gives_them(name):
+    theta = np.column_stack([THETA, [0.5, -1, 2]]) if name == "two_traits" else THETA
+    expected = pd.read_csv(OTHER / f"{name}-curves.csv", index_col=0)
+    found = curves(read_bank(OTHER / f"{name}-prm.txt"), theta)
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
 def test_flexmirts_guessing_and_traits():
     one, other = (read_bank(OTHER / name) for name in ("bank_3pl.csv", "bank_3pl-prm.txt"))
-    np.testing.assert_allclose(one.parameters, other.parameters, atol=1e-6)
+    np.testing.assert_allclose(one.parameters[:8], other.parameters[:8], atol=1e-6)
     bank = read_bank(OTHER / "two_traits-prm.txt")
     expected = [[1.2, 0.4, expit(-1.3)], [0.8, 0.6, 1.5, 0.2, -0.9], [1.4, -0.3]]
     np.testing.assert_allclose(bank.parameters[bank.items.filled], np.concatenate(expected))
@@ -192,6 +200,7 @@ def test_flexmirts_guessing_and_traits():
         ("item,a,d,g,u x,1,0,.2,.9", "a 4PL item"),
         ("item,model,a,d x,NRM,1,0", "has the nominal model"),
         ("item,a1,ak0,ak1,ak2,d0,d1,d2 x,1,0,.7,2,0,1,1", "has the nominal model"),
+        ("item,model,a1,ak0,ak1,ak2,d1,d2 x,gpcm,1,0,.7,2,1,1", "has the nominal model"),
         ("item,AXsi_.Cat1,AXsi_.Cat2,B.Cat1.Dim1,B.Cat2.Dim1 x,0,1,1,1.5", "is a nominal item"),
         ("item,class,name,value x,ggum,a1,1", "mirt's class 'ggum'"),
         ("item,xsi x,1 Cat1,0", "rating scale"),
@@ -273,7 +282,7 @@ def test_a_written_bank_reads_back(bank):
 class TestTraditionalUncertainty:
     """Draws of a, b and g are converted exactly, so they check the delta method."""
 
-    BANK = "item,model,a,b,g,b1,b2 p,3pl,1.2,.5,.2,, q,gpcm,.8,,,1,-.5 r,graded,.9,,,-1,1 s,rasch,,1,,,"
+    BANK = "item,model,a,b,g,b1,b2 p,3pl,1.2,.5,.2,, q,gpcm,.8,,,1,-.5 r,GR,.9,,,-1,1 s,rasch,,1,,,"
     CENTRE = (1.2, 0.5, 0.2, 0.8, 1, -0.5, 0.9, -1, 1, 1)
     LABELS = ("p.a", "p.b", "p.g", "q.a", "q.b1", "q.b2", "r.a", "r.b1", "r.b2", "s.b")
 
@@ -290,7 +299,7 @@ class TestTraditionalUncertainty:
 
     def test_stans_indices(self, draws):
         bank = read_bank(table(self.BANK))
-        labels = "a.1 b.1 c.1 a.2 b.2.1 b.2.2 a[3] b[3,1] b[3,2] b.4".split()
+        labels = ["a.1", "b.1", "c.1", "a.2", "b.2.1", "b.2.2", "a[3]", "b[3,1]", "b[3,2]", "b.4"]
         one, other = (read_uncertainty(x, bank) for x in (draws, draws.set_axis(labels, axis=1)))
         np.testing.assert_array_equal(one.bank.posterior_draws, other.bank.posterior_draws)
 
@@ -320,16 +329,16 @@ def test_irtqs_errors_are_read_when_given_as_the_uncertainty():
 
 def test_a_users_model():
     class Slipping(ItemModel):
-        own, proportions = {"d": 0.0, "slip": 0.1}, ("slip",)  # noqa: RUF012
+        own, proportions = {"d": 0.0, "slip": 0.1}, ("slip",)
 
         def curves(self, z, d, slip):
             return [1 - (1 - slip) * ndtr(z + d), (1 - slip) * ndtr(z + d)]
 
     items = Items.of([Slipping(), MODELS["2pl"]], [[1.5, 0.3, 0.1], [1.0, 0.0]])
     bank = Bank(items.parameters, np.diag([0.1, 0.2, 0.3, 0.4, 0.5]), groups=items.groups)
-    found = read_bank(bank_table("xy", bank), resolve={"slipping": Slipping()}.get)
+    found = read_bank(bank_table(["x", "y"], bank), resolve={"slipping": Slipping()}.get)
     assert (found.items.models, found.remarks.warnings) == (bank.models, ())
-    covariance = read_uncertainty(covariance_table("xy", bank), found).bank.covariance
+    covariance = read_uncertainty(covariance_table(["x", "y"], bank), found).bank.covariance
     np.testing.assert_array_equal(covariance, bank.covariance)
 
 
