@@ -6,11 +6,12 @@ from scipy.special import exprel, ndtri
 from estimators.arrays import Array
 from estimators.contract import Capabilities, capable
 from estimators.estimate import Estimate
-from estimators.fitting.item import Likelihood, bias_reduced, invert
+from estimators.fitting.item import Likelihood, bias_reduced, invert, maximum_likelihood
 from estimators.methods.oem import modular_data
 from estimators.sample import PilotSample
 from estimators.scoring.posterior import item_gradients
 
+_NEARBY = 0.2  # SEs; a maximum that Newton's step puts this near needs no search
 _MOST_GROWTH = 1  # of an SE with its estimate; a straight line says little beyond that
 
 
@@ -36,7 +37,8 @@ def modular_ml(sample: PilotSample) -> Estimate:
     Estimate
         Values (parameters,), their covariance, and intervals that reach further on the side on
         which the SE grows. Where the equation has no root, Jeffreys' penalty takes its place, and
-        the result is flagged as ``jeffreys``.
+        the result is flagged as ``jeffreys``. Where OEM has no maximum it is flagged as
+        ``separated``.
 
     References
     ----------
@@ -48,12 +50,23 @@ def modular_ml(sample: PilotSample) -> Estimate:
     Zou, G. Y., & Donner, A. (2008). Construction of confidence limits about effect measures: a
     general approach. *Statistics in Medicine*, 27, 1693-1702.
     """
+    if len(sample.model.scores) > 2 and np.ptp(sample.responses) == 0:
+        raise ValueError("all responses are in one category, so the others cannot be placed")
     solution = bias_reduced(modular_data(sample))
     likelihood = solution.likelihood
     local = solution.estimates(likelihood.expected_information).at(0)
     inherited = inherited_covariance(sample, likelihood)
     interval = _interval(likelihood, local.standard_errors, inherited.diagonal(), sample.level)
-    return Estimate(local.values, local.covariance + inherited, interval, local.flags)
+    flags = local.flags | {"separated"} if _has_no_maximum(likelihood) else local.flags
+    return Estimate(local.values, local.covariance + inherited, interval, flags)
+
+
+def _has_no_maximum(likelihood: Likelihood) -> bool:
+    """Whether only Firth's adjustment keeps the estimate finite."""
+    (gradient,), (covariance,) = likelihood.gradient, invert(likelihood.expected_information)
+    if gradient @ covariance @ gradient < _NEARBY**2:
+        return False
+    return maximum_likelihood(likelihood.data, likelihood.parameters).flags["separated"][0]
 
 
 @np.errstate(all="ignore")

@@ -1,0 +1,97 @@
+"""Check the bank's term in modular_ml's covariance against a parametric bootstrap.
+
+A fitted bank is taken as the truth, and is fitted again to each of many new cohorts. One pilot
+sample is calibrated under every refit, so the estimates differ only by the bank's error. It writes
+results/models_bootstrap.csv, which docs/evidence/models.md reports.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import simstudy
+from estimators.fitting.information import CalibrationError
+from estimators.fitting.item import bias_reduced
+from estimators.fitting.prior import estimate_prior
+from estimators.methods.modular_ml import inherited_covariance
+from estimators.methods.oem import modular_data
+from estimators.sample import PilotSample
+from estimators.scoring.bank import Bank
+from simstudy.output import write_csv
+from simstudy.simulate.generate import DataGenerator
+
+RESULTS = Path(__file__).resolve().parents[1] / "results"
+REFITS = 400
+DESIGN = {"j_op": 10, "n_op": 1000, "n_pilot": 500, "routing": "mcar", "cohort_size": 500}
+CASES: dict[str, dict[str, Any]] = {
+    "2PL": {},
+    "2PL, estimated prior": {"cohort_mean": 1, "cohort_sd": 1.5, "prior": "estimated"},
+    "2PL, small bank sample": {"n_op": 250},
+    "Rasch": {"op_model": "rasch", "pilot_model": "rasch", "nodes": 41},
+    "Graded": {"op_model": "graded", "pilot_model": "graded", "nodes": 41},
+    "GPCM": {"op_model": "gpcm", "pilot_model": "gpcm", "nodes": 41},
+    "Two traits": {"traits": 2, "nodes": 19},
+    "3PL": {"op_model": "3pl", "pilot_model": "3pl", "nodes": 41},
+}
+
+
+def under(bank: Bank, sample: PilotSample) -> PilotSample:
+    """Return the sample as this bank scores it.
+
+    An estimated prior moves with the bank. Its own error is left out, since the cohort is fixed.
+    """
+    cohort, prior = sample._cohort, sample.prior
+    if prior.sensitivity is not None:
+        prior = replace(
+            estimate_prior(cohort.responses, bank, cohort.nodes, prior), covariance=None
+        )
+    return replace(sample, _cohort=replace(cohort, bank=bank, prior=prior))
+
+
+def bootstrap(case: str) -> pd.DataFrame:
+    """Return, for each parameter, the SD that the bank adds by formula and by the bootstrap."""
+    study = simstudy.load_study("headline", design=DESIGN | CASES[case])
+    (scenario,) = study.requested
+    generator, n = DataGenerator(study.inputs, scenario), DESIGN["n_pilot"]
+    sample = generator.replication(1, n, 2).pilot_data(n)[0]
+    sample = under(sample.bank, sample)
+    fit = bias_reduced(modular_data(sample)).likelihood
+
+    source, estimates = generator.bank_source, []
+    source.true = source.true._replace(items=sample.bank)
+    source.stream = source.stream.child("bootstrap")
+    for refit in range(REFITS):
+        try:
+            bank = source.banks(refit).fitted
+        except CalibrationError:
+            continue
+        again = bias_reduced(modular_data(under(bank, sample)), fit.parameters)
+        estimates.append(again.likelihood.parameters[0])
+
+    formula = np.sqrt(inherited_covariance(sample, fit).diagonal())
+    squares = (estimates - np.mean(estimates, axis=0)) ** 2
+    spread = np.std(estimates, axis=0, ddof=1)
+    relative_mcse = squares.std(0) / squares.mean(0) / (2 * np.sqrt(len(estimates)))
+    return pd.DataFrame(
+        {
+            "case": case,
+            "parameter": sample.model.names,
+            "refits": len(estimates),
+            "refits_failed": REFITS - len(estimates),
+            "formula_sd": formula,
+            "bootstrap_sd": spread,
+            "ratio": formula / spread,
+            "ratio_mcse": formula / spread * relative_mcse,
+        }
+    )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        table = pd.concat(map(bootstrap, CASES))
+    write_csv(RESULTS / "models_bootstrap.csv", table, digits=4)
+    print(table.round(3).to_string(index=False))
