@@ -8,7 +8,7 @@ from estimators.methods.pelc_hetero import fit_heteroscedastic
 from estimators.sample import PilotSample
 
 
-@capable(Capabilities(uses_draws=True, bank_uncertainty="all"))
+@capable(Capabilities(uses_draws=True, corrects=True, bank_uncertainty="all"))
 def bank_aware(sample: PilotSample) -> Estimate:
     """Measure what error in the bank does to the estimate by adding it again, and take that off.
 

@@ -14,7 +14,7 @@ _STEPS = 50
 _DEGREES = 3  # of the proposal, whose tails must be heavier than the posterior's
 
 
-@capable(Capabilities(uses_draws=True, bank_uncertainty="all"))
+@capable(Capabilities(uses_draws=True, corrects=True, bank_uncertainty="all"))
 def mlc_ec_exact(sample: PilotSample) -> Estimate:
     """Draw (a, d) once for each plausible value, and correct the draws' mean and covariance.
 

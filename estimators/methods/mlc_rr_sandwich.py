@@ -18,7 +18,7 @@ from estimators.methods.mlc import correction_moments
 from estimators.sample import PilotSample
 
 
-@capable(Capabilities(uses_draws=True, bank_uncertainty="all"))
+@capable(Capabilities(uses_draws=True, corrects=True, bank_uncertainty="all"))
 def mlc_rr_sandwich(sample: PilotSample) -> Estimate:
     """Return the values of ``mlc_rr_firth``, with a covariance that does not use Rubin's rules::
 

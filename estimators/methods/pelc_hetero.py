@@ -11,7 +11,7 @@ from estimators.kernels.heteroscedastic import fit_rescaled
 from estimators.sample import PilotSample
 
 
-@capable(Capabilities(uses_draws=True, bank_uncertainty="part"))
+@capable(Capabilities(uses_draws=True, corrects=True, bank_uncertainty="part"))
 def pelc_hetero(sample: PilotSample) -> Estimate:
     """``pelc_firth`` with each examinee's own posterior variance v_i in place of their mean v.
 

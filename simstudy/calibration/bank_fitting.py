@@ -8,27 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimators.arrays import Array
 from estimators.fitting.bank import calibrate_bank, starting_values
 from estimators.fitting.information import CalibrationError
-from estimators.models.two_pl import TWO_PL
+from estimators.models.three_pl import GUESSING_PRIOR
 from estimators.scoring.bank import Bank
 from estimators.scoring.prior import Prior
 from estimators.scoring.responses import Responses
 from simstudy.calibration import options
+from simstudy.calibration.bank_data import CURE, BankData, read_bank_data
+from simstudy.calibration.columns import parameter_columns
 from simstudy.calibration.console import show_notes
-from simstudy.calibration.data import describe_left_out, operational_responses, require_items
-from simstudy.calibration.groups import remark_on_groups
-from simstudy.calibration.inputs import ResponseFiles, describe_unused
+from simstudy.calibration.inputs import ResponseFiles
+from simstudy.calibration.models import ModelChoice
+from simstudy.calibration.options import Population
 from simstudy.calibration.outputs import check_outputs, csv_path, describe_written, write_outputs
+from simstudy.calibration.population import ImpliedPopulation
 from simstudy.calibration.scoring import checked_nodes
 from simstudy.errors import InputError
-from simstudy.files.names import listed, natural
+from simstudy.files.names import listed
 from simstudy.files.table import Source
-from simstudy.files.writing import covariance_table
+from simstudy.files.writing import bank_table, covariance_table
 from simstudy.output import csv_text
 from simstudy.terminal import say
 
-MAX_FITTED_ITEMS = 2_000
 _DIGITS = 12  # enough to keep a covariance positive definite
 
 
@@ -42,18 +45,26 @@ def fit_bank(
     quiet: bool = False,
     id_column: str | None = None,
     score_column: str | None = None,
+    model: Any = None,
+    guessing_prior: tuple[float, float] | str | None = GUESSING_PRIOR,
+    trait_correlation: float | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Fit a 2PL bank by marginal maximum likelihood, taking the examinees' ability as N(0, 1).
+    """Fit a bank by marginal maximum likelihood, taking each trait of the examinees as N(0, 1).
 
     This is the command ``simstudy fit-bank``.
 
     Parameters
     ----------
     responses : DataFrame or path, or a list of them
-        The responses, scored 0 or 1, in any layout of docs/reference/input-files.md. Several
+        The responses, scored 0, 1, ..., in any layout of docs/reference/input-files.md. Several
         tables are joined by the examinees' ids and the items' names.
     items : str or list of str, optional
         The items to fit, as a list or as text such as ``"op01..op40"``. By default all are fitted.
+    model : str, ItemModel, list, dict, DataFrame or path, default "2pl"
+        A model for the binary items and one for the others, as in ``"3pl,gpcm"``, or a dict or a
+        table with each item's. A table may give the items' traits, and a bank serves as one.
+    guessing_prior, trait_correlation
+        As for ``calibrate``.
     missing : str, number or list, optional
         Codes for no response, besides blanks and NA.
     columns : str or list of str, optional
@@ -70,10 +81,11 @@ def fit_bank(
     Returns
     -------
     bank : DataFrame
-        A row for each item, with the columns item, n, a, d, b, se_a and se_d, where
-        logit P = a * theta + d. Its ``attrs`` keep the notes and warnings, as for ``calibrate``.
-    covariance : DataFrame of shape (2 * items, 2 * items)
-        The inverse observed information, labelled ``op01.a``, ``op01.d`` and so on.
+        A row for each item, with its parameters, its difficulties and the parameters' SEs. For the
+        2PL the columns are item, n, a, d, b, se_a and se_d, where logit P = a * theta + d; other
+        banks have a column ``model``. Its ``attrs`` keep the notes and warnings.
+    covariance : DataFrame of shape (parameters, parameters)
+        The inverse observed information, labelled ``op01.a``, ``op01.logit_g`` and so on.
 
     Raises
     ------
@@ -93,39 +105,23 @@ def fit_bank(
     >>> bank.shape, covariance.shape
     ((5, 7), (10, 10))
     """
+    choice = ModelChoice.of("--model", model, guessing_prior)
+    population = Population.of(None, trait_correlation)
+    prior = population.prior(choice.n_traits or 1)
     path = None if out is None else csv_path("--out", out)
     outputs = [] if path is None else [path, path.with_stem(f"{path.stem}-covariance")]
     files = ResponseFiles(responses, missing, columns, id_column, score_column)
-    check_outputs(outputs, [*files.inputs(), *options.list_files(items)])
-    named = options.item_names("--items", items)
-    table = files.read(named)
-    require_items(table, named or [])
-    if not 3 <= len(table.names) <= MAX_FITTED_ITEMS:
-        raise InputError(
-            f"{table.file} has {len(table.names):,} items, and a bank can be fitted to "
-            f"between 3 and {MAX_FITTED_ITEMS:,}"
-        )
-    order = sorted(range(len(table.names)), key=lambda k: natural(table.names[k]))
-    names = [table.names[k] for k in order]
-    scored, _ = operational_responses(table, order)
-    notes = [
-        ("Responses", table.description),
-        ("Left out", describe_left_out(table, len(scored), [])),
-        *describe_unused(table.remarks),
-    ]
-    warnings = list((table.remarks + remark_on_groups(table.groups, {})).warnings)
+    check_outputs(outputs, [*files.inputs(), *options.list_files(items), choice.source])
+    data = read_bank_data(files, options.item_names("--items", items), choice)
+    warnings = data.warnings + population.doubts(prior.n_traits)
     if not quiet:
-        show_notes(notes, warnings)
-    fitted = _fit(scored, names)
+        show_notes(data.notes, warnings)
 
-    assert fitted.covariance is not None
-    covariance = covariance_table(names, fitted)
-    errors = np.sqrt(fitted.covariance.diagonal())
-    bank = pd.DataFrame({"item": names, "n": scored.count(axis=0)[1].astype(int)}).assign(
-        a=fitted.a, d=fitted.d, b=-fitted.d / fitted.a, se_a=errors[::2], se_d=errors[1::2]
-    )
-    summary, doubts = _describe(bank)
-    bank.attrs = {"notes": dict([*notes, summary]), "warnings": warnings + doubts}
+    fitted, nodes = _fit(data, prior)
+    bank, covariance = _as_table(data, fitted), covariance_table(data.names, fitted)
+    summary = _describe(bank, prior)
+    doubts = _doubts_on_items(bank) + _doubts_on_population(fitted, data.responses, nodes, prior)
+    bank.attrs = {"notes": dict([*data.notes, summary]), "warnings": warnings + doubts}
     if outputs:
         texts = csv_text(bank, _DIGITS), csv_text(covariance.reset_index(), _DIGITS)
         write_outputs(dict(zip(outputs, texts, strict=True)))
@@ -136,32 +132,71 @@ def fit_bank(
     return bank, covariance
 
 
-def _fit(responses: Responses, names: list[str]) -> Bank:
-    cure = "leave out such items with --items, or add examinees"
-    correct, answered = responses.count(axis=0)
-    if (constant := np.flatnonzero((correct == 0) | (correct == answered))).size:
-        which = listed([names[j] for j in constant])
-        raise InputError(f"{which}: no responses, or all the same, so nothing to fit; {cure}")
-    start = starting_values(responses, [TWO_PL] * len(names))
-    nodes = checked_nodes(start, responses, Prior())
+def _fit(data: BankData, prior: Prior) -> tuple[Bank, Array]:
+    """Return the bank, and the nodes, which are made finer if its slopes need that."""
+    start = starting_values(data.responses, data.models)
+    nodes = checked_nodes(start, data.responses, prior)
     try:
-        bank = calibrate_bank(responses, nodes, start)
-        if len(finer := checked_nodes(bank, responses, Prior())) > len(nodes):
-            bank = calibrate_bank(responses, finer, bank)
+        bank = calibrate_bank(data.responses, nodes, start, prior)
+        if len(finer := checked_nodes(bank, data.responses, prior)) > len(nodes):
+            return calibrate_bank(data.responses, finer, bank, prior), finer
     except CalibrationError as error:
-        named = re.sub(r"item (\d+)", lambda match: names[int(match[1]) - 1], str(error))
-        raise InputError(f"{named}; {cure}") from None
-    return bank
+        named = re.sub(r"item (\d+)", lambda match: data.names[int(match[1]) - 1], str(error))
+        is_free = any(model.proportions and not model.priors for model in data.models)
+        hint = "give guessing a prior with --guessing-prior, " if is_free else ""
+        raise InputError(f"{named}; {hint}{CURE}") from None
+    return bank, nodes
 
 
-def _describe(bank: pd.DataFrame) -> tuple[tuple[str, str], list[str]]:
-    """Return a note on the fitted items, and warnings of the doubtful ones."""
-    spans = (f"{name} from {bank[name].min():.2f} to {bank[name].max():.2f}" for name in "ab")
+def _as_table(data: BankData, bank: Bank) -> pd.DataFrame:
+    """The bank's parameters, then its difficulties, and then the parameters' SEs."""
+    assert bank.covariance is not None
+    errors = np.full(bank.parameters.shape, np.nan)
+    errors[bank.filled] = np.sqrt(bank.covariance.diagonal())
+    table = bank_table(data.names, bank)
+    table.insert(2 if "model" in table else 1, "n", data.responses.count(axis=0)[1].astype(int))
+    names = parameter_columns(group.model for group in bank.groups)
+    table = table.assign(**{name: np.nan for name in names if name not in table})
+    for model, items, parameters in bank.by_model():
+        errors[items, : len(model.names)] *= model.working_rates(parameters)
+        for name, values in model.difficulties(parameters).items():
+            table.loc[items, name] = values
+    estimated = [name for name in names if any(name in model.names for model, _ in bank.groups)]
+    return table.assign(**{f"se_{name}": bank.at(errors).column(name) for name in estimated})
+
+
+def _describe(bank: pd.DataFrame, prior: Prior) -> tuple[str, str]:
+    ability = "ability N(0, 1)"
+    if prior.n_traits > 1:
+        ability = f"{prior.n_traits} N(0, 1) traits that correlate at {prior.correlation:g},"
+    values = {name: bank.filter(regex=rf"^{name}\d*$").to_numpy() for name in "abg"}
+    spans = (
+        f"{name} from {found.min():.2f} to {found.max():.2f}"
+        for name, table in values.items()
+        if (found := table[~np.isnan(table) & (table != 0)]).size
+    )
+    return "Fitted", f"{len(bank):,} items with {ability} and D = 1; {', '.join(spans)}"
+
+
+def _doubts_on_items(bank: pd.DataFrame) -> list[str]:
+    slopes, errors = (bank.filter(regex=rf"^{stem}\d*$") for stem in ("a", "se_a"))
     doubts = {
-        "the slope is negative, so check the key": bank["a"] < 0,
-        "the SE of the slope is above 1, so the data say little": bank["se_a"] > 1,
+        "the slope is negative, so check the key": slopes.sum(axis=1) < 0,
+        "the SE of the slope is above 1, so the data say little": errors.max(axis=1) > 1,
     }
-    return (
-        ("Fitted", f"{len(bank):,} items with ability N(0, 1) and D = 1; {', '.join(spans)}"),
-        [f"{listed(list(bank['item'][odd]))}: {what}" for what, odd in doubts.items() if odd.any()],
+    return [
+        f"{listed(list(bank['item'][odd]))}: {what}" for what, odd in doubts.items() if odd.any()
+    ]
+
+
+def _doubts_on_population(
+    bank: Bank, responses: Responses, nodes: Array, prior: Prior
+) -> list[str]:
+    has_fixed_slopes = any(model.slope is not None for model, _ in bank.groups)
+    if prior.n_traits == 1 and not has_fixed_slopes:
+        return []
+    implied = ImpliedPopulation(bank, responses, nodes, prior)
+    cure = "estimate the slopes (2pl or gpcm), or use a program that frees the variance"
+    return implied.doubts_on_correlation() + (
+        implied.doubts_on_sd(cure) if has_fixed_slopes else []
     )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimators.dispatch import Dispatcher
+from estimators.models.two_pl import TWO_PL
 from estimators.sample import Unavailable
 from estimators.scoring.cohort import Cohort
 from estimators.scoring.prior import Prior
@@ -11,9 +12,10 @@ from estimators.streams import Stream
 from simstudy.calibration.data import CalibrationData, NamedPilotItem
 from simstudy.calibration.flags import FEW_RESPONSES
 from simstudy.calibration.item import as_pilot_data
+from simstudy.calibration.models import RASCH
 from simstudy.errors import InputError
 from simstudy.files.names import listed
-from simstudy.user_code.entry import Entry
+from simstudy.user_code.entry import Entry, load_estimator
 
 
 def choose_estimators(
@@ -21,7 +23,7 @@ def choose_estimators(
 ) -> tuple[list[Dispatcher], list[tuple[str, str]]]:
     """Return the estimators that can fit some item, and a note on what each leaves out."""
     estimators, left_out, served = [], [], set()
-    for entry in entries:
+    for entry in entries or [load_estimator(_default_estimator(data))]:
         unfit: dict[str | None, list[NamedPilotItem]] = {}
         for item in data.pilots:
             unfit.setdefault(entry.capabilities.cannot_fit(item.model), []).append(item)
@@ -37,6 +39,13 @@ def choose_estimators(
             f"Left out: {'; '.join(left_out)}"
         )
     return estimators, [("Not estimated", "; ".join(left_out))] if left_out else []
+
+
+def _default_estimator(data: CalibrationData) -> str:
+    """Return the paper's choice where everything has the paper's model, and else modular_ml."""
+    bank_is_2pl = set(data.bank.models) <= {TWO_PL, RASCH}
+    pilots_are_2pl = all(item.model == TWO_PL for item in data.pilots)
+    return "mlc_rr_firth" if bank_is_2pl and pilots_are_2pl else "modular_ml"
 
 
 def _tried_out(entry: Entry, data: CalibrationData, items: list[NamedPilotItem]) -> Dispatcher:

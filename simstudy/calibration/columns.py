@@ -8,6 +8,7 @@ import numpy as np
 from estimators.estimate import Estimate
 from estimators.fitting.intervals import confidence_interval, difficulties_with_errors
 from estimators.models.base import ItemModel
+from estimators.scoring.prior import Prior
 from simstudy.files.writing import in_table_order, slope_columns
 
 LEVEL = 0.95
@@ -39,9 +40,20 @@ def table_columns(models: Iterable[ItemModel]) -> list[str]:
         *(f"{name}_{end}" for name in names for end in ("lower", "upper")),
         *(f"mcse_{name}" for name in names if any(name in model.names for model in models)),
         *("p_correct", "reliability", "fit_chi2", "fit_df", "fit_p", "fit_rmsd"),
-        *("flags", "message", "bank_uncertainty", "n_left_out", "prior_mean", "prior_sd"),
+        *("flags", "message", "bank_uncertainty", "n_left_out"),
+        *prior_columns(Prior.of_traits(models[0].n_traits, 0)),
         *("bank_scale", "model"),
     ]
+
+
+def prior_columns(prior: Prior) -> dict[str, float]:
+    """Return the ability prior under its columns, which several traits number from 1."""
+    if prior.n_traits == 1:
+        return {"prior_mean": prior.mean, "prior_sd": prior.sd}
+    columns = {}
+    for trait, (mean, sd) in enumerate(zip(prior.mean, prior.sd, strict=True), 1):
+        columns |= {f"prior_mean{trait}": mean, f"prior_sd{trait}": sd}
+    return columns | {"trait_correlation": prior.correlation}
 
 
 def numbers_of(model: ItemModel, estimate: Estimate) -> dict[str, float]:

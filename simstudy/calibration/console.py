@@ -1,8 +1,8 @@
 """What a calibration says in the terminal."""
 
-import re
 import textwrap
 from collections import Counter, defaultdict
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,26 @@ from estimators.models.base import ItemModel
 from estimators.scoring.cohort import Cohort
 from simstudy.calibration.columns import parameter_columns
 from simstudy.calibration.flags import FLAGS
-from simstudy.calibration.scoring import bank_share
+from simstudy.calibration.models import formula
+from simstudy.calibration.scoring import bank_share, describe_prior
 from simstudy.files.names import listed
 from simstudy.terminal import say, warn
 
 _MOST_ROWS, _MOST_WARNINGS, _WIDEST = 30, 10, 30
 
 
-def describe_errors(
+def describe_scoring(
+    estimators: list[Dispatcher], cohort: Cohort, seed: int
+) -> list[tuple[str, str]]:
+    """Return notes on whom some estimators leave out, on the prior, and on the SEs."""
+    return [
+        *_describe_extremes(estimators, cohort),
+        ("Ability prior", describe_prior(cohort)),
+        *_describe_errors(estimators, cohort, seed),
+    ]
+
+
+def _describe_errors(
     estimators: list[Dispatcher], cohort: Cohort, seed: int
 ) -> list[tuple[str, str]]:
     """Return notes on how much of the bank's uncertainty is in the SEs, and why."""
@@ -46,7 +58,7 @@ def describe_errors(
     return notes
 
 
-def describe_extremes(estimators: list[Dispatcher], cohort: Cohort) -> list[tuple[str, str]]:
+def _describe_extremes(estimators: list[Dispatcher], cohort: Cohort) -> list[tuple[str, str]]:
     """Return a note on whom the estimators that need a maximum-likelihood ability leave out."""
     labels = [each.label for each in estimators if each.capabilities.ml_abilities]
     if not labels:
@@ -71,25 +83,34 @@ def show_notes(notes: list[tuple[str, str]], warnings: list[str]) -> None:
         warn(f"and {len(warnings) - _MOST_WARNINGS:,} more, which the report lists")
 
 
-def show_results(table: pd.DataFrame, models: list[ItemModel]) -> None:
+def show_results(table: pd.DataFrame, model_of: dict[str, ItemModel]) -> None:
+    """Print a table for each model, and then the flags. Of many rows only the flagged are shown."""
     flagged = table[table["flags"] != ""]
     shown = table if len(table) <= _MOST_ROWS else flagged.head(_MOST_ROWS)
-    say("")
-    for formula in dict.fromkeys(model.formula for model in models):
-        say(f"Results are for {formula}, whatever the bank's D.")
-    if len(shown):
-        names = [name for name in parameter_columns(models) if not re.fullmatch(r"b\d+", name)]
-        numbers = [column for name in names for column in (name, f"se_{name}")]
-        columns = ["item", "estimator", "n", *numbers, "flags"]
-        _show_unfolded([columns, *shown[columns].map(_cell).to_numpy().tolist()])
+    for name in table["model"].unique():
+        models = [model for model in model_of.values() if model.name == name]
+        say(f"\nResults are for {formula(models[0])}, whatever the bank's D.")
+        if len(rows := shown[shown["model"] == name]):
+            _show_estimates(rows, models)
     say(f"\nFlagged: {flagged['item'].nunique():,} of {table['item'].nunique():,} pilot item(s)")
     pairs = zip(flagged["item"], flagged["flags"], strict=True)
     raised = dict.fromkeys((item, flag) for item, flags in pairs for flag in flags.split(";"))
     for flag, count in Counter(flag for _, flag in raised).most_common():
         say(f"  {count:,} x {flag}: {FLAGS.get(flag, 'raised by the estimator')}")
-    messages = flagged.loc[flagged["message"] != "", ["estimator", "message"]].value_counts()
-    for (estimator, message), count in messages.head(_MOST_WARNINGS).items():
-        say(f"  {count:,} x {estimator}: {message}")
+    messages = flagged[flagged["message"] != ""].groupby(["estimator", "message"], sort=False)
+    for (estimator, message), items in islice(messages["item"], _MOST_WARNINGS):
+        say(f"  {listed(list(items), 3)} by {estimator}: {message}")
+    if messages.ngroups > _MOST_WARNINGS:
+        say(f"  and {messages.ngroups - _MOST_WARNINGS:,} more, in the column 'message'")
+
+
+def _show_estimates(rows: pd.DataFrame, models: list[ItemModel]) -> None:
+    """Fixed slopes and the difficulties of polytomous items are left to the file."""
+    estimated = {"b", *(name for model in models for name in model.names)}
+    names = [name for name in parameter_columns(models) if name in estimated]
+    numbers = [column for name in names for column in (name, f"se_{name}")]
+    columns = ["item", "estimator", "n", *numbers, "flags"]
+    _show_unfolded([columns, *rows[columns].map(_cell).to_numpy().tolist()])
 
 
 def _show_unfolded(rows: list[list[str]]) -> None:

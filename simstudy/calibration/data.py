@@ -12,6 +12,7 @@ from estimators.models.two_pl import TWO_PL
 from estimators.scoring.bank import Bank
 from estimators.scoring.responses import Responses
 from simstudy.calibration.groups import remark_on_groups
+from simstudy.calibration.models import ModelChoice, default_model, describe_models
 from simstudy.errors import InputError
 from simstudy.files.bank import BankTable
 from simstudy.files.names import key, listed, natural
@@ -46,7 +47,11 @@ class CalibrationData:
 
 
 def assemble(
-    bank_table: BankTable, bank: Bank, table: ResponseTable, pilot_items: Sequence[str] | None
+    bank_table: BankTable,
+    bank: Bank,
+    table: ResponseTable,
+    pilot_items: Sequence[str] | None,
+    choice: ModelChoice,
 ) -> CalibrationData:
     """Match the items of the responses to the bank's. By default the others are pilot items."""
     names = bank_table.names or []
@@ -68,7 +73,8 @@ def assemble(
 
     responses, row_of = operational_responses(table, [columns[name] for name in operational])
     items = _pilot_items(table, [columns[name] for name in pilots], row_of)
-    notes = _describe(len(names), responses, items)
+    items = _with_models(items, choice, dict(zip(rows, bank.models, strict=True)))
+    notes = _describe(len(names), responses, items) + _describe_models(items, choice)
     notes.append(("Left out", describe_left_out(table, len(responses), items)))
     if again := [names[rows[name]] for name in pilots if name in rows]:
         notes.append(("From the bank", f"{listed(again)}: calibrated again, and not used to score"))
@@ -87,6 +93,7 @@ def assemble(
     selected = bank.subset(np.array([rows[name] for name in operational]))
     if odd := [names[rows[operational[j]]] for j in np.flatnonzero(selected.slopes.sum(1) <= 0)]:
         remarks += warning(f"the bank's slope is not positive for {listed(odd)}; check the file")
+    remarks += _remark_on_scores([names[rows[name]] for name in operational], selected, responses)
     examinees_of = {item.name: item.examinees for item in items}
     remarks += remark_on_groups(table.groups[row_of >= 0], examinees_of)
     return CalibrationData(selected, responses, items, notes, remarks)
@@ -144,6 +151,44 @@ def _pilot_items(table: ResponseTable, columns: list[int], row_of: Array) -> lis
         left_out = int(np.count_nonzero(~scored))
         items.append(NamedPilotItem(table.names[k], rows[scored], scores[scored], left_out))
     return items
+
+
+def _with_models(
+    items: list[NamedPilotItem], choice: ModelChoice, bank: dict[str, ItemModel]
+) -> list[NamedPilotItem]:
+    kinds = list(dict.fromkeys(bank.values()))
+
+    def model_of(item: NamedPilotItem) -> ItemModel:
+        default = default_model(kinds, bank.get(key(item.name)))
+        return choice.model_for(item.name, item.responses, default, default.n_traits)
+
+    return [item._replace(model=model_of(item)) for item in items]
+
+
+def _describe_models(items: list[NamedPilotItem], choice: ModelChoice) -> list[tuple[str, str]]:
+    is_named = choice.by_item or choice.binary or choice.polytomous
+    comment = "" if is_named else f", by default (see {choice.option})"
+    return describe_models([item.name for item in items], [item.model for item in items], comment)
+
+
+def _remark_on_scores(names: list[str], bank: Bank, responses: Responses) -> Remarks:
+    """Refuse a score above a bank item's highest, and warn of one in its unused categories."""
+    if all(model.scores == (0, 1) for model, _ in bank.groups) and responses.n_scores <= 2:
+        return Remarks()
+    remarks = Remarks()
+    for name, model, counts in zip(names, bank.models, responses.score_counts(), strict=True):
+        for score in np.setdiff1d(np.flatnonzero(counts), model.scores):
+            found = f"{name} has the score {score} in {counts[score]:,} of its responses"
+            if score > model.scores[-1]:
+                raise InputError(
+                    f"{found}, but the bank gives it no score above {model.scores[-1]}; check the "
+                    "bank's row, rescore the item, or declare a code with --missing"
+                )
+            remarks += warning(
+                f"{found}, but no parameter for it in the bank, so they play no part in scoring; "
+                "to use them, fit the bank again, or recode them as a neighbouring score"
+            )
+    return remarks
 
 
 def _nothing_shared(bank: BankTable, table: ResponseTable, alike: dict[str, str]) -> InputError:

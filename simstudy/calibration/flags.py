@@ -3,25 +3,58 @@
 from collections.abc import Mapping
 from typing import Any
 
-from estimators.models.base import ItemModel
+import numpy as np
 
-FEW_RESPONSES, LOW_RELIABILITY, MISFIT_LEVEL, EXTREME = 50, 0.5, 0.01, 5
+from estimators.arrays import Array
+from estimators.estimate import Estimate
+from estimators.models.base import ItemModel
+from simstudy.files.names import listed
+
+FEW_RESPONSES, FEW_IN_A_CATEGORY, LOW_RELIABILITY, MISFIT_LEVEL, EXTREME = 50, 5, 0.5, 0.01, 5
+# Two estimates from the same data differ materially beyond both of these.
+MATERIAL_SHARE, MATERIAL_SES = 0.1, 0.5
 FLAGS = {
     "failed": "the estimator gave no estimate; the column 'message' says why",
     "constant": "all responses are the same, so the data say nothing about the slope",
     "separated": "ability splits the scores perfectly, so the likelihood has no maximum",
     "boundary": "guessing ran to 0 or 1, so its SE means nothing; give it a prior",
     "unused_category": "nobody has one of the scores, so its parameter is empty",
+    "sparse_category": f"fewer than {FEW_IN_A_CATEGORY} examinees have one of the scores; a slip?",
     "negative_slope": "abler examinees do worse; is the key wrong?",
     "misfit": f"no curve of the model describes the responses (p < {MISFIT_LEVEL})",
     "low_reliability": f"the operational test's reliability for them is below {LOW_RELIABILITY}",
-    "capped": "the correction reached its cap, so the slope is unreliable; use modular_ml",
+    "capped": "the correction reached its cap, so the slope may be far too high or too low",
+    "poor_correction": "the correction's approximation is poor here, and modular_ml needs none",
     "extreme": f"a slope, intercept or difficulty is beyond +/-{EXTREME}",
     "few_responses": f"fewer than {FEW_RESPONSES} examinees responded",
     "jeffreys": "Firth's equation had no root, so Jeffreys' penalty was used, which shrinks more",
     "not_converged": "the fit stopped before it converged",
     "warning": "the estimator warned; the column 'message' says of what",
 }
+
+
+def flags_on_scores(model: ItemModel, responses: Array) -> dict[str, str]:
+    """Return the flags that an item's scores alone raise, each with a message or ""."""
+    counts = {score: np.count_nonzero(responses == score) for score in model.scores}
+    flags = {"constant": ""} if np.count_nonzero(list(counts.values())) == 1 else {}
+    if len(counts) == 2 or not len(responses):
+        return flags
+    if unused := [str(score) for score, count in counts.items() if not count]:
+        flags["unused_category"] = f"nobody has the score {listed(unused, 21)}"
+    if rare := [str(score) for score, count in counts.items() if 0 < count < FEW_IN_A_CATEGORY]:
+        flags["sparse_category"] = f"few examinees have the score {listed(rare, 21)}"
+    return flags
+
+
+def differ_materially(values: Array, reference: Estimate) -> bool:
+    """Say whether some parameter is far from the reference, both in size and in its SEs.
+
+    A bias of half an SE lowers a 95% interval's coverage to 0.92. In a large sample that may be
+    trifling, so the gap must also pass a tenth of the value, or of 1 for a smaller value.
+    """
+    gaps = np.abs(values - reference.values)
+    is_large = gaps > MATERIAL_SHARE * np.maximum(np.abs(reference.values), 1)
+    return bool((is_large & (gaps > MATERIAL_SES * reference.standard_errors)).any())
 
 
 def flags_of(row: Mapping[str, Any], model: ItemModel, raised: set[str]) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from simstudy.calibration import options
 from simstudy.calibration.data import CalibrationData, assemble
+from simstudy.calibration.models import ModelChoice, as_model
 from simstudy.calibration.options import Names
 from simstudy.errors import InputError
 from simstudy.files.bank import BankTable, read_bank
@@ -14,6 +15,7 @@ from simstudy.files.names import key, listed, r_name
 from simstudy.files.remarks import Remarks
 from simstudy.files.responses import as_sources, read_responses
 from simstudy.files.responses.response_table import ResponseTable
+from simstudy.files.responses.scores import ScoreLimits
 from simstudy.files.table import Source
 from simstudy.files.uncertainty import read_uncertainty
 
@@ -31,7 +33,9 @@ class ResponseFiles:
     def inputs(self) -> list[object]:
         return [*as_sources(self.sources), *options.list_files(self.columns)]
 
-    def read(self, only: Sequence[str] | None, bank: Sequence[str] = ()) -> ResponseTable:
+    def read(
+        self, only: Sequence[str] | None, limits: ScoreLimits, bank: Sequence[str] = ()
+    ) -> ResponseTable:
         return read_responses(
             self.sources,
             options.as_list(self.missing),
@@ -40,6 +44,7 @@ class ResponseFiles:
             bank,
             options.column_name("--id-column", self.id_column),
             options.column_name("--score-column", self.score_column),
+            limits=limits,
         )
 
 
@@ -53,30 +58,37 @@ class BankFiles:
     items: Names
     covariance: "Source | None"
     covariance_items: Names
+    model: Any = None
 
     def inputs(self) -> list[object]:
         lists = options.list_files(self.items, self.covariance_items)
         return [self.source, self.covariance, *lists]
 
+    def read(self) -> BankTable:
+        models = list(map(as_model, options.as_list(self.model)))
+        bank = read_bank(self.source, self.scale, self.layout, models)
+        names = options.item_names("--bank-items", self.items)
+        return _renamed(bank, names, "as --bank-items lists them") if names else bank
+
 
 def read_calibration_data(
-    bank_files: BankFiles, response_files: ResponseFiles, pilot_items: Names
+    bank_files: BankFiles,
+    response_files: ResponseFiles,
+    pilot_items: Names,
+    choice: ModelChoice | None = None,
 ) -> CalibrationData:
     """Read all the files, and note what each held and what was not used."""
     pilots = options.item_names("--pilot-items", pilot_items)
-    names = options.item_names("--bank-items", bank_files.items)
     fitted_order = options.item_names("--covariance-items", bank_files.covariance_items)
     if fitted_order and bank_files.covariance is None:
         raise InputError("--covariance-items has no meaning without --covariance")
-    bank = read_bank(bank_files.source, bank_files.scale, bank_files.layout)
-    if names:
-        bank = _renamed(bank, names, "as --bank-items lists them")
+    bank, choice = bank_files.read(), choice or ModelChoice()
     only = [*bank.names, *pilots] if bank.names and pilots else None
-    responses = response_files.read(only, bank.names or ())
+    responses = response_files.read(only, _score_limits(bank, choice), bank.names or ())
     bank = _named_as_in(responses, bank)
     uncertain = read_uncertainty(bank_files.covariance, bank, fitted_order)
-    data = assemble(bank, uncertain.bank, responses, pilots)
-    remarks = bank.remarks + uncertain.remarks + responses.remarks + data.remarks
+    data = assemble(bank, uncertain.bank, responses, pilots, choice)
+    remarks = bank.remarks + uncertain.remarks + responses.remarks + choice.remarks + data.remarks
     if bank_files.covariance is None:
         remarks += bank.remarks_on_errors
     elif bank.standard_errors is not None:
@@ -93,6 +105,13 @@ def read_calibration_data(
 
 def describe_unused(remarks: Remarks) -> list[tuple[str, str]]:
     return [("Not used", "; ".join(dict.fromkeys(remarks.unused)))] if remarks.unused else []
+
+
+def _score_limits(bank: BankTable, choice: ModelChoice) -> ScoreLimits:
+    """The items of a bank without names are checked later, when it is known which they are."""
+    if bank.names is None and bank.items.n_scores > 2:
+        return ScoreLimits(polytomous=True)
+    return choice.limits(dict(zip(bank.names or [], bank.items.models, strict=False)))
 
 
 def _named_as_in(responses: ResponseTable, bank: BankTable) -> BankTable:

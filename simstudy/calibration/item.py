@@ -1,7 +1,9 @@
 """One pilot item's rows of the result. Whatever goes wrong here stays with this item."""
 
+import warnings
+from collections.abc import Container
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,17 +13,19 @@ from estimators.attempt import attempt
 from estimators.dispatch import Dispatcher
 from estimators.estimate import Estimate
 from estimators.fitting.goodness import Groups, item_fit
+from estimators.methods.modular_ml import modular_ml
 from estimators.methods.oem import oem
 from estimators.models.base import ItemModel
 from estimators.pilot_data import PilotData, PilotItem
 from estimators.scoring.cohort import Cohort
-from simstudy.calibration.columns import LEVEL, numbers_of
+from simstudy.calibration.columns import LEVEL, numbers_of, prior_columns
 from simstudy.calibration.data import NamedPilotItem
-from simstudy.calibration.flags import flags_of
+from simstudy.calibration.flags import differ_materially, flags_of, flags_on_scores
 from simstudy.calibration.scoring import bank_share, shifted_cohorts
-from simstudy.files.names import key, listed
+from simstudy.files.names import key
 
 _BATCHES = 10
+_MODULAR_ML = Dispatcher("modular_ml", modular_ml)
 
 
 class ItemResult(NamedTuple):
@@ -45,34 +49,33 @@ class Calibrator:
     def __init__(
         self, cohort: Cohort, pilots: list[NamedPilotItem], estimators: list[Dispatcher]
     ) -> None:
-        self._data, self._pilots, self._estimators = (
-            as_pilot_data(cohort, pilots),
-            pilots,
-            estimators,
-        )
+        self._data = as_pilot_data(cohort, pilots)
+        self._pilots, self._estimators = pilots, estimators
+        self._estimate_all = cache(Dispatcher.estimate_all)
 
     def __call__(self, number: int) -> ItemResult:
         item, sample, cohort = self._pilots[number], self._data[number], self._data.cohort
         shared, groups = self._describe(number) if len(sample) else ({}, None)
-        shared |= {"item": item.name, "model": item.model.name}
+        shared |= {"item": item.name, "model": item.model.name, **prior_columns(cohort.prior)}
         shared |= {"n": len(sample), "n_left_out": item.left_out}
-        shared |= {"prior_mean": np.mean(cohort.prior.mean), "prior_sd": np.mean(cohort.prior.sd)}
-        observed = set(np.unique(item.responses).astype(int).tolist())
-        of_the_item, remark = {"constant"} if len(observed) == 1 else set(), ""
-        if len(item.model.scores) > 2 and (unused := sorted(set(item.model.scores) - observed)):
-            of_the_item.add("unused_category")
-            remark = f"nobody has the score {listed(list(map(str, unused)))}"
+        on_scores = flags_on_scores(item.model, item.responses)
+        able = [each for each in self._estimators if not each.capabilities.cannot_fit(item.model)]
+        reference = None
+        if len(sample) and any(each.capabilities.corrects for each in able):
+            reference = attempt(_MODULAR_ML.estimate, self._data, number).result
 
         rows = []
-        for estimator in self._estimators:
-            if estimator.capabilities.cannot_fit(item.model):
-                continue
+        for estimator in able:
             result, error, warning = attempt(self._estimate, number, estimator)
             numbers, raised = result or ({}, {"failed"})
-            raised |= of_the_item | ({"warning"} if warning else set())
+            messages = dict.fromkeys(raised, "") | on_scores
+            if warning:
+                messages["warning"] = "" if error else warning
+            if result and reference and estimator.capabilities.corrects:
+                messages |= _second_opinion(sample.model, numbers, messages.keys(), reference)
             row = shared | numbers | {"estimator": estimator.label}
-            row["message"] = "; ".join(filter(None, [error or warning, remark]))
-            row["flags"] = ";".join(flags_of(row, sample.model, raised))
+            row["message"] = "; ".join(filter(None, [error, *messages.values()]))
+            row["flags"] = ";".join(flags_of(row, sample.model, set(messages)))
             rows.append(row | {"bank_uncertainty": bank_share(estimator, cohort.bank)})
         return ItemResult(rows, sample.model, groups)
 
@@ -95,7 +98,7 @@ class Calibrator:
         sample, cohort = self._data[number], self._data.cohort
         if not len(sample):
             raise ValueError("nobody responded both to this item and to a bank item")
-        result = estimator.estimate(self._data, number, cohort.n_draws)
+        result = self._call(estimator, self._data, number, cohort.n_draws)
         lacks_the_prior = estimator.capabilities.bank_uncertainty != "all"
         if (
             lacks_the_prior
@@ -112,12 +115,25 @@ class Calibrator:
             }
         return numbers, set(result.flags)
 
+    def _call(self, estimator: Dispatcher, data: PilotData, number: int, s: int) -> Estimate:
+        """Return one item's estimate. A joint estimator's single call serves every item."""
+        if not estimator.capabilities.joint:
+            return estimator.estimate(data, number, s)
+        result, error, warning = self._estimate_all(estimator, data, s)[number]
+        if warning:
+            warnings.warn(warning, stacklevel=1)
+        if error:
+            raise RuntimeError(error)
+        return result
+
     def _prior_covariance(self, number: int, estimator: Dispatcher, result: Estimate) -> Array:
         """What an estimated prior adds: the outer products of its shifts' effects."""
         here, *shifted = self._at_shifted_priors
         if estimator.capabilities.uses_draws:
-            result = estimator.estimate(here, number, 2)
-        changes = [estimator.estimate(data, number, 2).values - result.values for data in shifted]
+            result = self._call(estimator, here, number, 2)
+        changes = [
+            self._call(estimator, data, number, 2).values - result.values for data in shifted
+        ]
         return np.transpose(changes) @ changes
 
     @cached_property
@@ -129,10 +145,25 @@ class Calibrator:
         batches = min(_BATCHES, draws // 2)
         levels = np.arange(1, batches + 1) * draws // batches
         earlier = (
-            attempt(estimator.estimate, self._data, number, int(s)).result for s in levels[:-1]
+            attempt(self._call, estimator, self._data, number, int(s)).result for s in levels[:-1]
         )
         path = [each.values if each else np.nan * result.values for each in (*earlier, result)]
         return monte_carlo_error(np.array(path), levels)
+
+
+def _second_opinion(
+    model: ItemModel, numbers: dict[str, float], raised: Container[str], reference: Estimate
+) -> dict[str, str]:
+    """Return any flag for which a corrected estimate needs modular_ml's values beside it."""
+    if "constant" in raised or "not_converged" in reference.flags:
+        return {}
+    estimates = zip(model.names, reference.values, reference.standard_errors, strict=True)
+    message = "modular_ml gives " + ", ".join(
+        f"{name} = {value:.2f} (SE {error:.2f})" for name, value, error in estimates
+    )
+    if differ_materially(np.array([numbers[name] for name in model.names]), reference):
+        return {"poor_correction": message}
+    return {"capped": message} if "capped" in raised else {}
 
 
 def monte_carlo_error(estimates: Array, levels: Array) -> Array:

@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from estimators.scoring.prior import Prior
 from simstudy.errors import InputError
@@ -16,6 +16,7 @@ from simstudy.user_code.entry import Entry, load_estimator
 Names = str | Iterable[str] | None
 
 MAX_DRAWS = 10_000
+USUAL_CORRELATION, _HIGHEST_CORRELATION = 0.5, 0.95
 _LONGEST_RANGE = 100_000
 _RANGE = re.compile(r"(.*?)([0-9]{1,9})\.\.\1([0-9]{1,9})")
 
@@ -64,35 +65,111 @@ def _expand(text: str) -> list[str]:
 
 
 def load_estimators(value: Any) -> list[Entry]:
+    """Return the estimators that are named, or none if the data are to decide."""
+    if value is None:
+        return []
     entries: dict[str, Entry] = {}
     for entry in map(load_estimator, as_list(value)):
         if entry.capabilities.true_abilities:
             raise InputError(f"{entry.source} needs the true abilities, which real data lack")
+        if entry.capabilities.predictions or entry.capabilities.anchors:
+            raise InputError(
+                f"{entry.label} needs predicted parameters or anchor items, which only a study "
+                "has; use modular_ml"
+            )
         if entries.setdefault(entry.label, entry).version != entry.version:
             raise InputError(f"two estimators are called {entry.label}; rename one")
     if not entries:
-        raise InputError("--estimators names nothing; try mlc_rr_firth")
+        raise InputError("--estimators names nothing; try modular_ml")
     return list(entries.values())
 
 
-def fixed_prior(value: Any) -> Prior | None:
-    if value is None:
+class Population(NamedTuple):
+    """What the user says of the examinees' abilities."""
+
+    mean_and_sd: tuple[float, float] | None  # of every trait, or None to estimate them
+    correlation: float | None
+
+    @classmethod
+    def of(cls, prior: Any, correlation: Any) -> "Population":
+        if prior is not None:
+            prior = _mean_and_sd("--prior", prior, "MEAN,SD, such as 0,1")
+        if correlation is not None and not (
+            isinstance(correlation, numbers.Real)
+            and abs(float(correlation)) <= _HIGHEST_CORRELATION
+        ):
+            raise InputError(
+                f"--trait-correlation must be a number within +/-{_HIGHEST_CORRELATION}, "
+                f"not {correlation!r}"
+            )
+        return cls(prior, None if correlation is None else float(correlation))
+
+    def prior(self, n_traits: int) -> Prior:
+        """Return the stated prior, or the standard one from which an estimate starts."""
+        correlation = USUAL_CORRELATION if self.correlation is None else self.correlation
+        if 1 + (n_traits - 1) * correlation < 1 - _HIGHEST_CORRELATION - 1e-9:
+            raise InputError(
+                f"{n_traits} traits cannot all correlate at {correlation:g}; "
+                "give a higher --trait-correlation"
+            )
+        return Prior.of_traits(n_traits, correlation, *self.mean_and_sd or (0.0, 1.0))
+
+    def doubts(self, n_traits: int) -> list[str]:
+        """Return a warning if the correlation is needed but not given, or the reverse."""
+        if n_traits == 1 and self.correlation is not None:
+            return ["--trait-correlation is not used, since the items measure one trait"]
+        if n_traits > 1 and self.correlation is None:
+            return [
+                f"the traits are taken to correlate at {USUAL_CORRELATION}, since "
+                "--trait-correlation is not given"
+            ]
+        return []
+
+
+class Draws(NamedTuple):
+    """The bank draws and plausible values, for the estimators that use them."""
+
+    number: int
+    seed: int
+
+    @classmethod
+    def of(cls, draws: Any, seed: Any) -> "Draws":
+        if not (isinstance(draws, numbers.Integral) and 4 <= int(draws) <= MAX_DRAWS):
+            raise InputError(
+                f"--draws must be a whole number from 4 to {MAX_DRAWS:,}, not {draws!r}"
+            )
+        if not (isinstance(seed, numbers.Integral) and int(seed) >= 0):
+            raise InputError(f"--seed must be a whole number, 0 or more, not {seed!r}")
+        return cls(int(draws), int(seed))
+
+
+def scale_constant(scale: Any) -> float:
+    if not (isinstance(scale, numbers.Real) and 0 < float(scale) < math.inf):
+        raise InputError(f"--scale must be a positive number, such as 1 or 1.702, not {scale!r}")
+    return float(scale)
+
+
+def guessing_prior(value: Any) -> tuple[float, float] | None:
+    """Return the mean and SD of logit g, or None for no prior."""
+    if value is None or (isinstance(value, str) and value.strip().lower() == "none"):
         return None
+    form = "the MEAN,SD of logit g, such as -1.4,0.5, or none"
+    mean, sd = _mean_and_sd("--guessing-prior", value, form)
+    if mean > 0:
+        raise InputError(
+            f"--guessing-prior is for logit g, so a mean of {mean:g} puts g above 0.5; "
+            "for g near 0.2, give a mean of -1.4"
+        )
+    return mean, sd
+
+
+def _mean_and_sd(option: str, value: Any, form: str) -> tuple[float, float]:
     try:
         mean, sd = map(float, as_list(value))
     except (TypeError, ValueError):
-        raise InputError(f"--prior must be MEAN,SD, such as 0,1, not {value!r}") from None
+        raise InputError(f"{option} must be {form}, not {value!r}") from None
     if not (abs(mean) <= 10 and 0.05 <= sd <= 10):
         raise InputError(
-            f"--prior needs a mean within +/-10 and an SD from 0.05 to 10, not {mean:g},{sd:g}"
+            f"{option} needs a mean within +/-10 and an SD from 0.05 to 10, not {mean:g},{sd:g}"
         )
-    return Prior(mean, sd)
-
-
-def check_numbers(scale: Any, draws: Any, seed: Any) -> None:
-    if not (isinstance(scale, numbers.Real) and 0 < float(scale) < math.inf):
-        raise InputError(f"--scale must be a positive number, such as 1 or 1.702, not {scale!r}")
-    if not (isinstance(draws, numbers.Integral) and 4 <= int(draws) <= MAX_DRAWS):
-        raise InputError(f"--draws must be a whole number from 4 to {MAX_DRAWS:,}, not {draws!r}")
-    if not (isinstance(seed, numbers.Integral) and int(seed) >= 0):
-        raise InputError(f"--seed must be a whole number, 0 or more, not {seed!r}")
+    return mean, sd

@@ -9,23 +9,21 @@ from typing import Any
 import pandas as pd
 
 from estimators.dispatch import Dispatcher
+from estimators.models.three_pl import GUESSING_PRIOR
 from estimators.scoring.cohort import Cohort
 from simstudy.calibration import options
 from simstudy.calibration.choice import choose_estimators
 from simstudy.calibration.columns import table_columns
-from simstudy.calibration.console import (
-    describe_errors,
-    describe_extremes,
-    show_notes,
-    show_results,
-)
+from simstudy.calibration.console import describe_scoring, show_notes, show_results
 from simstudy.calibration.data import CalibrationData
 from simstudy.calibration.inputs import BankFiles, ResponseFiles, read_calibration_data
 from simstudy.calibration.item import Calibrator, ItemResult
-from simstudy.calibration.options import Names
+from simstudy.calibration.models import ModelChoice
+from simstudy.calibration.options import Draws, Names, Population
 from simstudy.calibration.outputs import check_outputs, csv_path, describe_written, write_outputs
+from simstudy.calibration.population import ImpliedPopulation
 from simstudy.calibration.report import render_report
-from simstudy.calibration.scoring import describe_prior, make_cohort
+from simstudy.calibration.scoring import make_cohort
 from simstudy.files.table import Source
 from simstudy.output import csv_text
 from simstudy.terminal import announcing_compilation, progress_bar, say
@@ -38,7 +36,7 @@ def calibrate(
     responses: "Source | Sequence[Source]",
     *,
     covariance: "Source | None" = None,
-    estimators: Any = "mlc_rr_firth",
+    estimators: Any = None,
     missing: Any = (),
     scale: float = 1.0,
     prior: tuple[float, float] | str | None = None,
@@ -53,6 +51,10 @@ def calibrate(
     quiet: bool = False,
     id_column: str | None = None,
     score_column: str | None = None,
+    pilot_model: Any = None,
+    bank_model: Any = None,
+    guessing_prior: tuple[float, float] | str | None = GUESSING_PRIOR,
+    trait_correlation: float | None = None,
 ) -> pd.DataFrame:
     """Calibrate pilot items on the scale of a bank, from each examinee's operational responses.
 
@@ -63,16 +65,28 @@ def calibrate(
     Parameters
     ----------
     bank : DataFrame or path
-        The operational items, with a row for each: its name, its slope a, and its intercept d or
-        difficulty b.
+        The operational items, with a row for each: its name, and its parameters, such as the
+        slope a and the intercept d or difficulty b.
     responses : DataFrame or path, or a list of them
-        The responses to operational and pilot items, scored 0 or 1, in a wide or a long table.
+        The responses to operational and pilot items, scored 0, 1, ..., in a wide or a long table.
         Several tables are joined by the examinees' ids and the items' names.
     covariance : DataFrame or path, optional
         The bank's covariance matrix, standard errors or posterior draws. Without it, or standard
         errors in ``bank``, the bank is taken as exact.
-    estimators : str, function or list, default "mlc_rr_firth"
+    estimators : str, function or list, optional
         Built-in estimators by name, and user functions as themselves or as ``"file.py:name"``.
+        The default is ``mlc_rr_firth`` for 2PL pilot items on a 2PL or Rasch bank with one trait,
+        and otherwise ``modular_ml``.
+    pilot_model : str, ItemModel, list, dict, DataFrame or path, optional
+        A model for the binary items and one for the others, as in ``"3pl,gpcm"``, or a dict or a
+        table with each item's. A user's model is its class or ``"file.py:Class"``. By default the
+        items must be binary, and are 3PL items if the bank's are, and otherwise 2PL items.
+    bank_model : str, ItemModel or list, optional
+        The bank's models, where its file does not show them, as in ``"graded"``.
+    guessing_prior : (float, float) or None, default (-1.4, 0.5)
+        The mean and SD of a normal prior for logit g. None, or ``"none"``, means no prior.
+    trait_correlation : float, optional
+        The correlation of any two traits. Without it, 0.5 is taken, with a warning.
     missing : str, number or list, optional
         Codes for no response, besides blanks and NA.
     columns : str or list of str, optional
@@ -105,8 +119,8 @@ def calibrate(
     Returns
     -------
     DataFrame
-        A row for each pilot item and estimator, with the estimates of logit P = a * theta + d and
-        of b = -d / a, their standard errors and 95% intervals, the item's fit, and its flags.
+        A row for each pilot item and estimator, with the estimates of the model's parameters and
+        difficulties, their standard errors and 95% intervals, the item's fit, and its flags.
         ``attrs["notes"]`` says how the files were read and what was not used, and
         ``attrs["warnings"]`` lists what may have changed the result.
 
@@ -131,44 +145,59 @@ def calibrate(
       item     n    a    d
     0  new  2000  1.4 -1.0
     """
-    options.check_numbers(scale, draws, seed)
-    entries, fixed = options.load_estimators(estimators), options.fixed_prior(prior)
-    table_path = None if out is None else csv_path("--out", out)
-    outputs = [] if table_path is None else [table_path, table_path.with_suffix(".html")]
+    entries = options.load_estimators(estimators)
+    population, sampling = Population.of(prior, trait_correlation), Draws.of(draws, seed)
+    scale = options.scale_constant(scale)
     bank_files = BankFiles(
-        bank, float(scale), bank_layout, bank_items, covariance, covariance_items
+        bank, scale, bank_layout, bank_items, covariance, covariance_items, bank_model
     )
     response_files = ResponseFiles(responses, missing, columns, id_column, score_column)
+    choice = ModelChoice.of("--pilot-model", pilot_model, guessing_prior)
+    table_path = None if out is None else csv_path("--out", out)
+    outputs = [] if table_path is None else [table_path, table_path.with_suffix(".html")]
     inputs = [*bank_files.inputs(), *response_files.inputs(), *options.list_files(pilot_items)]
-    check_outputs(outputs, inputs)
-    data = read_calibration_data(bank_files, response_files, pilot_items)
+    check_outputs(outputs, [*inputs, choice.source])
+    data = read_calibration_data(bank_files, response_files, pilot_items, choice)
 
     with nullcontext() if quiet else announcing_compilation():
         chosen, left_out = choose_estimators(entries, data)
-        n_draws = int(draws) if any(each.capabilities.uses_draws for each in chosen) else 0
-        cohort = make_cohort(data.responses, data.bank, fixed, n_draws, int(seed))
-        notes = data.notes + left_out + describe_extremes(chosen, cohort)
-        notes += [
-            ("Ability prior", describe_prior(cohort)),
-            *describe_errors(chosen, cohort, seed),
-        ]
+        if not any(each.capabilities.uses_draws for each in chosen):
+            sampling = sampling._replace(number=0)
+        cohort = make_cohort(data.responses, data.bank, population, sampling)
+        notes = data.notes + left_out + describe_scoring(chosen, cohort, sampling.seed)
+        warnings = data.warnings + _doubts_on_population(population, cohort)
         if not quiet:
-            show_notes(notes, data.warnings)
+            show_notes(notes, warnings)
         results = _calibrate_all(cohort, data, chosen, quiet)
 
-    models = [item.model for item in data.pilots]
-    rows = [row for result in results for row in result.rows]
-    table = pd.DataFrame(rows, columns=table_columns(models))
-    table = table.astype({"fit_df": float, "n_left_out": int}).assign(bank_scale=float(scale))
-    table.attrs = {"notes": dict(notes), "warnings": data.warnings}
+    table = _as_table(results, data).assign(bank_scale=scale)
+    table.attrs = {"notes": dict(notes), "warnings": warnings}
     if outputs:
-        page = render_report(results, cohort, notes, data.warnings)
+        page = render_report(results, cohort, notes, warnings)
         write_outputs({outputs[0]: csv_text(table), outputs[1]: page})
     if not quiet:
-        show_results(table, models)
+        show_results(table, {item.name: item.model for item in data.pilots})
         if outputs:
             say(describe_written(outputs))
     return table
+
+
+def _doubts_on_population(population: Population, cohort: Cohort) -> list[str]:
+    bank = cohort.bank
+    doubts = population.doubts(bank.n_traits)
+    has_fixed_slopes = all(model.slope is not None for model, _ in bank.groups)
+    if bank.n_traits > 1 or (has_fixed_slopes and population.mean_and_sd):
+        implied = ImpliedPopulation(bank, cohort.responses, cohort.nodes, cohort.prior)
+        doubts += implied.doubts_on_correlation()
+        if has_fixed_slopes and population.mean_and_sd:
+            doubts += implied.doubts_on_sd("leave out --prior, so that it is estimated")
+    return doubts
+
+
+def _as_table(results: list[ItemResult], data: CalibrationData) -> pd.DataFrame:
+    rows = [row for result in results for row in result.rows]
+    table = pd.DataFrame(rows, columns=table_columns(item.model for item in data.pilots))
+    return table.astype({"fit_df": float, "n_left_out": int})
 
 
 def _calibrate_all(

@@ -12,6 +12,7 @@ from estimators.models.base import ItemModel
 from estimators.scoring.cohort import Cohort
 from simstudy.calibration.flags import FLAGS
 from simstudy.calibration.item import ItemResult
+from simstudy.calibration.models import formula, title
 from simstudy.report.page import render_page
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 34, 312, 8, 168  # of the axes, in a picture of 320 by 200
@@ -53,7 +54,7 @@ def render_report(
         others=[card for card in cards if not card["flags"]],
         counts=Counter(flag for card in cards for flag in card["flags"]),
         meanings=FLAGS,
-        formulas=dict.fromkeys(result.model.formula for result in results),
+        formulas=dict.fromkeys(formula(result.model) for result in results),
         has_categories=any(card["categories"] for card in cards),
         n_traits=cohort.bank.n_traits,
         x_ticks=axis.ticks(),
@@ -89,6 +90,7 @@ def _card(result: ItemResult, nodes: Array, axis: _Axis) -> dict[str, Any]:
     flags = (flag for row in result.rows for flag in row["flags"].split(";") if flag)
     return {
         "rows": result.rows,
+        "model": title(model),
         "names": [*model.names, "b"] if "b" in model.difficulties(first + 1) else model.names,
         "flags": list(dict.fromkeys(flags)),
         "curves": {k: path(shares @ curves(values)) for k, values in fitted.items()},

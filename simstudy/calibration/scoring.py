@@ -14,55 +14,51 @@ from estimators.scoring.prior import Prior
 from estimators.scoring.quadrature import MAX_NODES, choose_nodes
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
+from simstudy.calibration.options import Draws, Population
 from simstudy.errors import InputError
 
 MAX_CELLS = 500_000_000  # of examinees by nodes, and of examinees or items by draws
+# The general estimators hold several copies of the posteriors, which several traits make large.
+MAX_CELLS_OF_TRAITS = 100_000_000
 
 
-def make_cohort(
-    responses: Responses,
-    bank: Bank,
-    prior: Prior | None,
-    draws: int,
-    seed: int,
-    correlation: float = 0.0,
-) -> Cohort:
-    """Return the scored cohort. ``draws`` is 0 if no estimator uses any.
-
-    Without ``prior``, each trait's mean and SD are estimated, with this correlation between traits.
-    """
-    if bank.posterior_draws is not None and draws > (held := len(bank.posterior_draws)):
+def make_cohort(responses: Responses, bank: Bank, population: Population, draws: Draws) -> Cohort:
+    """Return the scored cohort. Each trait's mean and SD are estimated, unless they are stated."""
+    if bank.posterior_draws is not None and draws.number > (held := len(bank.posterior_draws)):
         raise InputError(f"the bank has only {held} posterior draws; give more, or --draws {held}")
-    if (most := MAX_CELLS // (max(responses.shape) * bank.n_traits**2)) < draws:
+    if (most := MAX_CELLS // (max(responses.shape) * bank.n_traits**2)) < draws.number:
         raise InputError(
-            f"{draws:,} draws for so many examinees pass the limit; give --draws {most}"
+            f"{draws.number:,} draws for so many examinees pass the limit; give --draws {most}"
         )
-    standard = Prior.of_traits(bank.n_traits, correlation)
-    nodes = checked_nodes(bank, responses, prior or standard)
-    if prior is None:
-        prior = _estimated(responses, bank, nodes, standard)
+    prior = start = population.prior(bank.n_traits)
+    nodes = checked_nodes(bank, responses, start)
+    if population.mean_and_sd is None:
+        prior = _estimated(responses, bank, nodes, start)
         better = checked_nodes(bank, responses, prior)
         # The nodes of several traits are centred on the prior, so they move with it.
         if len(better) > len(nodes) or bank.n_traits > 1:
-            nodes, prior = better, _estimated(responses, bank, better, standard)
-    return Cohort(responses, bank, Stream(seed).child("calibration"), draws, prior, nodes)
+            nodes, prior = better, _estimated(responses, bank, better, start)
+    stream = Stream(draws.seed).child("calibration")
+    return Cohort(responses, bank, stream, draws.number, prior, nodes)
 
 
 def checked_nodes(items: Items, responses: Responses, prior: Prior) -> Array:
     """Return nodes that are fine and wide enough, unless they would be too many."""
+    most_cells = MAX_CELLS if prior.n_traits == 1 else MAX_CELLS_OF_TRAITS
     try:
         nodes = choose_nodes(items, responses, prior)
     except OverflowError as error:
-        needed = str(error)
-    else:
-        if len(nodes) * max(responses.shape) <= MAX_CELLS:
-            return nodes
-        needed = f"{len(nodes):,} nodes for each of {len(responses):,} examinees"
-    raise InputError(
-        f"tests this precise need {needed}, and the limits are {MAX_NODES[prior.n_traits]:,} nodes "
-        f"for each trait and {MAX_CELLS:,} in all; check the bank's slopes and --prior, or use "
-        "fewer examinees"
-    )
+        raise InputError(
+            f"tests this precise need {error}, and the limit is {MAX_NODES[prior.n_traits]:,}; "
+            "check the bank's slopes and --prior"
+        ) from None
+    if len(nodes) * max(responses.shape) > most_cells:
+        raise InputError(
+            f"this test needs {len(nodes):,} nodes for each of {len(responses):,} examinees, and "
+            f"the limit is {most_cells:,} in all; give a random sample of at most "
+            f"{most_cells // len(nodes):,} examinees"
+        )
+    return nodes
 
 
 def _estimated(responses: Responses, bank: Bank, nodes: Array, start: Prior) -> Prior:
@@ -83,13 +79,16 @@ def describe_prior(cohort: Cohort) -> str:
         grid = f"the traits are taken to correlate at {prior.correlation:g}; {grid}"
     means, sds = np.atleast_1d(prior.mean, prior.sd)
     if prior.covariance is None:
-        return f"mean {means[0]:g} and SD {sds[0]:g}, as given; {grid}"
+        each = " for each trait" if prior.n_traits > 1 else ""
+        return f"mean {means[0]:g} and SD {sds[0]:g}{each}, as given; {grid}"
     se_means, se_log_sds = np.sqrt(prior.covariance.diagonal()).reshape(2, -1)
-    by_trait = (
+    by_trait = [
         f"mean {mean:.3f} (SE {se_mean:.3f}) and SD {sd:.3f} (SE {sd * se_log_sd:.3f})"
         for mean, se_mean, sd, se_log_sd in zip(means, se_means, sds, se_log_sds, strict=True)
-    )
-    return f"{', then '.join(by_trait)}, estimated with the bank fixed; {grid}"
+    ]
+    if prior.n_traits > 1:
+        by_trait = [f"trait {k} has {text}" for k, text in enumerate(by_trait, 1)]
+    return f"{'; '.join(by_trait)}, estimated with the bank fixed; {grid}"
 
 
 def bank_share(estimator: Dispatcher, bank: Bank) -> str:

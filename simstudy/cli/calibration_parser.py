@@ -8,7 +8,9 @@ from simstudy.cli.arguments import Commands, Parser
 
 _MORE = """Files may be CSV or other delimited text, .xlsx, Parquet or gzip;
 docs/reference/input-files.md lists the layouts.
-NAMES is a list such as q1,q7 or op01..op40, or @FILE with a name on each line."""
+NAMES is a list such as q1,q7 or op01..op40, or @FILE with a name on each line.
+MODELS is one for binary items (rasch, 2pl, 3pl) and one for the others (graded, gpcm,
+pcm), as in 3pl,gpcm. Your own is file.py:Class. A file of item,model[,traits] mixes any."""
 
 
 def add_calibration(commands: Commands) -> None:
@@ -20,11 +22,18 @@ def add_calibration(commands: Commands) -> None:
         more=_MORE,
     )
     add = _adder(calibrate)
-    add("--bank", required=True, metavar="FILE", help="the operational items: item, a, and d or b")
+    add("--bank", required=True, metavar="FILE", help="the operational items and their parameters")
     _add_responses(calibrate)
     add("--out", required=True, metavar="FILE.csv", help="an HTML report is written beside it")
     add("--covariance", metavar="FILE", help="the bank's covariance, SEs or posterior draws")
-    add("--estimators", metavar="LIST", help="such as oem,file.py:f (default: mlc_rr_firth)")
+    add(
+        "--estimators",
+        metavar="LIST",
+        help="such as oem,file.py:f (default: mlc_rr_firth for 2PLs, else modular_ml)",
+    )
+    add("--pilot-model", metavar="MODELS", help="default: 2pl, or 3pl on a 3PL bank")
+    add("--bank-model", metavar="MODELS", help="where the bank's file does not show them")
+    _add_model_options(calibrate)
     add("--scale", type=float, metavar="D", help="of a bank of a and b, such as 1.702 (default: 1)")
     add("--prior", metavar="MEAN,SD", help="of ability (default: estimated from the responses)")
     add("--pilot-items", metavar="NAMES", help="default: the items that are not in the bank")
@@ -37,7 +46,7 @@ def add_calibration(commands: Commands) -> None:
     fit = commands.add(
         "fit-bank",
         "calibration:fit_bank",
-        "Fit a 2PL bank to raw responses, and write the files that calibrate reads.",
+        "Fit a bank to raw responses, and write the files that calibrate reads.",
         "--responses last_year.csv --out bank.csv",
         more=_MORE,
     )
@@ -45,6 +54,14 @@ def add_calibration(commands: Commands) -> None:
     add = _adder(fit)
     add("--out", required=True, metavar="FILE.csv", help="FILE-covariance.csv is written too")
     add("--items", metavar="NAMES", help="the items to fit (default: all)")
+    add("--model", metavar="MODELS", help="default: 2pl")
+    _add_model_options(fit)
+
+
+def _add_model_options(parser: Parser) -> None:
+    add = _adder(parser)
+    add("--guessing-prior", metavar="MEAN,SD", help="of logit g, or none (default: -1.4,0.5)")
+    add("--trait-correlation", type=float, metavar="R", help="of any two traits (default: 0.5)")
 
 
 def _adder(parser: Parser) -> Callable[..., object]:
@@ -60,7 +77,7 @@ def _add_responses(parser: Parser) -> None:
         action="extend",
         nargs="+",
         metavar="FILE",
-        help="scored 0/1, wide or long; several files are joined",
+        help="scored 0, 1, ..., wide or long; several files are joined",
     )
     add("--missing", metavar="CODES", help="codes for no response, such as 8,9")
     add("--columns", metavar="NAMES", help="the columns of a response file without a header")

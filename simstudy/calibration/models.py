@@ -1,0 +1,229 @@
+"""Which model is fitted to each item, from ``--pilot-model`` or fit-bank's ``--model``."""
+
+import os
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from estimators.arrays import Array
+from estimators.models.base import ItemModel
+from estimators.models.catalogue import MODELS
+from estimators.models.polytomous import Polytomous
+from estimators.models.three_pl import GUESSING_PRIOR, ThreePL
+from estimators.models.two_pl import TWO_PL
+from simstudy.calibration import options
+from simstudy.errors import InputError, unknown
+from simstudy.files.models import StatedModel, model_named, read_models
+from simstudy.files.names import key, listed
+from simstudy.files.remarks import Remarks
+from simstudy.files.responses.scores import ScoreLimits
+from simstudy.user_code.entry import load_model
+
+RASCH = MODELS["rasch"]
+
+
+@dataclass(frozen=True)
+class ModelChoice:
+    """The models that the user named: one for each kind of item, or one for each item."""
+
+    option: str = "--pilot-model"
+    binary: ItemModel | None = None
+    polytomous: ItemModel | None = None
+    by_item: Mapping[str, StatedModel] = field(default_factory=dict)
+    n_traits: int | None = None  # if the user said on which traits the items load
+    guessing_prior: tuple[float, float] | None = GUESSING_PRIOR
+    source: object = None  # the file of ``by_item``
+    remarks: Remarks = field(default_factory=Remarks)
+
+    @classmethod
+    def of(cls, option: str, value: Any, guessing_prior: Any) -> "ModelChoice":
+        """Return the choice in an option: names and classes, a dict of them, or a table."""
+        choice = cls(option, guessing_prior=options.guessing_prior(guessing_prior))
+        if isinstance(value, Mapping):
+            models = {str(item): as_model(each) for item, each in value.items()}
+            by_item = {
+                item: StatedModel(model, _has_categories(model)) for item, model in models.items()
+            }
+            n_traits = max((model.n_traits for model in models.values()), default=1)
+            return replace(choice, by_item=by_item, n_traits=n_traits if n_traits > 1 else None)
+        if _is_table(value):
+            table = read_models(value, resolve=_users_model)
+            return replace(
+                choice,
+                by_item=table.models,
+                n_traits=table.n_traits,
+                source=value,
+                remarks=table.remarks,
+            )
+        models = list(map(as_model, options.as_list(value)))
+        binary = [model for model in models if len(model.scores) == 2]
+        polytomous = [model for model in models if len(model.scores) > 2]
+        if len(binary) > 1 or len(polytomous) > 1:
+            raise InputError(
+                f"{option} takes one model for binary items and one for the others, as in "
+                "3pl,gpcm; to mix more, give a file with the columns item and model"
+            )
+        if not binary and polytomous and polytomous[0].slope is not None:
+            binary = [RASCH]  # which is what the partial credit model is for two categories
+        return replace(
+            choice, binary=next(iter(binary), None), polytomous=next(iter(polytomous), None)
+        )
+
+    def limits(self, bank: Mapping[str, ItemModel]) -> ScoreLimits:
+        """Return the scores that the reader of the responses may accept."""
+        highest = {item: model.scores[-1] for item, model in bank.items()}
+        if not self.by_item:
+            return ScoreLimits(highest, self.polytomous is not None, self.option)
+        open_ended = []
+        for item, stated in self.by_item.items():
+            if stated.has_categories or not isinstance(stated.model, Polytomous):
+                highest.setdefault(item, stated.model.scores[-1])
+            else:
+                open_ended.append(item)
+        return ScoreLimits(highest, open_ended, self.option)
+
+    def model_for(
+        self, item: str, responses: Array, default: ItemModel, n_traits: int
+    ) -> ItemModel:
+        """Return an item's model, with its scores, its traits and the prior for guessing.
+
+        ``default`` serves unless a model was named for this item or its kind, and gives the traits
+        unless they were stated.
+        """
+        highest = int(responses.max(initial=1))
+        model, has_categories = self._named_for(item, highest, default)
+        if isinstance(model, Polytomous) and not has_categories:
+            model = model.replace(scores=tuple(range(highest + 1)))
+        if lacking := np.setdiff1d(responses, model.scores).tolist():
+            raise InputError(
+                f"{item} has the score {lacking[0]:g}, which its model {model.name} lacks; if this "
+                f"is partial credit, give it a graded or gpcm model with {self.option}; if it is "
+                "a code for no response, declare it with --missing"
+            )
+        if isinstance(model, ThreePL) and model.priors == ThreePL.priors:
+            model = model.replace(priors={"g": self.guessing_prior} if self.guessing_prior else {})
+
+        traits = model.traits if self.n_traits else default.traits
+        if traits[-1] >= n_traits:
+            raise InputError(
+                f"{self.option} has {item} load on trait {traits[-1] + 1}, but the bank measures "
+                f"only {n_traits}"
+            )
+        if model.slope is not None and len(traits) > 1:
+            raise InputError(
+                f"the slope of {item} is fixed, so it can load on one trait only; give "
+                f"{self.option} a file with the columns item, model and traits"
+            )
+        return model.replace(traits=traits, n_traits=n_traits)
+
+    def _named_for(self, item: str, highest: int, default: ItemModel) -> tuple[ItemModel, bool]:
+        if self.by_item:
+            if (stated := self._by_key.get(key(item))) is None:
+                raise InputError(
+                    f"{self.option} gives no model for {item}; add the item there, or name the "
+                    "items to fit"
+                )
+            return stated.model, stated.has_categories
+        named = self.binary if highest == 1 and len(default.scores) == 2 else self.polytomous
+        return (default, True) if named is None else (named, _has_categories(named))
+
+    @cached_property
+    def _by_key(self) -> dict[str, StatedModel]:
+        return {key(item): stated for item, stated in self.by_item.items()}
+
+
+def as_model(value: Any) -> ItemModel:
+    """Return the model that a name, a user's ``file.py:Class``, a class or an instance means."""
+    if isinstance(value, str):
+        if (model := model_named(value) or _users_model(value)) is None:
+            raise unknown("model", value, MODELS)
+        return model
+    if isinstance(value, ItemModel) and value.n_traits > 1:  # which the check cannot take
+        return value
+    return load_model(value).load()()
+
+
+def _users_model(text: str) -> ItemModel | None:
+    return load_model(text).load()() if ":" in text or text.endswith(".py") else None
+
+
+def _has_categories(model: ItemModel) -> bool:
+    return "scores" in model._settings
+
+
+def _is_table(value: Any) -> bool:
+    if not isinstance(value, str):
+        return isinstance(value, pd.DataFrame | os.PathLike)
+    parts = options.as_list(value)
+    if all(model_named(part) or ".py:" in part or part.endswith(".py") for part in parts):
+        return False
+    return os.path.isfile(value) or bool(Path(value.rpartition(":")[2]).suffix)  # noqa: PTH113
+
+
+def default_model(bank: Sequence[ItemModel], own: ItemModel | None) -> ItemModel:
+    """Return the model of a pilot item for which none is named. ``own`` is its model in the bank.
+
+    A new item loads on every trait. Nothing in its responses tells graded from GPCM, or a category
+    from a slip, so it is binary: of the bank's binary model if there is just one, or else the 2PL.
+    A slope is always estimated, since that shows whether a Rasch item deserves the name.
+    """
+    if own is not None:
+        return own.replace(slope=None) if own.name == RASCH.name else own
+    n_traits = bank[0].n_traits
+    kinds = {type(model): model for model in bank if len(model.scores) == 2}
+    model = next(iter(kinds.values())) if len(kinds) == 1 else TWO_PL
+    if isinstance(model, Polytomous) or model.slope is not None:
+        model = TWO_PL
+    return model.replace(traits=tuple(range(n_traits)), n_traits=n_traits)
+
+
+def describe_models(
+    names: Sequence[str], models: Sequence[ItemModel], comment: str = ""
+) -> list[tuple[str, str]]:
+    """Return notes on the items' models, and on any prior for guessing."""
+    items = defaultdict(list)
+    for name, model in zip(names, models, strict=True):
+        items[title(model)].append(name)
+    parts = [
+        f"{each} for {listed(its) if len(items) > 1 else 'all'}" for each, its in items.items()
+    ]
+    notes = [("Models", "; ".join(parts) + comment)]
+    if priors := {model.priors.get("g") for model in models if isinstance(model, ThreePL)}:
+        notes.append(("Guessing", "; ".join(sorted(map(_describe_guessing, priors)))))
+    return notes
+
+
+def title(model: ItemModel) -> str:
+    """Return a model's name, with its traits if the test has several."""
+    if model.n_traits == 1:
+        return model.name
+    traits = listed([str(trait + 1) for trait in model.traits])
+    return f"{model.name} on trait{'s' if len(model.traits) > 1 else ''} {traits}"
+
+
+def formula(model: ItemModel) -> str:
+    """Return a model's formula, and what a is if it is fixed or a vector."""
+    if model.slope is not None:
+        return f"{model.formula}, with a = {model.slope:g}"
+    if model.n_traits == 1:
+        return model.formula
+    terms = " + ".join(f"a{k} * theta{k}" for k in range(1, model.n_traits + 1))
+    return f"{model.formula}, where a * theta is {terms}, and a alone is the slopes' length"
+
+
+def _describe_guessing(prior: tuple[float, float] | None) -> str:
+    if prior is None:
+        return "g is estimated without a prior"
+    mean, sd = prior
+    low, median, high = expit(mean + sd * np.array([-1.96, 0, 1.96]))
+    return (
+        f"logit g has a normal prior with mean {mean:g} and SD {sd:g}, so g is near {median:.2f} "
+        f"and within [{low:.2f}, {high:.2f}] with probability 0.95 (see --guessing-prior)"
+    )
