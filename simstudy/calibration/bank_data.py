@@ -12,7 +12,7 @@ from simstudy.calibration.data import describe_left_out, operational_responses, 
 from simstudy.calibration.flags import flags_on_scores
 from simstudy.calibration.groups import remark_on_groups
 from simstudy.calibration.inputs import ResponseFiles, describe_unused
-from simstudy.calibration.models import ModelChoice, describe_models
+from simstudy.calibration.models import ModelChoice, default_model, describe_models
 from simstudy.errors import InputError
 from simstudy.files.names import key, listed, natural
 from simstudy.files.remarks import not_used, warning
@@ -45,10 +45,10 @@ def read_bank_data(files: ResponseFiles, named: list[str] | None, choice: ModelC
     names = [table.names[k] for k in order]
     responses, _ = operational_responses(table, order)
     remarks = table.remarks + choice.remarks + remark_on_groups(table.groups, {})
-    models = []
+    default, models = default_model([TWO_PL.replace(n_traits=choice.n_traits)], None), []
     for name, counts in zip(names, responses.score_counts(), strict=True):
         scores = np.repeat(np.arange(len(counts)), counts)
-        models.append(choice.model_for(name, scores, TWO_PL, choice.n_traits or 1))
+        models.append(choice.model_for(name, scores, default))
         for message in filter(None, flags_on_scores(models[-1], scores).values()):
             remarks += warning(f"{name}: {message}")
     fitted = set(map(key, names))

@@ -40,6 +40,7 @@ class CalibrationData:
     pilots: list[NamedPilotItem]
     notes: list[tuple[str, str]]
     remarks: Remarks
+    correlation: float | None = None  # of the traits, if the bank's file states it
 
     @property
     def warnings(self) -> list[str]:
@@ -160,7 +161,7 @@ def _with_models(
 
     def model_of(item: NamedPilotItem) -> ItemModel:
         default = default_model(kinds, bank.get(key(item.name)))
-        return choice.model_for(item.name, item.responses, default, default.n_traits)
+        return choice.model_for(item.name, item.responses, default)
 
     return [item._replace(model=model_of(item)) for item in items]
 

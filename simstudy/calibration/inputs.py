@@ -100,7 +100,8 @@ def read_calibration_data(
         *data.notes,
         *describe_unused(remarks),
     ]
-    return replace(data, notes=notes, remarks=remarks)
+    correlation = bank.trait.correlation if bank.trait and bank.trait.n_traits > 1 else None
+    return replace(data, notes=notes, remarks=remarks, correlation=correlation)
 
 
 def describe_unused(remarks: Remarks) -> list[tuple[str, str]]:

@@ -20,7 +20,8 @@ from estimators.models.three_pl import GUESSING_PRIOR, ThreePL
 from estimators.models.two_pl import TWO_PL
 from simstudy.calibration import options
 from simstudy.errors import InputError, unknown
-from simstudy.files.models import StatedModel, model_named, read_models
+from simstudy.files.model_names import model_named
+from simstudy.files.models import StatedModel, read_models
 from simstudy.files.names import key, listed
 from simstudy.files.remarks import Remarks
 from simstudy.files.responses.scores import ScoreLimits
@@ -37,7 +38,6 @@ class ModelChoice:
     binary: ItemModel | None = None
     polytomous: ItemModel | None = None
     by_item: Mapping[str, StatedModel] = field(default_factory=dict)
-    n_traits: int | None = None  # if the user said on which traits the items load
     guessing_prior: tuple[float, float] | None = GUESSING_PRIOR
     source: object = None  # the file of ``by_item``
     remarks: Remarks = field(default_factory=Remarks)
@@ -47,21 +47,11 @@ class ModelChoice:
         """Return the choice in an option: names and classes, a dict of them, or a table."""
         choice = cls(option, guessing_prior=options.guessing_prior(guessing_prior))
         if isinstance(value, Mapping):
-            models = {str(item): as_model(each) for item, each in value.items()}
-            by_item = {
-                item: StatedModel(model, _has_categories(model)) for item, model in models.items()
-            }
-            n_traits = max((model.n_traits for model in models.values()), default=1)
-            return replace(choice, by_item=by_item, n_traits=n_traits if n_traits > 1 else None)
+            by_item = {str(item): _as_stated(as_model(each)) for item, each in value.items()}
+            return replace(choice, by_item=by_item)
         if _is_table(value):
             table = read_models(value, resolve=_users_model)
-            return replace(
-                choice,
-                by_item=table.models,
-                n_traits=table.n_traits,
-                source=value,
-                remarks=table.remarks,
-            )
+            return replace(choice, by_item=table.models, source=value, remarks=table.remarks)
         models = list(map(as_model, options.as_list(value)))
         binary = [model for model in models if len(model.scores) == 2]
         polytomous = [model for model in models if len(model.scores) > 2]
@@ -76,6 +66,10 @@ class ModelChoice:
             choice, binary=next(iter(binary), None), polytomous=next(iter(polytomous), None)
         )
 
+    @cached_property
+    def n_traits(self) -> int:
+        return max((stated.model.n_traits for stated in self.by_item.values()), default=1)
+
     def limits(self, bank: Mapping[str, ItemModel]) -> ScoreLimits:
         """Return the scores that the reader of the responses may accept."""
         highest = {item: model.scores[-1] for item, model in bank.items()}
@@ -89,16 +83,14 @@ class ModelChoice:
                 open_ended.append(item)
         return ScoreLimits(highest, open_ended, self.option)
 
-    def model_for(
-        self, item: str, responses: Array, default: ItemModel, n_traits: int
-    ) -> ItemModel:
+    def model_for(self, item: str, responses: Array, default: ItemModel) -> ItemModel:
         """Return an item's model, with its scores, its traits and the prior for guessing.
 
         ``default`` serves unless a model was named for this item or its kind, and gives the traits
         unless they were stated.
         """
         highest = int(responses.max(initial=1))
-        model, has_categories = self._named_for(item, highest, default)
+        model, has_categories, has_traits = self._named_for(item, highest, default)
         if isinstance(model, Polytomous) and not has_categories:
             model = model.replace(scores=tuple(range(highest + 1)))
         if lacking := np.setdiff1d(responses, model.scores).tolist():
@@ -110,7 +102,7 @@ class ModelChoice:
         if isinstance(model, ThreePL) and model.priors == ThreePL.priors:
             model = model.replace(priors={"g": self.guessing_prior} if self.guessing_prior else {})
 
-        traits = model.traits if self.n_traits else default.traits
+        traits, n_traits = model.traits if has_traits else default.traits, default.n_traits
         if traits[-1] >= n_traits:
             raise InputError(
                 f"{self.option} has {item} load on trait {traits[-1] + 1}, but the bank measures "
@@ -123,16 +115,16 @@ class ModelChoice:
             )
         return model.replace(traits=traits, n_traits=n_traits)
 
-    def _named_for(self, item: str, highest: int, default: ItemModel) -> tuple[ItemModel, bool]:
+    def _named_for(self, item: str, highest: int, default: ItemModel) -> StatedModel:
         if self.by_item:
             if (stated := self._by_key.get(key(item))) is None:
                 raise InputError(
                     f"{self.option} gives no model for {item}; add the item there, or name the "
                     "items to fit"
                 )
-            return stated.model, stated.has_categories
+            return stated
         named = self.binary if highest == 1 and len(default.scores) == 2 else self.polytomous
-        return (default, True) if named is None else (named, _has_categories(named))
+        return StatedModel(default, True, True) if named is None else _as_stated(named)
 
     @cached_property
     def _by_key(self) -> dict[str, StatedModel]:
@@ -154,8 +146,9 @@ def _users_model(text: str) -> ItemModel | None:
     return load_model(text).load()() if ":" in text or text.endswith(".py") else None
 
 
-def _has_categories(model: ItemModel) -> bool:
-    return "scores" in model._settings
+def _as_stated(model: ItemModel) -> StatedModel:
+    """An instance such as Graded(scores=(0, 1, 2)) states more than its class does."""
+    return StatedModel(model, "scores" in model._settings, model.n_traits > 1)
 
 
 def _is_table(value: Any) -> bool:

@@ -86,7 +86,7 @@ def calibrate(
     guessing_prior : (float, float) or None, default (-1.4, 0.5)
         The mean and SD of a normal prior for logit g. None, or ``"none"``, means no prior.
     trait_correlation : float, optional
-        The correlation of any two traits. Without it, 0.5 is taken, with a warning.
+        The correlation of any two traits. Unless it or the bank's file says, 0.5 is taken.
     missing : str, number or list, optional
         Codes for no response, besides blanks and NA.
     columns : str or list of str, optional
@@ -158,6 +158,8 @@ def calibrate(
     inputs = [*bank_files.inputs(), *response_files.inputs(), *options.list_files(pilot_items)]
     check_outputs(outputs, [*inputs, choice.source])
     data = read_calibration_data(bank_files, response_files, pilot_items, choice)
+    if population.correlation is None:
+        population = population._replace(correlation=data.correlation)
 
     with nullcontext() if quiet else announcing_compilation():
         chosen, left_out = choose_estimators(entries, data)
