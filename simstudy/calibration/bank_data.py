@@ -45,7 +45,7 @@ def read_bank_data(files: ResponseFiles, named: list[str] | None, choice: ModelC
     names = [table.names[k] for k in order]
     responses, _ = operational_responses(table, order)
     remarks = table.remarks + choice.remarks + remark_on_groups(table.groups, {})
-    default, models = default_model([TWO_PL.replace(n_traits=choice.n_traits)], None), []
+    default, models = default_model([TWO_PL.replace(n_traits=choice.n_traits or 1)], None), []
     for name, counts in zip(names, responses.score_counts(), strict=True):
         scores = np.repeat(np.arange(len(counts)), counts)
         models.append(choice.model_for(name, scores, default))

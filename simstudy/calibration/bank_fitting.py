@@ -107,7 +107,7 @@ def fit_bank(
     """
     choice = ModelChoice.of("--model", model, guessing_prior)
     population = Population.of(None, trait_correlation)
-    prior = population.prior(choice.n_traits)
+    prior = population.prior(choice.n_traits or 1)
     path = None if out is None else csv_path("--out", out)
     outputs = [] if path is None else [path, path.with_stem(f"{path.stem}-covariance")]
     files = ResponseFiles(responses, missing, columns, id_column, score_column)

@@ -13,10 +13,11 @@ from estimators.attempt import attempt
 from estimators.dispatch import Dispatcher
 from estimators.estimate import Estimate
 from estimators.fitting.goodness import Groups, item_fit
-from estimators.methods.modular_ml import modular_ml
-from estimators.methods.oem import oem
+from estimators.fitting.item import bias_reduced
+from estimators.methods.oem import modular_data, oem
 from estimators.models.base import ItemModel
 from estimators.pilot_data import PilotData, PilotItem
+from estimators.sample import PilotSample
 from estimators.scoring.cohort import Cohort
 from simstudy.calibration.columns import LEVEL, numbers_of, prior_columns
 from simstudy.calibration.data import NamedPilotItem
@@ -25,7 +26,6 @@ from simstudy.calibration.scoring import bank_share, shifted_cohorts
 from simstudy.files.names import key
 
 _BATCHES = 10
-_MODULAR_ML = Dispatcher("modular_ml", modular_ml)
 
 
 class ItemResult(NamedTuple):
@@ -62,7 +62,7 @@ class Calibrator:
         able = [each for each in self._estimators if not each.capabilities.cannot_fit(item.model)]
         reference = None
         if len(sample) and any(each.capabilities.corrects for each in able):
-            reference = attempt(_MODULAR_ML.estimate, self._data, number).result
+            reference = attempt(_modular_ml_alone, sample).result
 
         rows = []
         for estimator in able:
@@ -151,16 +151,20 @@ class Calibrator:
         return monte_carlo_error(np.array(path), levels)
 
 
+def _modular_ml_alone(sample: PilotSample) -> Estimate:
+    """Return modular_ml's estimate without the bank's part in its SEs, which is the costly part."""
+    solution = bias_reduced(modular_data(sample))
+    return solution.estimates(solution.likelihood.expected_information).at(0)
+
+
 def _second_opinion(
     model: ItemModel, numbers: dict[str, float], raised: Container[str], reference: Estimate
 ) -> dict[str, str]:
     """Return any flag for which a corrected estimate needs modular_ml's values beside it."""
     if "constant" in raised or "not_converged" in reference.flags:
         return {}
-    estimates = zip(model.names, reference.values, reference.standard_errors, strict=True)
-    message = "modular_ml gives " + ", ".join(
-        f"{name} = {value:.2f} (SE {error:.2f})" for name, value, error in estimates
-    )
+    estimates = zip(model.names, reference.values, strict=True)
+    message = "modular_ml gives " + ", ".join(f"{name} = {value:.2f}" for name, value in estimates)
     if differ_materially(np.array([numbers[name] for name in model.names]), reference):
         return {"poor_correction": message}
     return {"capped": message} if "capped" in raised else {}

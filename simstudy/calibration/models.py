@@ -38,6 +38,7 @@ class ModelChoice:
     binary: ItemModel | None = None
     polytomous: ItemModel | None = None
     by_item: Mapping[str, StatedModel] = field(default_factory=dict)
+    n_traits: int | None = None  # if ``by_item`` says on which traits the items load
     guessing_prior: tuple[float, float] | None = GUESSING_PRIOR
     source: object = None  # the file of ``by_item``
     remarks: Remarks = field(default_factory=Remarks)
@@ -48,10 +49,17 @@ class ModelChoice:
         choice = cls(option, guessing_prior=options.guessing_prior(guessing_prior))
         if isinstance(value, Mapping):
             by_item = {str(item): _as_stated(as_model(each)) for item, each in value.items()}
-            return replace(choice, by_item=by_item)
+            n_traits = max((stated.model.n_traits for stated in by_item.values()), default=1)
+            return replace(choice, by_item=by_item, n_traits=n_traits if n_traits > 1 else None)
         if _is_table(value):
             table = read_models(value, resolve=_users_model)
-            return replace(choice, by_item=table.models, source=value, remarks=table.remarks)
+            return replace(
+                choice,
+                by_item=table.models,
+                n_traits=table.n_traits,
+                source=value,
+                remarks=table.remarks,
+            )
         models = list(map(as_model, options.as_list(value)))
         binary = [model for model in models if len(model.scores) == 2]
         polytomous = [model for model in models if len(model.scores) > 2]
@@ -65,10 +73,6 @@ class ModelChoice:
         return replace(
             choice, binary=next(iter(binary), None), polytomous=next(iter(polytomous), None)
         )
-
-    @cached_property
-    def n_traits(self) -> int:
-        return max((stated.model.n_traits for stated in self.by_item.values()), default=1)
 
     def limits(self, bank: Mapping[str, ItemModel]) -> ScoreLimits:
         """Return the scores that the reader of the responses may accept."""
@@ -90,7 +94,7 @@ class ModelChoice:
         unless they were stated.
         """
         highest = int(responses.max(initial=1))
-        model, has_categories, has_traits = self._named_for(item, highest, default)
+        model, has_categories = self._named_for(item, highest, default)
         if isinstance(model, Polytomous) and not has_categories:
             model = model.replace(scores=tuple(range(highest + 1)))
         if lacking := np.setdiff1d(responses, model.scores).tolist():
@@ -102,7 +106,7 @@ class ModelChoice:
         if isinstance(model, ThreePL) and model.priors == ThreePL.priors:
             model = model.replace(priors={"g": self.guessing_prior} if self.guessing_prior else {})
 
-        traits, n_traits = model.traits if has_traits else default.traits, default.n_traits
+        traits, n_traits = model.traits if self.n_traits else default.traits, default.n_traits
         if traits[-1] >= n_traits:
             raise InputError(
                 f"{self.option} has {item} load on trait {traits[-1] + 1}, but the bank measures "
@@ -124,7 +128,7 @@ class ModelChoice:
                 )
             return stated
         named = self.binary if highest == 1 and len(default.scores) == 2 else self.polytomous
-        return StatedModel(default, True, True) if named is None else _as_stated(named)
+        return StatedModel(default, True) if named is None else _as_stated(named)
 
     @cached_property
     def _by_key(self) -> dict[str, StatedModel]:
@@ -148,7 +152,7 @@ def _users_model(text: str) -> ItemModel | None:
 
 def _as_stated(model: ItemModel) -> StatedModel:
     """An instance such as Graded(scores=(0, 1, 2)) states more than its class does."""
-    return StatedModel(model, "scores" in model._settings, model.n_traits > 1)
+    return StatedModel(model, "scores" in model._settings)
 
 
 def _is_table(value: Any) -> bool:
