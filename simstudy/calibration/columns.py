@@ -42,7 +42,7 @@ def table_columns(models: Iterable[ItemModel]) -> list[str]:
         *("p_correct", "reliability", "fit_chi2", "fit_df", "fit_p", "fit_rmsd"),
         *("flags", "message", "bank_uncertainty", "n_left_out"),
         *prior_columns(Prior.of_traits(models[0].n_traits, 0)),
-        *("bank_scale", "model"),
+        *("bank_scale", "model", "second_opinion"),
     ]
 
 
@@ -50,7 +50,7 @@ def prior_columns(prior: Prior) -> dict[str, float]:
     """Return the ability prior under its columns, which several traits number from 1."""
     if prior.n_traits == 1:
         return {"prior_mean": prior.mean, "prior_sd": prior.sd}
-    columns = {}
+    columns: dict[str, float] = {}
     for trait, (mean, sd) in enumerate(zip(prior.mean, prior.sd, strict=True), 1):
         columns |= {f"prior_mean{trait}": mean, f"prior_sd{trait}": sd}
     return columns | {"trait_correlation": prior.correlation}

@@ -97,11 +97,12 @@ def show_results(table: pd.DataFrame, model_of: dict[str, ItemModel]) -> None:
     raised = dict.fromkeys((item, flag) for item, flags in pairs for flag in flags.split(";"))
     for flag, count in Counter(flag for _, flag in raised).most_common():
         say(f"  {count:,} x {flag}: {FLAGS.get(flag, 'raised by the estimator')}")
-    messages = flagged[flagged["message"] != ""].groupby(["estimator", "message"], sort=False)
-    for (estimator, message), items in islice(messages["item"], _MOST_WARNINGS):
-        say(f"  {listed(list(items), 3)} by {estimator}: {message}")
-    if messages.ngroups > _MOST_WARNINGS:
-        say(f"  and {messages.ngroups - _MOST_WARNINGS:,} more, in the column 'message'")
+    for column in ("message", "second_opinion"):
+        texts = flagged[flagged[column] != ""].groupby(["estimator", column], sort=False)
+        for (estimator, text), items in islice(texts["item"], _MOST_WARNINGS):
+            say(f"  {listed(list(items), 3)} by {estimator}: {text}")
+        if texts.ngroups > _MOST_WARNINGS:
+            say(f"  and {texts.ngroups - _MOST_WARNINGS:,} more, in the column '{column}'")
 
 
 def _show_estimates(rows: pd.DataFrame, models: list[ItemModel]) -> None:

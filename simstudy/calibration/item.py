@@ -1,7 +1,6 @@
 """One pilot item's rows of the result. Whatever goes wrong here stays with this item."""
 
 import warnings
-from collections.abc import Container
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -61,21 +60,27 @@ class Calibrator:
         on_scores = flags_on_scores(item.model, item.responses)
         able = [each for each in self._estimators if not each.capabilities.cannot_fit(item.model)]
         reference = None
-        if len(sample) and any(each.capabilities.corrects for each in able):
+        if (
+            len(sample)
+            and "constant" not in on_scores
+            and any(each.capabilities.corrects for each in able)
+        ):
             reference = attempt(_modular_ml_alone, sample).result
 
         rows = []
         for estimator in able:
             result, error, warning = attempt(self._estimate, number, estimator)
             numbers, raised = result or ({}, {"failed"})
-            messages = dict.fromkeys(raised, "") | on_scores
-            if warning:
-                messages["warning"] = "" if error else warning
+            raised |= on_scores.keys() | ({"warning"} if warning else set())
+            row = shared | numbers | {"estimator": estimator.label, "second_opinion": ""}
             if result and reference and estimator.capabilities.corrects:
-                messages |= _second_opinion(sample.model, numbers, messages.keys(), reference)
-            row = shared | numbers | {"estimator": estimator.label}
-            row["message"] = "; ".join(filter(None, [error, *messages.values()]))
-            row["flags"] = ";".join(flags_of(row, sample.model, set(messages)))
+                values = np.array([numbers[name] for name in sample.model.names])
+                if differ_materially(values, reference):
+                    raised.add("poor_correction")
+                if raised & {"poor_correction", "capped"}:
+                    row["second_opinion"] = _second_opinion(sample.model, reference)
+            row["message"] = "; ".join(filter(None, [error or warning, *on_scores.values()]))
+            row["flags"] = ";".join(flags_of(row, sample.model, raised))
             rows.append(row | {"bank_uncertainty": bank_share(estimator, cohort.bank)})
         return ItemResult(rows, sample.model, groups)
 
@@ -151,23 +156,16 @@ class Calibrator:
         return monte_carlo_error(np.array(path), levels)
 
 
-def _modular_ml_alone(sample: PilotSample) -> Estimate:
+def _modular_ml_alone(sample: PilotSample) -> Estimate | None:
     """Return modular_ml's estimate without the bank's part in its SEs, which is the costly part."""
     solution = bias_reduced(modular_data(sample))
-    return solution.estimates(solution.likelihood.expected_information).at(0)
+    estimate = solution.estimates(solution.likelihood.expected_information).at(0)
+    return None if "not_converged" in estimate.flags else estimate
 
 
-def _second_opinion(
-    model: ItemModel, numbers: dict[str, float], raised: Container[str], reference: Estimate
-) -> dict[str, str]:
-    """Return any flag for which a corrected estimate needs modular_ml's values beside it."""
-    if "constant" in raised or "not_converged" in reference.flags:
-        return {}
+def _second_opinion(model: ItemModel, reference: Estimate) -> str:
     estimates = zip(model.names, reference.values, strict=True)
-    message = "modular_ml gives " + ", ".join(f"{name} = {value:.2f}" for name, value in estimates)
-    if differ_materially(np.array([numbers[name] for name in model.names]), reference):
-        return {"poor_correction": message}
-    return {"capped": message} if "capped" in raised else {}
+    return "modular_ml gives " + ", ".join(f"{name} = {value:.2f}" for name, value in estimates)
 
 
 def monte_carlo_error(estimates: Array, levels: Array) -> Array:

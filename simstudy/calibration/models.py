@@ -212,7 +212,7 @@ def formula(model: ItemModel) -> str:
     if model.n_traits == 1:
         return model.formula
     terms = " + ".join(f"a{k} * theta{k}" for k in range(1, model.n_traits + 1))
-    return f"{model.formula}, where a * theta is {terms}, and a alone is the slopes' length"
+    return f"{model.formula}, with a * theta = {terms} and, in b, a = the slopes' length"
 
 
 def _describe_guessing(prior: tuple[float, float] | None) -> str:

@@ -54,7 +54,7 @@ def render_report(
         others=[card for card in cards if not card["flags"]],
         counts=Counter(flag for card in cards for flag in card["flags"]),
         meanings=FLAGS,
-        formulas=dict.fromkeys(formula(result.model) for result in results),
+        formulas={result.model.name: formula(result.model) for result in results},
         has_categories=any(card["categories"] for card in cards),
         n_traits=cohort.bank.n_traits,
         x_ticks=axis.ticks(),

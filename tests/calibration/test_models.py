@@ -344,7 +344,7 @@ def test_a_poor_correction_is_flagged_with_the_other_estimate():
     other = calibrate(BANK, FAULTS / "wide_cohort.csv", estimators="modular_ml", prior=None)
     assert (table["estimator"][0], round(table["a"][0], 2)) == ("mlc_rr_firth", 1.86)
     assert "poor_correction" in table["flags"][0]
-    assert f"modular_ml gives a = {other['a'][0]:.2f}" in table["message"][0]
+    assert f"modular_ml gives a = {other['a'][0]:.2f}" in table["second_opinion"][0]
     assert "poor_correction" not in other["flags"][0]
 
 
