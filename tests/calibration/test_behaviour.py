@@ -77,7 +77,7 @@ def test_flags(simulate):
     }.items():
         assert expected <= flags[item], item
     assert table.loc["split", "a"].min() > 5  # not truncated
-    assert table.loc["empty", "message"].str.contains("nobody answered").all()
+    assert table.loc["empty", "message"].str.contains("nobody responded").all()
 
 
 def test_examinees_without_operational_responses_are_left_out_and_counted(data):
