@@ -31,8 +31,8 @@ class PilotItem(NamedTuple):
 class Predictions(NamedTuple):
     """The pilot items' parameters as predicted before anyone responded, and the errors' SDs.
 
-    Each SD is a number, or an array with one for each item. All of an item's slopes share one
-    error, and so do all of its intercepts.
+    Each SD is a number, or an array with one for each item, and NaN if unknown. All of an item's
+    slopes share one error, and so do all of its intercepts.
     """
 
     items: Items

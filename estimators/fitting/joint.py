@@ -105,7 +105,10 @@ def fit_jointly(start: Items, responses: Responses, nodes: Array, priors: Array)
     flagged, and the others go on. ``priors`` is (examinees, nodes).
     """
     if (n := np.count_nonzero(start.filled)) > MAX_PARAMETERS:
-        raise ValueError(f"a joint fit takes at most {MAX_PARAMETERS:,} parameters, not {n:,}")
+        raise ValueError(
+            f"a joint fit takes at most {MAX_PARAMETERS:,} parameters, not {n:,}; "
+            "use fewer pilot items, or a modular estimator"
+        )
 
     def evaluate(items: Items) -> _Point:
         weights, height = posterior(items, responses, nodes, np.zeros(len(nodes)))

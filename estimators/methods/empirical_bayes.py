@@ -13,6 +13,7 @@ from estimators.pilot_items import PilotItem, joined_items, joined_parameters, j
 from estimators.sample import NO_PREDICTIONS, Unavailable
 from estimators.scoring.imputation import impute
 
+NO_SDS = "it needs the SDs of the predictions' errors"
 _CAPABILITIES = Capabilities(
     uses_draws=True,
     models="all",
@@ -50,6 +51,8 @@ def empirical_bayes(data: PilotData) -> list[Estimate | Exception]:
     """
     if data.predictions is None:
         raise Unavailable(NO_PREDICTIONS)
+    if np.isnan(np.append(data.predictions.sd_log_slope, data.predictions.sd_intercept)).any():
+        raise Unavailable(NO_SDS)
     cohort, s = data.cohort, data[0].s
     noise = np.stack([sample.rng.standard_normal((s, 2)) for sample in data], axis=1)
     imputations = impute(
