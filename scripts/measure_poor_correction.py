@@ -45,7 +45,7 @@ def summarise(rows: pd.DataFrame) -> pd.Series:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cohorts", type=int, default=16)
+    parser.add_argument("--cohorts", type=int, default=8)
     cohorts, rng = parser.parse_args().cohorts, np.random.default_rng(1)
     table = {
         (setting, n): summarise(pd.concat(one_cohort(setting, n, rng) for _ in range(cohorts)))
