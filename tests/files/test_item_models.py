@@ -155,6 +155,11 @@ def test_tables_of_difficulties(text, items, scale):
     assert bank.remarks.warnings == ()
 
 
+def test_ordinary_words_are_no_standard_errors():
+    bank = read_bank(table("item,a,b,sec,use x,1,0,intro,yes"))
+    assert (bank.standard_errors, len(bank.remarks.unused)) == (None, 1)
+
+
 def test_catsims_guessing(tmp_path):
     (path := tmp_path / "bank.txt").write_text("1.2 0.5 0.2 1\n0.8 0 0 1\n")
     expected = np.hstack([binary(1.2, 0.5, 0.2), binary(0.8, 0)])

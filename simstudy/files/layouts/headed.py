@@ -45,7 +45,9 @@ def read(table: Table, own_parameters: Collection[str]) -> Layout:
     errors = {name: table.numbers(k, names, blanks=True) for name, k in error_at.items()}
     if "logit_g" in values:
         values.setdefault("g", expit(values.pop("logit_g")))
-    if "b" in values and "d" in values and (values["d"] == 1).all():  # catR's upper asymptote
+    if (
+        {"b", "b1"} & set(values) and "d" in values and (values["d"] == 1).all()
+    ):  # catR's upper asymptote
         del values["d"]
     lowest_at, categories_at = table.find({"lowestscore"}), table.find({"cats"})
     lowest = np.zeros(len(table)) if lowest_at is None else table.numbers(lowest_at, names)

@@ -23,6 +23,7 @@ _PARAMETERS = {
     f"(a|b|d|ak|par){_K}": r"\1\2",
     f"(?:betaj|deltaj){_K}": r"b\1",
 }
+_WORDS = {"sec", "seg", "use", "cse", "gse"}  # which only look like the SE of an asymptote
 _SUSPECTS = {
     "guessing or an asymptote": r".*(guess|chance|asympt|slip).*|(irt|par|param)?[cg](par|1|est)?",
     "an item model": r".*model.*|itemtype|irttype",
@@ -52,7 +53,7 @@ def parameter_columns(
         for found, form in ((values, "^items|param(eter)?$"), (errors, "^se|se$")):
             bare = re.sub(form, "", text, count=1)
             name = _standard_name(bare, own) or _standard_name(text, own)
-            if name is None:
+            if name is None or table.header[k].lower() in _WORDS:
                 continue
             if found.setdefault(name, k) != k:
                 first, second = (quoted(table.header[j]) for j in (found[name], k))

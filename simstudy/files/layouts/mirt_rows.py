@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from estimators.arrays import Array
 from estimators.scoring.prior import Prior
-from simstudy.files.cells import quoted
+from simstudy.files.cells import heading, quoted
 from simstudy.files.layouts.layout import Layout, ListedItem, numbered, trait_of
 from simstudy.files.model_names import SUPPORTED
 from simstudy.files.table import Table
@@ -49,7 +49,9 @@ def _read_coef(table: Table) -> Layout:
 
 def _read_mod2values(table: Table) -> Layout:
     item, class_, name, value = (table.find({text}) or 0 for text in _MOD2VALUES)
-    if (group := table.find({"group"})) is not None and len(table.labels(group)[1]) > 1:
+    if (group := table.find({"group"})) is not None and len(
+        set(map(heading, table.labels(group)[1]))
+    ) > 1:
         raise table.fault("it has several groups; keep the rows of one")
     is_trait = np.array(table.texts(class_)) == "GroupPars"
     of_trait, table = table.take(is_trait), table.take(~is_trait)

@@ -18,7 +18,7 @@ _ROUNDING = 0.0051  # of a number printed with two decimals
 
 def fits(table: Table) -> bool:
     headings = set(map(heading, table.header))
-    if headings & {"a", "a1", "b", "d"}:
+    if headings & {"a", "a1", "b", "d", "slope", "discrimination"}:
         return False
     return "axsicat1" in headings or "xsi" in headings or {"item", "alpha", "beta"} <= headings
 
