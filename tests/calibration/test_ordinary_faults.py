@@ -356,6 +356,22 @@ class TestOtherModels:
         notes = calibrate(FAULTS / "testdesign_pc.csv", numbered).attrs["notes"]
         assert "(8 2pl, 2 pcm)" in notes["Bank"]
 
+    def test_catrs_3pl_bank(self):
+        options = {"pilot_model": "3pl", "guessing_prior": "none", "prior": "0,1"}
+        table = calibrate(FAULTS / "catr_3pl.txt", FAULTS / "responses_3pl.csv", **options)
+        assert tuple(table.loc[0, ["a", "d", "g"]]) == pytest.approx(
+            (1.267, -1.243, 0.257), abs=1e-3
+        )
+
+    def test_thresholds_are_read_once_their_model_is_stated(self):
+        files = FAULTS / "graded_thresholds.csv", FAULTS / "responses_polytomous.csv"
+        table = calibrate(*files, bank_model="graded", prior="0,1")
+        assert first_item(table) == (1.4563, -0.9662)
+        as_gpcm = calibrate(*files, bank_model="gpcm", prior="0,1")
+        assert first_item(calibrate(FAULTS / "catr_gpcm.txt", files[1], prior="0,1")) == tuple(
+            as_gpcm.loc[0, ["a", "d"]]
+        )
+
     def test_binary_items_that_were_fitted_as_graded(self):
         table = calibrate(FAULTS / "mirt_binary_as_graded.csv", SHORT, prior="0,1")
         assert first_item(table) == (1.6007, -1.1106)
