@@ -102,6 +102,13 @@ def _check_test(scenario: Scenario) -> None:
         )
     if scenario["op_share"] < 1:
         raise InputError("an adaptive test chooses its own items; leave out design.op_share")
+    # A posterior much narrower than the nodes' spacing seems narrower still, and would stop a test.
+    spacing = 12 / (scenario["nodes"] - 1)
+    if 0 < (stop_se := scenario["stop_se"]) < spacing / 1.5:
+        raise InputError(
+            f"design.stop_se={stop_se} is too small for nodes that are {spacing:.2g} apart; "
+            f"raise it, or raise design.nodes to {math.ceil(8 / stop_se) + 1}"
+        )
 
 
 def _check_pool(inputs: StudyInputs, scenario: Scenario) -> None:

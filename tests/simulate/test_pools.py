@@ -233,6 +233,7 @@ def test_a_calibration_cohort_may_see_a_share_of_the_items():
     ("design", "key"),
     [
         ({"test": "cat", "test_length": 31}, "design.test_length"),
+        ({"test": "cat", "stop_se": 0.1}, "design.nodes to 81"),
         ({"test": "cat", "op_share": 0.5}, "design.op_share"),
         ({"pilots_per_examinee": 8}, "design.pilots_per_examinee"),
         ({"pilot_items": 50_000, "n_pilot": 10_000}, "design.n_pilot"),
