@@ -49,9 +49,8 @@ class Predictions(NamedTuple):
         draws = np.full((len(noise), *self.items.parameters.shape), np.nan)
         for model, numbers, parameters in self.items.by_model():
             n_slopes, some = len(model.slope_names), parameters[None].repeat(len(noise), 0)
-            by_intercept = np.subtract(model.own_at(1.0), model.own_at(0.0))
             some[..., :n_slopes] *= stretches[:, numbers, None]
-            some[..., n_slopes:] += shifts[:, numbers, None] * by_intercept
+            some[..., n_slopes:] += shifts[:, numbers, None] * intercept_rates(model)
             draws[:, numbers, : len(model.names)] = some
         return draws
 
@@ -68,6 +67,11 @@ class Anchors(NamedTuple):
 
     items: Items  # at their values in the fitted bank
     responses: Sequence[PilotItem]
+
+
+def intercept_rates(model: ItemModel) -> Array:
+    """Return how far each of ``model.own`` moves when the item's logit rises by one."""
+    return np.subtract(model.own_at(1.0), model.own_at(0.0))
 
 
 def pilot_responses(items: Sequence[PilotItem], n_examinees: int) -> Responses:

@@ -3,8 +3,10 @@
 import numpy as np
 
 from estimators.dispatch import Dispatcher
+from estimators.methods.empirical_bayes import NO_SDS
+from estimators.methods.loo import SUFFIX
 from estimators.models.two_pl import TWO_PL
-from estimators.sample import Unavailable
+from estimators.sample import NO_PREDICTIONS, Unavailable
 from estimators.scoring.cohort import Cohort
 from estimators.scoring.prior import Prior
 from estimators.scoring.quadrature import NODES_PER_TRAIT, make_nodes
@@ -16,6 +18,11 @@ from simstudy.calibration.models import RASCH
 from simstudy.errors import InputError
 from simstudy.files.names import listed
 from simstudy.user_code.entry import Entry, load_estimator
+
+_CURES = {
+    NO_PREDICTIONS: "; give --predicted FILE",
+    NO_SDS: "; give --prediction-sd, such as 0.2,0.4, or SEs in the file of --predicted",
+}
 
 
 def choose_estimators(
@@ -45,19 +52,23 @@ def _default_estimator(data: CalibrationData) -> str:
     """Return the paper's choice where everything has the paper's model, and else modular_ml."""
     bank_is_2pl = set(data.bank.models) <= {TWO_PL, RASCH}
     pilots_are_2pl = all(item.model == TWO_PL for item in data.pilots)
-    return "mlc_rr_firth" if bank_is_2pl and pilots_are_2pl else "modular_ml"
+    name = "mlc_rr_firth" if bank_is_2pl and pilots_are_2pl else "modular_ml"
+    return name if data.predictions is None else name + SUFFIX
 
 
 def _tried_out(entry: Entry, data: CalibrationData, items: list[NamedPilotItem]) -> Dispatcher:
     """Call an estimator on a few examinees, so that one that cannot work is refused at once."""
     item = max(items, key=lambda each: len(each.examinees))
+    number = [each.name for each in data.pilots].index(item.name)
+    predictions = data.predictions and data.predictions.subset([number])
     few, prior = item.examinees[:FEW_RESPONSES], Prior.of_traits(data.bank.n_traits, 0)
     nodes = make_nodes(NODES_PER_TRAIT[prior.n_traits], prior)
     cohort = Cohort(data.responses[few], data.bank, Stream(0), 2, prior, nodes)
     item = item._replace(examinees=np.arange(len(few)), responses=item.responses[: len(few)])
     estimator = Dispatcher(entry.label, entry.load())
     try:
-        estimator.capabilities = estimator.try_out(as_pilot_data(cohort, [item]), 0)
+        estimator.capabilities = estimator.try_out(as_pilot_data(cohort, [item], predictions), 0)
     except Unavailable as reason:
-        raise InputError(f"{entry.label} cannot calibrate from these files: {reason}") from None
+        problem = f"{reason}{_CURES.get(str(reason), '')}"
+        raise InputError(f"{entry.label} cannot calibrate from these files: {problem}") from None
     return estimator

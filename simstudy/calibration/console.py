@@ -64,9 +64,11 @@ def _describe_extremes(estimators: list[Dispatcher], cohort: Cohort) -> list[tup
     if not labels:
         return []
     count = np.isnan(cohort.ml.mean).reshape(len(cohort.responses), -1).any(1).sum()
+    # Other pilot responses can give an ability to someone whose operational score does not.
+    bound = "at most " if any(each.capabilities.predictions for each in estimators) else ""
     text = (
-        f"{count:,} examinees without an ML ability, as with a zero or perfect operational score, "
-        f"by {listed(labels)} only (n still counts them)"
+        f"{bound}{count:,} examinees without an ML ability, as with a zero or perfect operational "
+        f"score, by {listed(labels)} only (n still counts them)"
     )
     return [("Also left out", text)] if count else []
 

@@ -9,6 +9,7 @@ import numpy as np
 from estimators.arrays import Array
 from estimators.models.base import ItemModel
 from estimators.models.two_pl import TWO_PL
+from estimators.pilot_items import Predictions
 from estimators.scoring.bank import Bank
 from estimators.scoring.responses import Responses
 from simstudy.calibration.groups import remark_on_groups
@@ -41,6 +42,7 @@ class CalibrationData:
     notes: list[tuple[str, str]]
     remarks: Remarks
     correlation: float | None = None  # of the traits, if the bank's file states it
+    predictions: Predictions | None = None  # of the pilot items, in their order
 
     @property
     def warnings(self) -> list[str]:

@@ -9,6 +9,7 @@ from simstudy.calibration import options
 from simstudy.calibration.data import CalibrationData, assemble
 from simstudy.calibration.models import ModelChoice, as_model
 from simstudy.calibration.options import Names
+from simstudy.calibration.predictions import PredictedFile
 from simstudy.errors import InputError
 from simstudy.files.bank import BankTable, read_bank
 from simstudy.files.names import key, listed, r_name
@@ -76,6 +77,7 @@ def read_calibration_data(
     response_files: ResponseFiles,
     pilot_items: Names,
     choice: ModelChoice | None = None,
+    predicted: PredictedFile | None = None,
 ) -> CalibrationData:
     """Read all the files, and note what each held and what was not used."""
     pilots = options.item_names("--pilot-items", pilot_items)
@@ -93,6 +95,9 @@ def read_calibration_data(
         remarks += bank.remarks_on_errors
     elif bank.standard_errors is not None:
         remarks += Remarks(unused=(f"the SEs of {bank.file}, since --covariance is given",))
+    if predicted is not None:
+        data, on_predictions = predicted.add_to(data, choice, is_selection=bool(pilots))
+        remarks += on_predictions
     notes = [
         ("Bank", bank.description),
         ("Uncertainty", uncertain.description),

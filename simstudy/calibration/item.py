@@ -15,11 +15,11 @@ from estimators.fitting.goodness import Groups, item_fit
 from estimators.fitting.item import bias_reduced
 from estimators.methods.oem import modular_data, oem
 from estimators.models.base import ItemModel
-from estimators.pilot_data import PilotData, PilotItem
+from estimators.pilot_data import PilotData, PilotItem, Predictions
 from estimators.sample import PilotSample
 from estimators.scoring.cohort import Cohort
 from simstudy.calibration.columns import LEVEL, numbers_of, prior_columns
-from simstudy.calibration.data import NamedPilotItem
+from simstudy.calibration.data import CalibrationData, NamedPilotItem
 from simstudy.calibration.flags import differ_materially, flags_of, flags_on_scores
 from simstudy.calibration.scoring import bank_share, shifted_cohorts
 from simstudy.files.names import key
@@ -33,23 +33,24 @@ class ItemResult(NamedTuple):
     groups: Groups | None
 
 
-def as_pilot_data(cohort: Cohort, pilots: list[NamedPilotItem]) -> PilotData:
+def as_pilot_data(
+    cohort: Cohort, pilots: list[NamedPilotItem], predictions: Predictions | None = None
+) -> PilotData:
     """Return the estimators' view of the items. An item's random numbers follow from its name."""
     items = [
         PilotItem(model, examinees, responses, cohort.stream.child("pilot item", key(name)))
         for name, examinees, responses, _, model in pilots
     ]
-    return PilotData(cohort, items, level=LEVEL)
+    return PilotData(cohort, items, level=LEVEL, predictions=predictions)
 
 
 class Calibrator:
     """Calibrates each pilot item by each estimator."""
 
-    def __init__(
-        self, cohort: Cohort, pilots: list[NamedPilotItem], estimators: list[Dispatcher]
-    ) -> None:
-        self._data = as_pilot_data(cohort, pilots)
-        self._pilots, self._estimators = pilots, estimators
+    def __init__(self, cohort: Cohort, data: CalibrationData, estimators: list[Dispatcher]) -> None:
+        self._data = as_pilot_data(cohort, data.pilots, data.predictions)
+        self._pilots, self._estimators = data.pilots, estimators
+        self._is_steered = data.predictions is not None  # by the pilot responses
         self._estimate_all = cache(Dispatcher.estimate_all)
 
     def __call__(self, number: int) -> ItemResult:
@@ -65,30 +66,45 @@ class Calibrator:
             and "constant" not in on_scores
             and any(each.capabilities.corrects for each in able)
         ):
-            reference = attempt(_modular_ml_alone, sample).result
+            reference = attempt(_modular_ml_alone, self._best_scored(number)).result
 
         rows = []
         for estimator in able:
             result, error, warning = attempt(self._estimate, number, estimator)
+            numbers: dict[str, float]
             numbers, raised = result or ({}, {"failed"})
             raised |= on_scores.keys() | ({"warning"} if warning else set())
-            row = shared | numbers | {"estimator": estimator.label, "second_opinion": ""}
-            if result and reference and estimator.capabilities.corrects:
+            row: dict[str, Any] = (
+                shared | numbers | {"estimator": estimator.label, "second_opinion": ""}
+            )
+            scores_alike = estimator.capabilities.predictions == self._is_steered
+            if result and reference and estimator.capabilities.corrects and scores_alike:
                 values = np.array([numbers[name] for name in sample.model.names])
                 if differ_materially(values, reference):
                     raised.add("poor_correction")
                 if raised & {"poor_correction", "capped"}:
-                    row["second_opinion"] = _second_opinion(sample.model, reference)
+                    row["second_opinion"] = self._second_opinion(sample.model, reference)
             row["message"] = "; ".join(filter(None, [error or warning, *on_scores.values()]))
             row["flags"] = ";".join(flags_of(row, sample.model, raised))
             rows.append(row | {"bank_uncertainty": bank_share(estimator, cohort.bank)})
         return ItemResult(rows, sample.model, groups)
 
+    def _best_scored(self, number: int) -> PilotSample:
+        """If pilot responses steered the test, a check that ignored them would be biased."""
+        sample = self._data[number]
+        return sample.leave_one_out if self._is_steered else sample
+
+    def _second_opinion(self, model: ItemModel, reference: Estimate) -> str:
+        label = "modular_ml_loo" if self._is_steered else "modular_ml"
+        estimates = zip(model.names, reference.values, strict=True)
+        return f"{label} gives " + ", ".join(f"{name} = {value:.2f}" for name, value in estimates)
+
     def _describe(self, number: int) -> tuple[dict[str, Any], Groups]:
         """What belongs to the item, whichever the estimator. Fit is judged at the best curve."""
-        sample = self._data[number]
-        best = attempt(Dispatcher("oem", oem).estimate, self._data, number).result
-        values = None if best is None or best.flags else best.values
+        sample = self._best_scored(number)
+        best = attempt(oem, sample).result
+        is_sound = best is not None and not best.flags and np.isfinite(best.values).all()
+        values = best.values if is_sound else None
         fit = item_fit(sample.model, sample.posterior, sample.responses, sample.nodes, values)
         n_traits = sample.model.n_traits
         spread = sample.eap.reshape(-1, n_traits).var(0)
@@ -161,11 +177,6 @@ def _modular_ml_alone(sample: PilotSample) -> Estimate | None:
     solution = bias_reduced(modular_data(sample))
     estimate = solution.estimates(solution.likelihood.expected_information).at(0)
     return None if "not_converged" in estimate.flags else estimate
-
-
-def _second_opinion(model: ItemModel, reference: Estimate) -> str:
-    estimates = zip(model.names, reference.values, strict=True)
-    return "modular_ml gives " + ", ".join(f"{name} = {value:.2f}" for name, value in estimates)
 
 
 def monte_carlo_error(estimates: Array, levels: Array) -> Array:

@@ -72,11 +72,8 @@ def load_estimators(value: Any) -> list[Entry]:
     for entry in map(load_estimator, as_list(value)):
         if entry.capabilities.true_abilities:
             raise InputError(f"{entry.source} needs the true abilities, which real data lack")
-        if entry.capabilities.predictions or entry.capabilities.anchors:
-            raise InputError(
-                f"{entry.label} needs predicted parameters or anchor items, which only a study "
-                "has; use modular_ml"
-            )
+        if entry.capabilities.anchors:
+            raise InputError(f"{entry.label} needs anchor items, which only a study has; use mem")
         if entries.setdefault(entry.label, entry).version != entry.version:
             raise InputError(f"two estimators are called {entry.label}; rename one")
     if not entries:

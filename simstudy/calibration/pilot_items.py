@@ -22,6 +22,7 @@ from simstudy.calibration.models import ModelChoice
 from simstudy.calibration.options import Draws, Names, Population
 from simstudy.calibration.outputs import check_outputs, csv_path, describe_written, write_outputs
 from simstudy.calibration.population import ImpliedPopulation
+from simstudy.calibration.predictions import PredictedFile
 from simstudy.calibration.report import render_report
 from simstudy.calibration.scoring import make_cohort
 from simstudy.files.table import Source
@@ -55,6 +56,8 @@ def calibrate(
     bank_model: Any = None,
     guessing_prior: tuple[float, float] | str | None = GUESSING_PRIOR,
     trait_correlation: float | None = None,
+    predicted: "Source | None" = None,
+    prediction_sd: tuple[float, float] | str | None = None,
 ) -> pd.DataFrame:
     """Calibrate pilot items on the scale of a bank, from each examinee's operational responses.
 
@@ -76,7 +79,13 @@ def calibrate(
     estimators : str, function or list, optional
         Built-in estimators by name, and user functions as themselves or as ``"file.py:name"``.
         The default is ``mlc_rr_firth`` for 2PL pilot items on a 2PL or Rasch bank with one trait,
-        and otherwise ``modular_ml``.
+        and otherwise ``modular_ml``. With ``predicted`` it takes the suffix ``_loo``.
+    predicted : DataFrame or path, optional
+        A bank of the parameters at which an adaptive test scored the pilot items. The suffix
+        ``_loo`` and ``empirical_bayes`` need it.
+    prediction_sd : (float, float), optional
+        The SDs of the predictions' errors in the log slope and in the intercept, for
+        ``empirical_bayes``. By default they follow from the standard errors in ``predicted``.
     pilot_model : str, ItemModel, list, dict, DataFrame or path, optional
         A model for the binary items and one for the others, as in ``"3pl,gpcm"``, or a dict or a
         table with each item's. A user's model is its class or ``"file.py:Class"``. By default the
@@ -153,11 +162,12 @@ def calibrate(
     )
     response_files = ResponseFiles(responses, missing, columns, id_column, score_column)
     choice = ModelChoice.of("--pilot-model", pilot_model, guessing_prior)
+    predicted_file = PredictedFile.of(predicted, prediction_sd, scale, entries)
     table_path = None if out is None else csv_path("--out", out)
     outputs = [] if table_path is None else [table_path, table_path.with_suffix(".html")]
     inputs = [*bank_files.inputs(), *response_files.inputs(), *options.list_files(pilot_items)]
-    check_outputs(outputs, [*inputs, choice.source])
-    data = read_calibration_data(bank_files, response_files, pilot_items, choice)
+    check_outputs(outputs, [*inputs, choice.source, predicted])
+    data = read_calibration_data(bank_files, response_files, pilot_items, choice, predicted_file)
     if population.correlation is None:
         population = population._replace(correlation=data.correlation)
 
@@ -168,6 +178,8 @@ def calibrate(
         cohort = make_cohort(data.responses, data.bank, population, sampling)
         notes = data.notes + left_out + describe_scoring(chosen, cohort, sampling.seed)
         warnings = data.warnings + _doubts_on_population(population, cohort)
+        if predicted_file and not any(each.capabilities.predictions for each in chosen):
+            warnings.append("no estimator asks for the predictions; add the suffix _loo to one")
         if not quiet:
             show_notes(notes, warnings)
         results = _calibrate_all(cohort, data, chosen, quiet)
@@ -221,7 +233,7 @@ def _calibrate_all(
             cohort = replace(cohort, advance=advance)
             _ = cohort.imputations
     _ = cohort.posterior_moments  # now, or the bar would take it for the first item's time
-    calibrator, results = Calibrator(cohort, data.pilots, estimators), []
+    calibrator, results = Calibrator(cohort, data, estimators), []
     with progress(len(data.pilots), "items") as advance:
         for number in range(len(data.pilots)):
             results.append(calibrator(number))

@@ -37,6 +37,8 @@ def add_calibration(commands: Commands) -> None:
     add("--scale", type=float, metavar="D", help="of a bank of a and b, such as 1.702 (default: 1)")
     add("--prior", metavar="MEAN,SD", help="of ability (default: estimated from the responses)")
     add("--pilot-items", metavar="NAMES", help="default: the items that are not in the bank")
+    add("--predicted", metavar="FILE", help="the pilot items' parameters that steered the test")
+    add("--prediction-sd", metavar="A,D", help="of log slope and intercept, for empirical_bayes")
     add("--draws", type=int, metavar="S", help="of the bank and plausible values (default: 100)")
     add("--seed", type=int, metavar="N", help="default: 1")
     add("--bank-layout", choices=["catsim"], help="for a bank that is a bare array")
