@@ -9,21 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.design.combinations import check_combinations
 from simstudy.design.factors import FACTORS, checked, choice, number
-from simstudy.design.grid import Grid, Scenario, factor_columns
+from simstudy.design.grid import Grid, ResultKey, Scenario, factor_columns
 from simstudy.design.load import load_study
 from simstudy.design.overrides import parse_overrides
+from simstudy.design.population import cohort_size, has_pool
 from simstudy.design.study import Study
+from simstudy.design.truth import parameter_names
 from simstudy.engine.limits import check_memory
 from simstudy.errors import InputError
 from simstudy.store.folder import Folder
 from simstudy.store.manifest import Manifest
-from simstudy.summarise.measures import WITH_MCSE
-from simstudy.summarise.selection import show
+from simstudy.summarise.limiting_item import limiting_value
+from simstudy.summarise.measures import WITH_MCSE, count
+from simstudy.summarise.selection import pooled_items, show
+from simstudy.summarise.summary import having, score_results
 from simstudy.workflow import run_study
 
 _SIZES_PER_PASS = 16
 _SMALLEST = 25
+_LARGEST_FOR_A_POOL = 2000  # unless a range is given; each size takes a cohort of its own
 _Z_95 = 1.959964
 
 
@@ -35,6 +41,7 @@ def solve_n_pilot(
     measure: str = "rmse",
     target: float,
     between: Sequence[int] | None = None,
+    proportion: float | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """For each scenario of a study, find the smallest N_pilot that meets a target.
@@ -55,7 +62,11 @@ def solve_n_pilot(
     target : float
         The value that the measure must reach.
     between : pair of int, optional
-        The smallest and largest size to try. By default they are 25 and the cohort's size.
+        The smallest and largest size to try. By default they are 25 and the cohort's size, or
+        25 and 2,000 for a pool of pilot items.
+    proportion : float, optional
+        The proportion of a pool's sound items that must each meet the target. Without it, the
+        target applies to the measure that pools them.
 
     Returns
     -------
@@ -64,10 +75,13 @@ def solve_n_pilot(
         the target. ``low`` and ``high`` bound its 95% interval: they are the first sizes that meet
         the target with Monte Carlo error counted for it and against it. A size at which half of
         the estimates fail does not meet it. ``smallest_tried``, ``largest_tried`` and
-        ``failure_rate`` describe the search.
+        ``failure_rate`` describe the search. For a pool, N_pilot is the mean number of responses
+        to an item, and ``examinees`` is the cohort that the answer takes.
     """
     measure = checked("measure", choice(*WITH_MCSE), str(measure).lower())
     target = checked("target", number(0, 1 if measure == "coverage" else 10**6), target)
+    if proportion is not None:
+        proportion = checked("proportion", number(0.001, 1), proportion)
     settings |= {"estimators": [estimator], "report": False, "check": False, "design.n_pilot": 2}
     base = load_study(study, *overrides, **settings)
     if "out" not in settings and "out" not in parse_overrides(overrides):
@@ -76,17 +90,29 @@ def solve_n_pilot(
     label = _only_estimator(base)
     folder = Folder(base.out, Manifest.of(base))
     for scenario in base.requested:
-        parameter = checked(
-            "parameter", choice(*folder.pool(scenario)[0].parameters), str(parameter).lower()
-        )
+        names = parameter_names(item for item in folder.pool(scenario) if item.sound)
+        parameter = checked("parameter", choice(*names), str(parameter).lower())
 
     def simulate(sizes: dict[Scenario, set[int]]) -> Iterator[tuple[Scenario, pd.DataFrame]]:
+        """Yield each scenario's summary by size, with the ``value`` that must meet the target."""
         study = _with_sizes(base, sizes)
         run = run_study(study)
         for scenario, keys in study.requested.items():
+            s = max(key.s for key in keys if key.estimator == label)
             where = {name: scenario[name] for name in FACTORS if name not in ("n_pilot", "s")}
-            where |= {"n_pilot": sizes[scenario], "s": max(key.s for key in keys) or []}
-            yield scenario, run.summary(estimator=label, parameter=parameter, **where)
+            where |= {"n_pilot": sizes[scenario], "s": s or []}
+            curve = run.summary(estimator=label, parameter=parameter, **where)
+            if proportion is None:
+                value = curve[measure].where(curve["n"] > curve["n_failed"])
+                yield scenario, curve.assign(value=value, error=curve[f"{measure}_mcse"])
+                continue
+            found = [
+                _limiting(
+                    run._folder, scenario, ResultKey(n, label, s), parameter, measure, proportion
+                )
+                for n in curve["n_pilot"]
+            ]
+            yield scenario, curve.join(pd.DataFrame(found, columns=["value", "error"]))
 
     sizes = {scenario: _ladder(*_limits(scenario, between)) for scenario in base.requested}
     for scenario, curve in simulate(dict(sizes)):
@@ -100,10 +126,14 @@ def solve_n_pilot(
     for scenario, curve in simulate(sizes):
         low, answer, high = _crossings(curve, measure, target)
         found = {"n_pilot": answer, "low": low, "high": high}
+        if has_pool(scenario):
+            found["examinees"] = answer and cohort_size(scenario, answer)
         tried = {"smallest_tried": min(sizes[scenario]), "largest_tried": max(sizes[scenario])}
         tried["failure_rate"] = curve["n_failed"].sum() / (curve["n"] + curve["n_failed"]).sum()
         rows.append({name: scenario[name] for name in factors} | found | tried)
-    return pd.DataFrame(rows).astype(dict.fromkeys(("n_pilot", "low", "high"), "Int64"))
+    answers = pd.DataFrame(rows)
+    counts = answers.columns.intersection(["n_pilot", "low", "high", "examinees"])
+    return answers.astype(dict.fromkeys(counts, "Int64"))
 
 
 def describe_answers(answers: pd.DataFrame) -> Iterator[str]:
@@ -119,6 +149,8 @@ def describe_answers(answers: pd.DataFrame) -> Iterator[str]:
                 f"{answer} (95% interval {low} to {f'over {largest}' if pd.isna(high) else high})"
             )
             text += ", the smallest size tried" if answer == row["smallest_tried"] else ""
+        if pd.notna(row.get("examinees")):
+            text += f"; that takes {row['examinees']:,} examinees"
         if row["failure_rate"]:
             text += f"; {row['failure_rate']:.1%} of the estimates failed"
         yield f"{scenario}: {text}"
@@ -134,6 +166,11 @@ def _only_estimator(study: Study) -> str:
 
 
 def _limits(scenario: Scenario, between: Sequence[int] | None) -> tuple[int, int]:
+    if has_pool(scenario):
+        low, high = between or (_SMALLEST, _LARGEST_FOR_A_POOL)
+        if not 2 <= low <= high:
+            raise InputError(f"the range of N_pilot must rise from at least 2, not {low} to {high}")
+        return low, high
     cohort = scenario["cohort_size"]
     low, high = between or (min(_SMALLEST, cohort), cohort)
     if not 2 <= low <= high <= cohort:
@@ -160,13 +197,30 @@ def _with_sizes(study: Study, sizes: dict[Scenario, set[int]]) -> Study:
         for grid in study.grids
         for scenario, _ in grid.conditions()
     }
+    check_combinations(study.inputs, ((scenario, list(sizes[scenario])) for scenario in sizes))
     return replace(study, grids=tuple(grids.values()))
+
+
+def _limiting(
+    folder: Folder,
+    scenario: Scenario,
+    key: ResultKey,
+    parameter: str,
+    measure: str,
+    proportion: float,
+) -> tuple[float, float]:
+    """Return the measure that this proportion of the sound items reach, and its error."""
+    pool = folder.pool(scenario)
+    (sound,) = pooled_items(pool, {}).values()
+    results = folder.read(scenario, [key], items=having(parameter, sound, pool))
+    scored = score_results(results, scenario, parameter).reshaped(len(results.items), -1)
+    mostly_estimated = 2 * count(scored.estimates) > results.column("stored")[0].sum(axis=1)
+    return limiting_value(scored, measure, proportion, mostly_estimated)
 
 
 def _crossings(curve: pd.DataFrame, measure: str, target: float) -> list[int | None]:
     """Return the first size that meets the target: at best, as estimated, and at worst."""
-    shortfall = target - curve[measure] if measure == "coverage" else curve[measure].abs() - target
-    error = _Z_95 * curve[f"{measure}_mcse"].fillna(np.inf)
+    shortfall = target - curve["value"] if measure == "coverage" else curve["value"].abs() - target
+    error = _Z_95 * curve["error"].fillna(np.inf)
     met = [shortfall <= error, shortfall <= 0, shortfall <= -error]
-    met = [rows & (curve["n"] > curve["n_failed"]) for rows in met]
     return [int(curve["n_pilot"][rows].min()) if rows.any() else None for rows in met]

@@ -50,8 +50,14 @@ def solve(options: Namespace) -> None:
         measure=options.measure,
         target=options.target,
         between=options.range,
+        proportion=options.proportion,
     )
-    say(f"\nSmallest N_pilot for {options.measure} of {options.target} on {options.parameter}:")
+    goal = f"{options.measure} of {options.target} on {options.parameter}"
+    if options.proportion is not None:
+        goal += f", in each of {100 * options.proportion:g}% of the sound pilot items"
+    elif "examinees" in answers:
+        goal += ", pooled over the sound pilot items"
+    say(f"\nSmallest N_pilot for {goal}:")
     for line in describe_answers(answers):
         say(f"  {line}")
 

@@ -72,7 +72,9 @@ def _add_computing(commands: Commands) -> None:
     for parser in (run, plan, solve):
         parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE")
     solve.add_argument("--estimator", default="mlc_rr_firth", help="a name, or file.py:function")
-    solve.add_argument("--parameter", default="a", help="a (the default) or d")
+    solve.add_argument(
+        "--parameter", default="a", help="a (the default), d, or another of the model's"
+    )
     solve.add_argument(
         "--measure",
         default="rmse",
@@ -81,11 +83,17 @@ def _add_computing(commands: Commands) -> None:
     )
     solve.add_argument("--target", type=float, required=True)
     solve.add_argument(
+        "--proportion",
+        type=float,
+        metavar="P",
+        help="of a pool's sound items, which must each meet the target (default: pool them)",
+    )
+    solve.add_argument(
         "--range",
         nargs=2,
         type=int,
         metavar=("LOW", "HIGH"),
-        help="of N_pilot (default: 25 to the cohort's size)",
+        help="of N_pilot (default: 25 to the cohort's size, or to 2000 for a pool)",
     )
 
     merge = commands.add(

@@ -1,4 +1,4 @@
-"""The paper's design: one sound pilot item, a fixed form, a calibrated bank, and only the 2PL.
+"""The paper's design: one pilot item, a fixed form, a calibrated bank, and only the 2PL.
 
 Its figures and claims use no other scenario.
 """
@@ -9,7 +9,7 @@ import pandas as pd
 from estimators.arrays import Array
 from simstudy.design.factors import FACTORS, MODEL_FACTORS
 from simstudy.design.grid import Scenario
-from simstudy.design.population import bad_items, has_pool
+from simstudy.design.population import has_pool
 from simstudy.store.folder import Folder
 
 PARAMETERS = ("a", "d")
@@ -23,7 +23,7 @@ def scenarios_of_the_model(folder: Folder) -> list[Scenario]:
 def has_the_model(folder: Folder, scenario: Scenario) -> bool:
     """Say whether a scenario has the paper's design."""
     return (
-        not (has_pool(scenario) or scenario["pilot_file"] or bad_items(scenario).any())
+        not (has_pool(scenario) or scenario["pilot_file"])
         and scenario["test"] == "fixed"
         and scenario["routing"] != "sequential"
         and isinstance(scenario["n_op"], int)

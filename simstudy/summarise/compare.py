@@ -28,10 +28,7 @@ def compare(folder: Folder, first: str, second: str, where: Where) -> pd.DataFra
     """Return ``first`` less ``second``, pooled over banks. ``Run.compare`` lists the columns."""
     by_bank = pd.DataFrame(_by_bank(folder, first, second, where))
     if by_bank.empty:
-        cure = "run them together"
-        if not any(pooled_items(folder.pool(one), where) for one, _ in select_keys(folder, where)):
-            cure = "no pilot item is sound, so add item=bad"
-        raise InputError(f"{first} and {second} have no replication in common; {cure}")
+        raise InputError(f"{first} and {second} have no replication in common; run them together")
     factors = [name for name in factor_columns(folder.requested) if name != "bank"]
     item = ["item"] if "item" in where else []
     groups = by_bank.assign(variance=by_bank["mcse"] ** 2).groupby(
@@ -114,7 +111,7 @@ def _by_bank(folder: Folder, first: str, second: str, where: Where) -> Iterator[
         ]
         groups = pooled_items(folder.pool(scenario), where)
         step = max(1, folder.keys_at_once(scenario) // 2)
-        for start in range(0, len(pairs) if groups else 0, step):
+        for start in range(0, len(pairs), step):
             some = pairs[start : start + step]
             results = folder.read(scenario, sorted({key for pair in some for key in pair}))
             for (one, other), row in _differences(results, scenario, some, groups):

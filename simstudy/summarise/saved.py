@@ -39,7 +39,7 @@ def further_files(
 ) -> dict[Path, str | Iterable[str]]:
     """Return the summaries of each pilot item and of the adaptive tests, if the run has them."""
     files: dict[Path, str | Iterable[str]] = {}
-    if any(scenario["pilot_items"] > 1 or scenario["bad_pilots"] for scenario in folder.requested):
+    if any(scenario["pilot_items"] > 1 for scenario in folder.requested):
         files[folder.path / ITEMS_NAME] = _lines_of_each_item(folder, listed_first, benchmarks)
     if len(tests := adaptive_tests.summarise_tests(folder, {})):
         files[folder.path / adaptive_tests.NAME] = csv_text(tests)

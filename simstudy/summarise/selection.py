@@ -95,8 +95,7 @@ def pooled_items(pool: Sequence[ItemTruth], where: Where) -> dict[str, list[int]
     """Return the items behind each row of a summary. By default one row pools the sound ones."""
     if levels := normalised(where).get("item"):
         return select_items(pool, levels)
-    sound = [position for position, item in enumerate(pool) if item.sound]
-    return {SOUND: sound} if sound else {}
+    return {SOUND: [position for position, item in enumerate(pool) if item.sound]}
 
 
 def _item_labels(pool: Sequence[ItemTruth]) -> set[str]:

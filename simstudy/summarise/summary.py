@@ -62,8 +62,7 @@ def summary_pieces(
     """Yield the rows of ``summarise`` a piece at a time, as columns by name."""
     types = factor_types(folder)
     for scenario, keys in select_keys(folder, where):
-        if not (groups := pooled_items(folder.pool(scenario), where)):
-            continue
+        groups = pooled_items(folder.pool(scenario), where)
         keys = in_order([key for key in keys if key.estimator != MOMENTS_LABEL], listed_first)
         predicted = {name: benchmark(folder, scenario) for name, benchmark in benchmarks.items()}
         for results in folder.pieces(scenario, keys, lambda name: not name.startswith("extra_")):

@@ -78,7 +78,7 @@ def _job(folder: Folder, name: str, title: str, draw: Callable[[], CaptionedFigu
 
 def _needs_the_model() -> CaptionedFigure:
     raise NotApplicable(
-        "it needs a scenario with the paper's model, the 2PL, and its design: one sound pilot item "
+        "it needs a scenario with the paper's model, the 2PL, and its design: one pilot item "
         "after a fixed form, whose bank is calibrated on complete data"
     )
 
