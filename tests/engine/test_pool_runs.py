@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from support import assert_same_rows, blocks, cli, run, study
+from support import blocks, cli, run, study
 
 import simstudy
 from simstudy import InputError, open_run
 from simstudy.engine import limits, warm_up
+from simstudy.paper.claims.evidence import Evidence
 from simstudy.store import block, folder
 from simstudy.store.gaps import missing
 
@@ -36,7 +37,7 @@ def broken(data):
 
 @pytest.fixture(scope="module")
 def pool(tmp_path_factory):
-    return run(tmp_path_factory.mktemp("pool"), WITH_BAD, **SETTINGS, report=True)
+    return run(tmp_path_factory.mktemp("pool"), WITH_BAD, **SETTINGS)
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +48,13 @@ def adaptive(tmp_path_factory):
 
 def same_files(one, other, names=FILES):
     return all((one.path / name).read_bytes() == (other.path / name).read_bytes() for name in names)
+
+
+def assert_same_rows(one, other):
+    """To the nine digits that a summary's file keeps."""
+    assert len(one)
+    tables = (table.reset_index(drop=True) for table in (one, other))
+    pd.testing.assert_frame_equal(*tables, rtol=1e-8, atol=0, check_like=True)
 
 
 def with_errors(pool, estimator):
@@ -183,7 +191,7 @@ def test_items_of_a_file_keep_their_names_and_models(here):
     assert_same_rows(replayed, found.estimates().query("replication == 2"))
     files = {"bank": "data/bank.csv", "responses": "data/responses.csv"}
     calibrated = simstudy.calibrate(
-        **files, pilot_model="data/pilot_models.csv", estimator="oem", prior=(0, 1)
+        **files, pilot_model="data/pilot_models.csv", estimators="oem", prior=(0, 1)
     )
     assert calibrated["a"].tolist() == pytest.approx(replayed["a"].tolist(), abs=1e-3)
 
@@ -201,7 +209,7 @@ def test_calibrate_reads_an_adaptive_tests_export(adaptive, here, monkeypatch, m
     assert not (here / "data" / "covariance.csv").exists()
     assert ("score" in pd.read_csv("data/responses.csv")) == (most_cells == 1)
     files = {"bank": "data/bank.csv", "responses": "data/responses.csv"}
-    found = simstudy.calibrate(**files, estimator="oem", prior=(0, 1)).sort_values("item")
+    found = simstudy.calibrate(**files, estimators="oem", prior=(0, 1)).sort_values("item")
     assert found["n"].tolist() == replayed["n_responses"].tolist()
     assert found["a"].tolist() == pytest.approx(replayed["a"].tolist(), abs=1e-3)
 
@@ -224,7 +232,9 @@ def test_the_adaptive_tests_measures_count_each_replication_once(adaptive, here)
     }
     assert {name: row[name] for name in expected} == pytest.approx(expected)
     assert len(pd.read_csv(adaptive.path / "summary_tests.csv")) == 4
-    assert "Exposure and ability recovery" in (adaptive.path / "report.html").read_text("utf-8")
+    page = (adaptive.path / "report.html").read_text("utf-8")
+    assert f"{unused.mean():.3f} ({unused.sem():.3f})" in page
+    assert "<th>fewest responses</th>" in page
 
 
 def test_levels_may_mix_numbers_and_text(adaptive, capsys):
@@ -243,15 +253,13 @@ def test_levels_may_mix_numbers_and_text(adaptive, capsys):
 
 
 def test_the_papers_figures_and_claims_take_only_its_own_design(here):
-    design = {"j_op": 25, "n_op": 1000, "n_pilot": 50, "s": 100}
-    settings = {"estimators": ["method_a", "oem"], "replications": 20}
-    alone = simstudy.check_runs(run("r", design, **settings).path)
-    run("r", design | {"n_op": "inf"}, **settings)
-    run("r", design | {"n_op": "inf", "pilot_items": 2}, **settings)
-    beside_others = simstudy.check_runs("r")
-    assert alone.numbers["n"].sum() > 0
-    for one, other in zip(alone, beside_others, strict=True):
-        pd.testing.assert_frame_equal(one, other, check_exact=False)
+    design = {"j_op": 25, "n_op": [1000, "inf"], "n_pilot": 50, "pilot_items": [1, 2]}
+    found = run("r", design, replications=20)
+    evidence = Evidence([(found._folder, found.summary())])
+    own = found.summary(n_op=1000, pilot_items=1)
+    assert evidence.summary["mse"].tolist() == own["mse"].tolist()
+    from_the_store = evidence.paired(lambda one: one.errors.mean(-1), ["oem"], "a", {})
+    assert from_the_store.table["value"].tolist() == pytest.approx([own["mean_bias"][0]])
 
 
 @pytest.mark.parametrize("kind", ["lines", "nested", "zip", "distribution"])
@@ -283,7 +291,7 @@ def test_solve_gives_the_size_at_which_a_proportion_of_the_items_meet_the_target
     items = open_run("r").summary(item="each", parameter="d")
     meeting = (items["rmse"] <= 0.3).groupby(items["n_pilot"]).mean()
     assert row["n_pilot"] == meeting.index[meeting >= 0.8].min() > 30
-    assert row["low"] <= row["n_pilot"] <= row["high"]
+    assert row["low"] < row["n_pilot"] < (row["high"] or np.inf)
     assert row["examinees"] == np.ceil(row["n_pilot"] * 5 / 2)
     with pytest.raises(InputError, match="proportion must be"):
         simstudy.solve_n_pilot("headline", proportion=80, **settings)

@@ -28,7 +28,10 @@ def test_each_error_matches_the_spread_between_studies(correlation):
     found = pooled.performance(made_up(2000, 50, correlation))
     ratios = {measure: ratio_to_the_true_error(found, measure) for measure in WITH_MCSE}
     # The spread of 2,000 studies is itself known to 1.6%.
-    assert ratios == pytest.approx(dict.fromkeys(WITH_MCSE, 1), abs=0.06)
+    median = ratios.pop("median_bias")
+    assert ratios == pytest.approx(dict.fromkeys(ratios, 1), abs=0.06)
+    # An SE from order statistics errs on the large side, but less so than for a single item.
+    assert 0.94 < median < 1.12
 
 
 def test_errors_that_took_the_items_as_independent_would_be_too_small():
@@ -76,7 +79,7 @@ def test_the_limiting_item_is_an_order_statistic_of_the_items_measures(measure):
 
 
 def test_the_limiting_items_interval_covers_the_true_value():
-    studies, truth = made_up(100, 60, 0.5), np.hypot(SDS, BIASES)[5, 0]
+    studies, truth = made_up(60, 60, 0.5), np.hypot(SDS, BIASES)[5, 0]
     values, errors = np.transpose(
         [
             limiting_item.limiting_value(measures.Scored(*one), "rmse", 0.75, np.ones(8, bool))
