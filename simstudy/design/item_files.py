@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from estimators.models.items import Items
 from simstudy.design.factors import FROM_THE_FILE, Level
 from simstudy.design.study import BankFile, bank_key, pool_key, uncertain_bank_key
 from simstudy.errors import InputError
@@ -57,7 +56,7 @@ class ItemFiles:
                 table = read_bank(self._paths[name], scale)
             except InputError as error:
                 raise InputError(str(error).replace("--scale", "design.pilot_scale")) from None
-            self._banks[key] = BankFile.of(self._paths[name], Items(table.parameters))._replace(
+            self._banks[key] = BankFile.of(self._paths[name], table.items)._replace(
                 names=table.names
             )
             self.notes.append(f"Pilot items: {table.description} (design.pilot_scale sets D).")

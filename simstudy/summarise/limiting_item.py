@@ -10,6 +10,13 @@ from simstudy.summarise.measures import Scored, count, mean, quantiles
 
 _RESAMPLES = 100
 
+
+@np.errstate(invalid="ignore", divide="ignore")
+def _sd(values: Array) -> Array:
+    n = count(values)
+    return np.sqrt(mean((values - mean(values)[:, None]) ** 2) * n / (n - 1))
+
+
 # For each item. The summary's own function computes all the measures, which is too slow to repeat.
 MEASURES: dict[str, Callable[[Scored], Array]] = {
     "mean_bias": lambda scored: mean(scored.errors),
@@ -56,9 +63,3 @@ def limiting_value(
     resamples = np.random.default_rng(0).integers(n_replications, size=(_RESAMPLES, n_replications))
     changes = np.array([value_of(replications) for replications in resamples]) - value
     return value, float(np.sqrt(mean(changes**2))) if n_replications > 1 else math.nan
-
-
-@np.errstate(invalid="ignore", divide="ignore")
-def _sd(values: Array) -> Array:
-    n = count(values)
-    return np.sqrt(mean((values - mean(values)[:, None]) ** 2) * n / (n - 1))

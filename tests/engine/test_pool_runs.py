@@ -193,7 +193,8 @@ def test_items_of_a_file_keep_their_names_and_models(here):
     calibrated = simstudy.calibrate(
         **files, pilot_model="data/pilot_models.csv", estimators="oem", prior=(0, 1)
     )
-    assert calibrated["a"].tolist() == pytest.approx(replayed["a"].tolist(), abs=1e-3)
+    slopes = [table.set_index("item")["a"].to_dict() for table in (calibrated, replayed)]
+    assert slopes[0] == pytest.approx(slopes[1], abs=1e-4)
 
 
 def test_replay_repeats_the_chosen_items(pool):
@@ -211,7 +212,7 @@ def test_calibrate_reads_an_adaptive_tests_export(adaptive, here, monkeypatch, m
     files = {"bank": "data/bank.csv", "responses": "data/responses.csv"}
     found = simstudy.calibrate(**files, estimators="oem", prior=(0, 1)).sort_values("item")
     assert found["n"].tolist() == replayed["n_responses"].tolist()
-    assert found["a"].tolist() == pytest.approx(replayed["a"].tolist(), abs=1e-3)
+    assert found["a"].tolist() == pytest.approx(replayed["a"].tolist(), abs=1e-4)
 
 
 def test_the_adaptive_tests_measures_count_each_replication_once(adaptive, here):
