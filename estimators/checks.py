@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import cloudpickle
 import numpy as np
@@ -20,6 +21,7 @@ from estimators.models.items import Items
 from estimators.models.two_pl import TWO_PL
 from estimators.pilot_data import Anchors, PilotData, PilotItem, Predictions
 from estimators.scoring.cohort import Cohort
+from estimators.scoring.prior import Prior
 from estimators.scoring.quadrature import make_nodes
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
@@ -27,7 +29,7 @@ from estimators.streams import Stream
 _DRAWS = 10
 
 
-def check_estimator(estimator: Estimator, model: ItemModel | None = None) -> None:
+def check_estimator(estimator: Estimator, model: ItemModel | type[ItemModel] | None = None) -> None:
     """Raise AssertionError, naming the check, unless ``estimator`` keeps the contract.
 
     It must return a finite ``Estimate`` with a sound covariance if any, leave the sample alone,
@@ -38,17 +40,18 @@ def check_estimator(estimator: Estimator, model: ItemModel | None = None) -> Non
     ----------
     estimator : function
         A joint one is given three pilot items, and must keep the contract for the first.
-    model : ItemModel, optional
-        That of the pilot item. By default it is each built-in one that the estimator has declared.
+    model : ItemModel or its class, optional
+        That of the pilot item. By default it is each built-in one that the estimator has declared,
+        and one of them on two traits if it has declared ``several_traits``.
 
     Examples
     --------
     >>> check_estimator(lambda sample: Estimate(values=[1.0, sample.responses.mean()]))
     """
-    declared = capabilities_of(estimator)
-    models = [model] if model else [m for m in MODELS.values() if not declared.cannot_fit(m)]
-    if not models:
-        raise AssertionError("it declares no built-in model; give its model as the second argument")
+    if model is None:
+        models = _declared_models(estimator)
+    else:
+        models = [model() if isinstance(model, type) else model]
     checks = (_returns_an_estimate, _repeats_itself, _reaches_a_worker, _survives_separation)
     for each in models:
         for check in checks:
@@ -61,7 +64,19 @@ def check_estimator(estimator: Estimator, model: ItemModel | None = None) -> Non
                 if "read-only" in problem:
                     problem += " (a sample's arrays are read-only; work on a copy)"
                 where = f" on a {each.name} item" if len(models) > 1 else ""
+                where += f" on {each.n_traits} traits" if each.n_traits > 1 else ""
                 raise AssertionError(f"check '{name}' failed{where}: {problem}") from error
+
+
+def _declared_models(estimator: Estimator) -> list[ItemModel]:
+    declared = capabilities_of(estimator)
+    models = [model for model in MODELS.values() if not declared.cannot_fit(model)]
+    if not models:
+        raise AssertionError("it declares no built-in model; give its model as the second argument")
+    if declared.several_traits:
+        first = TWO_PL if TWO_PL in models else models[0]
+        models.append(first.replace(traits=(0, 1) if first.slope is None else (0,), n_traits=2))
+    return models
 
 
 def _returns_an_estimate(estimator: Estimator, model: ItemModel) -> None:
@@ -114,18 +129,29 @@ def example_data(
 
     ``respond`` gives the pilot responses from the EAPs. By default they follow the model.
     """
-    rng = np.random.default_rng(seed)
-    a, d, abilities = rng.lognormal(0, 0.25, 15), rng.normal(size=15), rng.normal(size=700)
-    table = rng.random((700, 15)) < expit(np.outer(abilities, a) + d)
-    calibration, routed = Responses.from_table(table[200:]), Responses.from_table(table[:200])
-    bank = calibrate_bank(calibration, make_nodes())
-    cohort = Cohort(routed, bank, Stream(seed), _DRAWS, calibration=lambda: calibration)
+    cohort, abilities = _example_cohort(seed, model.n_traits)
+    cohort, rng = replace(cohort), np.random.default_rng([seed, 2])  # so that no work is shared
     if respond is None:
-        item = model.assemble([1.5], model.own_at(-1.0))
-        responses = model.respond(item, abilities[:200], rng.random(200))
+        item = model.assemble([1.5] * len(model.traits), model.own_at(-1.0))
+        responses = model.respond(item, abilities, rng.random(200))
     else:
-        responses = respond(cohort.posterior_moments.mean)
+        responses = respond(cohort.posterior_moments.mean.reshape(200, -1)[:, 0])
     return PilotData(cohort, [PilotItem(model, slice(None), responses, Stream(seed))])
+
+
+@cache
+def _example_cohort(seed: int, n_traits: int) -> tuple[Cohort, Array]:
+    """200 examinees and their abilities, with a bank that was fitted to 500 others."""
+    rng, prior = np.random.default_rng(seed), Prior.of_traits(n_traits, 0)
+    a, d = rng.lognormal(0, 0.25, 15), rng.normal(size=15)
+    abilities, traits = rng.normal(size=(700, n_traits)), np.arange(15) % n_traits
+    table = rng.random((700, 15)) < expit(abilities[:, traits] * a + d)
+    calibration, routed = Responses.from_table(table[200:]), Responses.from_table(table[:200])
+    models = [TWO_PL.replace(traits=(trait,), n_traits=n_traits) for trait in traits.tolist()]
+    nodes = make_nodes(61 if n_traits == 1 else 15, prior)
+    bank = calibrate_bank(calibration, nodes, models, prior)
+    cohort = Cohort(routed, bank, Stream(seed), _DRAWS, prior, nodes, lambda: calibration)
+    return cohort, abilities[:200].squeeze()
 
 
 def example_pool(
@@ -136,12 +162,17 @@ def example_pool(
     bank, abilities = data.cohort.bank, data.cohort.posterior_moments.mean
 
     def seeded(items: Items, name: str) -> list[PilotItem]:
-        model, uniforms = items.models[0], rng.random((len(items), len(abilities)))
-        rows = enumerate(model.respond(items.parameters, abilities, uniforms))
-        return [PilotItem(model, slice(None), row, Stream(seed).child(name, k)) for k, row in rows]
+        uniforms, found = rng.random((len(items), len(abilities))), []
+        for k, model in enumerate(items.models):
+            responses = model.respond(items.parameters[k], abilities, uniforms[k])
+            found.append(PilotItem(model, slice(None), responses, Stream(seed).child(name, k)))
+        return found
 
-    typical = [model.assemble([1.2], model.own_at(intercept)) for intercept in (-1.0, 0.0, 0.5)]
-    predicted, anchors = Items.of([model] * 3, typical), Items(bank.parameters[:3])
+    typical = [
+        model.assemble([1.2] * len(model.traits), model.own_at(intercept))
+        for intercept in (-1.0, 0.0, 0.5)
+    ]
+    predicted, anchors = Items.of([model] * 3, typical), bank.subset(np.arange(3))
     pilots, seeded_anchors = seeded(predicted, "pilot"), Anchors(anchors, seeded(anchors, "anchor"))
     return replace(
         data,

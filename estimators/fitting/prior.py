@@ -27,6 +27,8 @@ def estimate_prior(
         complete = len(responses) * (gradients.T * np.exp(log_prior)) @ gradients
         missing = (gradients.T * weights.sum(0)) @ gradients - by_examinee.T @ by_examinee
         information = complete - missing
+        if prior.n_traits > 1:
+            information += _from_the_fixed_correlation(prior, nodes, weights)
         concave = np.linalg.eigvalsh(information)[0] > 0
         step = np.linalg.solve(information if concave else complete, by_examinee.sum(0))
         if concave and np.abs(step).max() < 1e-9:
@@ -42,3 +44,10 @@ def estimate_prior(
         if not np.all(spread_fits & (axis[0] < prior.mean) & (prior.mean < axis[-1])):
             break
     raise ValueError("the operational responses do not determine the cohort's mean and SD")
+
+
+def _from_the_fixed_correlation(prior: Prior, nodes: Array, weights: Array) -> Array:
+    """What the log SDs' information gains, since the fit cannot match the traits' products."""
+    z = (nodes - prior.mean) / prior.sd
+    excess = weights.sum(0) - len(weights) * np.exp(prior.log_weights(nodes))
+    return np.pad(np.linalg.inv(prior.correlations) * ((z.T * excess) @ z), (prior.n_traits, 0))

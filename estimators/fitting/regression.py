@@ -81,7 +81,19 @@ def regress(model: ItemModel, x: Array, counts: Array, firth: bool = False) -> R
         fits.append(reduced.estimates(reduced.likelihood.expected_information))
         flags = flags | {name: np.array([np.zeros_like(f), f]) for name, f in reduced.flags.items()}
     values, covariance, *_ = zip(*fits, strict=True)
-    return Regressions(np.array(values), np.array(covariance), flags)
+    found = Regressions(np.array(values), np.array(covariance), flags)
+    if model.slope is None:
+        constant = _is_constant(model, x, counts)
+        found.values[:, constant] = found.covariance[:, constant] = np.nan
+    return found
+
+
+def _is_constant(model: ItemModel, x: Array, counts: Array) -> Array:
+    """Whether a row's examinees all have one x on a trait, which leaves its slope unknown."""
+    loaded = x[..., None] if model.n_traits == 1 else x[..., model.traits]
+    used = counts.any(1)[..., None]
+    lowest, highest = np.where(used, loaded, np.inf).min(1), np.where(used, loaded, -np.inf).max(1)
+    return (lowest >= highest).any(1)
 
 
 def regress_responses(

@@ -1,5 +1,7 @@
 """Maximum-likelihood abilities, on which Method A and its relatives rest."""
 
+import math
+
 import numpy as np
 
 from estimators.arrays import Array
@@ -60,23 +62,22 @@ def _log_likelihood(
     """Each examinee's log-likelihood, its gradient, and the observed and expected information."""
     entries, (n, n_traits) = responses.entries, theta.shape
     examinees = entries.examinees
-    terms = np.zeros((4, len(examinees)))  # of the same four, for each response and in z
+    height, rate, observed, expected = np.zeros((4, len(examinees)))  # for each response, in z
     for group in items.groups:
         own = np.flatnonzero(np.isin(entries.items, group.items))
         parameters = items.parameters[entries.items[own], : len(group.model.names)]
         abilities = theta[examinees[own]] if n_traits == 1 else theta[examinees[own], None]
         p, first, second = (x[..., 0] for x in group.model.along_z(parameters, abilities))
         given = np.equal.outer(group.model.scores, entries.scores[own])
-        rate = first / p
-        terms[:3, own] = np.where(given, [np.log(p), rate, rate**2 - second / p], 0).sum(1)
-        terms[3, own] = (first * rate).sum(0)
+        by_category = [np.log(p), first / p, (first / p) ** 2 - second / p]
+        height[own], rate[own], observed[own] = np.where(given, by_category, 0).sum(1)
+        expected[own] = (first**2 / p).sum(0)
 
     def by_examinee(values: Array) -> Array:
-        columns = values.reshape(len(examinees), -1).T
+        columns = values.reshape(len(examinees), math.prod(values.shape[1:])).T
         sums = np.stack([np.bincount(examinees, column, n) for column in columns], axis=-1)
         return sums.reshape(n, *values.shape[1:])
 
-    height, rate, observed, expected = terms
     slopes = items.slopes[entries.items]
     products = slopes[:, :, None] * slopes[:, None]
     return (

@@ -93,10 +93,11 @@ def test_the_cohorts_moments(skew):
 
 def test_guessing_raises_the_floor_of_the_items_it_names():
     def rates(**design):
-        where = generator_of(
-            cohort_mean=-5, cohort_sd=0.1, intercepts="constant(-30)", n_op=5000, **design
-        )
-        cohort = where.pilot_cohort(1, 60)
+        design |= {"cohort_mean": -5, "cohort_sd": 0.1, "intercepts": "constant(-30)"}
+        where = generator_of(n_op=5000, **design)
+        cohort = generator_of(n_op=np.inf, **design).pilot_cohort(
+            1, 60
+        )  # no such bank can be fitted
         tables = (
             cohort.test.administer(cohort.examinees),
             where.bank_source.calibration_responses(1),
