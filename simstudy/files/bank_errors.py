@@ -26,9 +26,24 @@ class ErrorReader:
         if not any(set(item.errors) - {"g", "logit_g", "u"} for item in self.layout.items):
             return None
         errors = np.full(items.parameters.shape, np.nan)
+        is_logit, of_b = np.zeros(errors.shape, bool), np.zeros(len(errors), bool)
         for row, read in enumerate(read_items):
-            own = slice(len(read.sources))
-            errors[row, own] = self._of_item(row, read, items.parameters[row, own])
+            given, letter = self.layout.items[row].errors, self._location_letter(row, read)
+            of_b[row] = letter == "b"
+            for k, source in enumerate(read.sources):
+                errors[row, k] = self._error(row, _respelt(source, letter, given), read)
+                is_logit[row, k] = f"logit_{source}" in given
+        for group in items.groups:
+            model, parameters = group.model, group.of(items.parameters)
+            rates = np.where(group.of(is_logit), 1, model.working_rates(parameters))
+            own, as_b = group.of(errors) / rates, of_b[group.items]
+            own[~as_b, : len(model.slope_names)] *= self.scale
+            if as_b.any():
+                # The delta method, with estimates taken as uncorrelated for want of a covariance.
+                terms = jacobian(model, parameters[as_b], self.scale) * own[as_b, None, :]
+                self._is_approximate |= bool((np.count_nonzero(terms, axis=-1) > 1).any())
+                own[as_b] = np.sqrt((terms**2).sum(-1))
+            errors[group.items, : own.shape[1]] = own
         return errors
 
     @property
@@ -49,25 +64,6 @@ class ErrorReader:
             "covariance, so the SE of an intercept d can be wrong by a factor of 2 or more; give "
             "the covariance or se_d (in mirt, vcov(), or coef() without IRTpars=TRUE)"
         )
-
-    def _of_item(self, row: int, read: ReadItem, parameters: Array) -> Array:
-        model, given = read.model, self.layout.items[row].errors
-        letter = self._location_letter(row, read)
-        names = [
-            _respelt(name, letter, given) if name not in model.proportions else name
-            for name in read.sources
-        ]
-        errors = np.array([self._error(row, name, read) for name in names])
-        errors /= np.where(
-            [f"logit_{n}" in given for n in names], 1, model.working_rates(parameters)
-        )
-        if letter != "b":
-            errors[: len(model.slope_names)] *= self.scale
-            return errors
-        # The delta method, with the estimates taken as uncorrelated for want of their covariance.
-        terms = jacobian(model, parameters[None], self.scale)[0] * errors
-        self._is_approximate |= bool((np.count_nonzero(terms, axis=1) > 1).any())
-        return np.sqrt((terms**2).sum(1))
 
     def _location_letter(self, row: int, read: ReadItem) -> str:
         """Say whether the SEs to use are those of d, which are exact, or those of b."""
