@@ -71,15 +71,12 @@ class Calibrator:
         rows = []
         for estimator in able:
             result, error, warning = attempt(self._estimate, number, estimator)
-            numbers: dict[str, float]
             numbers, raised = result or ({}, {"failed"})
             raised |= on_scores.keys() | ({"warning"} if warning else set())
-            row: dict[str, Any] = (
-                shared | numbers | {"estimator": estimator.label, "second_opinion": ""}
-            )
+            row = shared | numbers | {"estimator": estimator.label, "second_opinion": ""}
             scores_alike = estimator.capabilities.predictions == self._is_steered
             if result and reference and estimator.capabilities.corrects and scores_alike:
-                values = np.array([numbers[name] for name in sample.model.names])
+                values = np.array([row[name] for name in sample.model.names])
                 if differ_materially(values, reference):
                     raised.add("poor_correction")
                 if raised & {"poor_correction", "capped"}:
