@@ -52,7 +52,7 @@ SMALL_SCRIPTS = {
     "measure_poor_correction.py": {"default=8": "default=1", "(100, 500, 2000)": "(100,)"},
     "benchmark_items.py": {"= 20_000,": "= 2000,", "(1, 10, 100, 1000, 10_000)": "(1, 2)"},
     "ecpe.py": {"default=200": "default=2"},
-    "measure_beyond.py": {"= 1000, 100": "= 100, 5", "= 10, 200": "= 2, 3", "(1, 12)": "(1, 2)"},
+    "measure_beyond.py": {"= 1000, 100": "= 100, 5", "= 10, 200": "= 2, 3"},
 }
 
 
