@@ -199,7 +199,7 @@ def calibrate(
 def _doubts_on_population(population: Population, cohort: Cohort) -> list[str]:
     bank = cohort.bank
     doubts = population.doubts(bank.n_traits)
-    has_fixed_slopes = all(model.slope is not None for model, _ in bank.groups)
+    has_fixed_slopes = (bank.slopes.max(1) == 1).all()  # mirt lists Rasch items as 2PL items
     if bank.n_traits > 1 or (has_fixed_slopes and population.mean_and_sd):
         implied = ImpliedPopulation(bank, cohort.responses, cohort.nodes, cohort.prior)
         doubts += implied.doubts_on_correlation()
