@@ -1,7 +1,5 @@
 """Refusing, before any work, a study that cannot fit in memory."""
 
-import math
-
 from estimators.models.catalogue import MODELS
 from estimators.models.polytomous import Polytomous
 from simstudy.design.grid import ResultKey, Scenario
@@ -85,7 +83,7 @@ def working_memory(scenario: Scenario, keys: list[ResultKey]) -> dict[str, float
     taken = items if scenario["test"] == "fixed" else min(items, 5 * scenario["test_length"])
     calibration_share = min(1, 3 * scenario["calibration_share"])
     parts = {
-        "design.j_op": 8 * 6 * bank_parameters**2 if scenario["n_op"] != math.inf else 0,
+        "design.j_op": 8 * 6 * bank_parameters**2 if n_op or scenario["bank_covariance"] else 0,
         "design.n_op or design.j_op": 8 * n_op * (bank_parameters * calibration_share + 4 * nodes),
     }
     if has_pool(scenario):

@@ -66,7 +66,7 @@ def summary_pieces(
         keys = in_order([key for key in keys if key.estimator != MOMENTS_LABEL], listed_first)
         predicted = {name: benchmark(folder, scenario) for name, benchmark in benchmarks.items()}
         for results in folder.pieces(scenario, keys, lambda name: not name.startswith("extra_")):
-            rows, columns = _summarise_piece(results, scenario, groups)
+            rows, columns = _summarise_piece(results, scenario, groups, "item" in where)
             if not len(rows):
                 continue
             for name, kind in types.items():
@@ -152,7 +152,7 @@ def summary_columns(folder: Folder, benchmarks: Sequence[str], by_item: bool = F
 
 
 def _summarise_piece(
-    results: Results, scenario: Scenario, groups: Mapping[str, list[int]]
+    results: Results, scenario: Scenario, groups: Mapping[str, list[int]], by_item: bool
 ) -> tuple[Array, dict[str, Array]]:
     """Return a row for each key, group of items and parameter, and the position of its key."""
     labels, parts = np.array(list(groups)), []
@@ -161,8 +161,12 @@ def _summarise_piece(
         for group, positions in enumerate(groups.values()):
             if members := having(parameter, positions, results.items):
                 by_size.setdefault(len(members), {})[group] = members
-        for alike in by_size.values():
-            columns = _measures(results, scenario, parameter, np.array(list(alike.values())))
+        for size, alike in by_size.items():
+            members = [position for positions in alike.values() for position in positions]
+            own = results.of_items(members)
+            columns = _measures(own, scenario, parameter, size)
+            if by_item:
+                columns |= _about(own, parameter, size)
             columns["key"] = np.arange(len(results.keys)).repeat(len(alike))
             parts.append(columns | {"group": np.tile(list(alike), len(results.keys))})
 
@@ -175,14 +179,10 @@ def _summarise_piece(
 
 
 @np.errstate(invalid="ignore")
-def _measures(
-    results: Results, scenario: Scenario, parameter: str, members: Array
-) -> dict[str, Array]:
-    """Return a row for each key and group. ``members`` (groups, items) holds the groups' items."""
-    results = results.of_items(members.ravel().tolist())
-    n_series, n_items = len(results.keys) * len(members), members.shape[1]
-    scored = score_results(results, scenario, parameter).reshaped(n_series, n_items, -1)
-    columns = performance(scored) | _about(results.items, parameter, n_items, len(results.keys))
+def _measures(results: Results, scenario: Scenario, parameter: str, size: int) -> dict[str, Array]:
+    """Return a row for each key and each successive group of ``size`` items."""
+    n_series = len(results.keys) * len(results.items) // size
+    columns = performance(score_results(results, scenario, parameter).reshaped(n_series, size, -1))
 
     def total(cells: Array) -> Array:
         return cells.reshape(n_series, -1).sum(axis=1)
@@ -194,16 +194,18 @@ def _measures(
         "parameter": np.full(n_series, parameter),
         "n_failed": total(results.column("stored") & ~estimated),
         "n_warned": total(results.has_message("warning")),
-        "mean_responses": mean(results.n_responses().reshape(n_series, -1).astype(float)),
     }
 
 
-def _about(items: Sequence[ItemTruth], parameter: str, size: int, n_keys: int) -> dict[str, Array]:
-    """Describe each group of ``size`` items, for every key. A group's truth is its items' mean."""
+def _about(results: Results, parameter: str, size: int) -> dict[str, Array]:
+    """Describe the items behind each row of ``_measures``. A group's truth is its items' mean."""
+    items = results.items
     groups = [items[start : start + size] for start in range(0, len(items), size)]
-    about: dict[str, Any] = {
+    by_group: dict[str, Any] = {
         "sound": [group[0].sound for group in groups],
         "model": [" and ".join(dict.fromkeys(item.model for item in group)) for group in groups],
         "truth": true_values(items, parameter).reshape(-1, size).mean(axis=1),
     }
-    return {name: np.tile(values, n_keys) for name, values in about.items()}
+    columns = {name: np.tile(values, len(results.keys)) for name, values in by_group.items()}
+    responses = results.n_responses().reshape(len(results.keys) * len(groups), -1)
+    return columns | {"mean_responses": mean(responses.astype(float))}
