@@ -6,7 +6,7 @@ from dataclasses import replace
 from simstudy.errors import InputError
 from simstudy.files.names import key, listed
 from simstudy.files.reading import read_table
-from simstudy.files.responses import long, wide
+from simstudy.files.responses import facts, long, wide
 from simstudy.files.responses.ids import check_twin_ids
 from simstudy.files.responses.joining import join
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable
@@ -23,6 +23,8 @@ def read_responses(
     id_column: str | None = None,
     score_column: str | None = None,
     limits: ScoreLimits | None = None,
+    group: str | None = None,
+    weight: str | None = None,
 ) -> ResponseTable:
     """Read one table of responses, or read and join several.
 
@@ -37,12 +39,15 @@ def read_responses(
         bank=set(map(key, bank)),
         id_column=id_column,
         score_column=score_column,
+        facts={fact: name for fact, name in (("group", group), ("weight", weight)) if name},
+        n_files=len(as_sources(sources)),
     )
     if not (each := as_sources(sources)):
         raise InputError("responses is an empty list; give a DataFrame or a path")
     labels = [f"responses[{k}]" for k in range(len(each))] if len(each) > 1 else ["responses"]
     parts = [_read_one(*pair, columns, options) for pair in zip(each, labels, strict=True)]
     responses = check_twin_ids(join(parts))
+    facts.require(responses, options)
     description = (
         f"{responses.description}: {responses.n_examinees:,} examinees, "
         f"{len(responses.names):,} items, {len(responses.scores):,} responses"

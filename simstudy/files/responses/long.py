@@ -6,7 +6,7 @@ from estimators.arrays import Array
 from simstudy.files.cells import quoted
 from simstudy.files.names import key
 from simstudy.files.remarks import Remarks, not_used
-from simstudy.files.responses import ids, other_columns
+from simstudy.files.responses import facts, ids, other_columns
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable, check_size
 from simstudy.files.responses.scores import HIGHEST_SCORE, STRAY
 from simstudy.files.responses.stray_values import check_item
@@ -43,7 +43,8 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
             f"{ids.cure_for_repeat(id_)}",
             second,
         )
-    unused = sorted(set(range(len(table.columns))) - {item_column, id_column, score_column})
+    used = {item_column, id_column, score_column, *facts.columns(table, options).values()}
+    unused = sorted(set(range(len(table.columns))) - used)
     remarks += other_columns.remark_on(table, unused) + not_used("item", ignored, table.name)
     return ResponseTable(
         file=table.name,
@@ -56,6 +57,7 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
         scores=scores[rows],
         ignored=ignored,
         groups=other_columns.possible_groups(table, unused, examinees),
+        facts=facts.read(table, options, examinees),
         remarks=table.remarks + remarks,
         description=f"{table}, long layout",
     )

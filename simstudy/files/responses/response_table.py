@@ -21,6 +21,8 @@ class ReadingOptions(NamedTuple):
     bank: set[str]  # the keys of the bank's items
     id_column: str | None
     score_column: str | None
+    facts: dict[str, str]  # the headings of the "group" and the "weight", where they are named
+    n_files: int
 
     def wants(self, item: str) -> bool:
         return self.wanted is None or is_among(item, self.wanted)
@@ -44,6 +46,7 @@ class ResponseTable:
     scores: Array  # whole numbers from 0
     ignored: list[str]  # the columns and items that were not read
     groups: pd.DataFrame  # each examinee's level in the unused columns that may be groups
+    facts: pd.DataFrame  # each examinee's "group" and "weight", where they are named
     remarks: Remarks
     description: str
 

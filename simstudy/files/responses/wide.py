@@ -7,7 +7,7 @@ from simstudy.errors import InputError
 from simstudy.files.cells import as_number, heading, quoted
 from simstudy.files.names import first_repeat, is_among, key
 from simstudy.files.remarks import Remarks, looks_like, warning
-from simstudy.files.responses import ids, other_columns
+from simstudy.files.responses import facts, ids, other_columns
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable, check_size
 from simstudy.files.responses.scores import HIGHEST_SCORE, MISSING, STRAY, Scorer
 from simstudy.files.responses.stray_values import check_item, is_plainly_binary
@@ -39,11 +39,12 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
     table = _without_rows_about_items(table, options)
     id_columns = _id_columns(table, options)
     examinees, id_texts = _examinees(table, id_columns)
-    others = [k for k in range(len(table.columns)) if k not in id_columns]
+    no_items = {*id_columns, *facts.columns(table, options).values()}
+    others = [k for k in range(len(table.columns)) if k not in no_items]
     item_columns = [k for k in others if _is_item(table, k, options)]
     names = _item_names(table, item_columns, scorer)
     unused = sorted(set(others) - set(item_columns))
-    if not id_texts:
+    if not id_texts and "weight" not in options.facts:
         _refuse_counts_of_patterns(table, [k for k in others if not _in_bank(table, k, options)])
 
     check_size(table.name, len(table), 0)
@@ -69,6 +70,7 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
         scores=scores,
         ignored=[table.header[k] for k in unused],
         groups=other_columns.possible_groups(table, unused, examinees),
+        facts=facts.read(table, options, examinees),
         remarks=table.remarks + remarks + _doubtful_items(table, item_columns, options),
         description=f"{table}, wide layout",
     )
@@ -104,7 +106,9 @@ def _id_columns(table: Table, options: ReadingOptions) -> list[int]:
     Without a telling heading, the id is a first column that has no name or no repeated value.
     """
     found = [k for k in ids.id_candidates(table) if not _in_bank(table, k, options)]
-    if 0 not in found and not _in_bank(table, 0, options):
+    if 0 not in (*found, *facts.columns(table, options).values()) and not _in_bank(
+        table, 0, options
+    ):
         all_distinct = len(table.labels(0)[1]) == len(table) > 5
         if not table.header[0] or (all_distinct and not other_columns.kind_of(table.header[0])):
             found.append(0)
