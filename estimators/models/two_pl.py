@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.models.base import ItemModel
+from estimators.models.base import SMALLEST_PROBABILITY, AlongZ, ItemModel
 from estimators.models.logistic import logistic
 
 
@@ -42,6 +42,11 @@ class TwoPL(ItemModel):
         q, p = self.curves(z, d)
         bend = p * q * (q - p)
         return np.array([[[-bend, bend]] * 2] * 2)
+
+    def along_z(self, parameters: Array, abilities: Array) -> AlongZ:
+        arguments = self._arguments(parameters, abilities)
+        p = np.maximum(self.curves(*arguments), SMALLEST_PROBABILITY)
+        return AlongZ(p, self.curve_gradient(*arguments)[0], self.curve_hessian(*arguments)[0, 0])
 
 
 TWO_PL = TwoPL()

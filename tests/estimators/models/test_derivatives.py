@@ -75,6 +75,7 @@ def test_a_model_with_only_curves_gets_the_same_derivatives(name, rng, n_traits)
     bare = OnlyCurves(slope=model.slope, traits=model.traits, n_traits=n_traits)
     assert_allclose(bare.gradient(values, theta), model.gradient(values, theta), atol=1e-5)
     assert_allclose(bare.hessian(values, theta), model.hessian(values, theta), atol=1e-4)
+    assert_allclose(bare.along_z(values, theta), model.along_z(values, theta), atol=1e-6)
 
 
 @settings(max_examples=10)
