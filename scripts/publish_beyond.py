@@ -4,26 +4,17 @@ simstudy run study=beyond report=false
 python scripts/publish_beyond.py runs/beyond
 """
 
-import argparse
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import simstudy
-from simstudy.errors import InputError
-from simstudy.output import csv_text, write_together
 from simstudy.paper.figures import beyond
-from simstudy.plots.style import compact, render
+from simstudy.paper.publishing import MEASURES, provenance, run_script, write_published
 from simstudy.run import Run
-from simstudy.store.manifest import Manifest
 
 ROOT = Path(__file__).resolve().parents[1]
-MEASURES = [
-    *("n", "n_failed", "mean_bias", "median_bias", "median_bias_mcse", "mse", "mse_mcse"),
-    *("empirical_se", "analytic_se_median", "interval_width", "coverage", "coverage_mcse"),
-    *("cap_rate", "truncation_rate"),
-]
 
 
 def overview(summary: pd.DataFrame) -> pd.DataFrame:
@@ -82,45 +73,23 @@ def paired(run: Run) -> pd.DataFrame:
     )
 
 
-def provenance(manifest: Manifest) -> pd.DataFrame:
-    fields = {"seed": manifest.seed, "numbers": manifest.numbers, **manifest.packages}
-    return pd.DataFrame({"field": list(fields), "value": list(fields.values())})
-
-
 def publish(folder: Path, root: Path) -> None:
-    run, manifest = simstudy.open_run(folder), Manifest.read(folder)
-    if manifest.name != "beyond":
-        raise InputError(f"{folder} is a run of study={manifest.name}, not of study=beyond")
+    run, origin = simstudy.open_run(folder), provenance(folder, "beyond")
     summary = run.summary()
     keys = list(summary.loc[:, :"parameter"])  # type: ignore[misc]
     tables = {
         "beyond": summary[[*keys, *MEASURES]],
         "beyond_overview": overview(summary),
         "beyond_paired": paired(run),
-        "beyond_run": provenance(manifest),
+        "beyond_run": origin,
     }
     figures = {
         "beyond": beyond.overview(summary),
         "beyond_unequal_variances": beyond.unequal_variances(summary),
         "beyond_comparators": beyond.comparators(summary),
     }
-    for name in ("results", "figures"):
-        (root / name).mkdir(parents=True, exist_ok=True)
-    files: dict[Path, bytes | str] = {}
-    for name, table in tables.items():
-        files[root / "results" / f"{name}.csv"] = csv_text(table, digits=4)
-    for name, figure in figures.items():
-        files[root / "figures" / f"{name}.pdf"] = render(figure, "pdf")
-        files[root / "figures" / f"{name}.png"] = compact(render(figure, "png"))
-    write_together(files)
+    write_published(root, tables, figures)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("run", type=Path, help="the run's folder")
-    parser.add_argument("--to", type=Path, default=ROOT, help="where results/ and figures/ are")
-    arguments = parser.parse_args()
-    try:
-        publish(arguments.run, arguments.to)
-    except InputError as error:
-        parser.exit(2, f"{error}\n")
+    run_script(publish, __doc__, ROOT)

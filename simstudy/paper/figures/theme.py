@@ -33,6 +33,7 @@ THEME = Theme(
         "mlc_rr_sandwich": LineStyle("MLC-RR sandwich", "#117733", "h", "-.", hollow=True),
         "pelc_hetero": LineStyle("PELC heteroscedastic", "#6699CC", "d", "-.", hollow=True),
         "bank_aware": LineStyle("Bank-aware", "#000000", "*"),
+        "modular_ml": LineStyle("Modular ML", "#000000", "P"),
         "mle_lbci": LineStyle("MLE-LBCI-Method A", "#D55E00", "s", "--", hollow=True),
         "oem_one_cycle": LineStyle("One-cycle OEM", "#CC79A7", "D", ":", hollow=True),
         "biserial": LineStyle("Biserial", "#999933", "+", ":"),
