@@ -26,7 +26,13 @@ from simstudy.simulate.generate import DataGenerator
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
 REFITS = 400
-DESIGN = {"j_op": 10, "n_op": 1000, "n_pilot": 500, "routing": "mcar", "cohort_size": 500}
+DESIGN: dict[str, Any] = {
+    "j_op": 10,
+    "n_op": 1000,
+    "n_pilot": 500,
+    "routing": "mcar",
+    "cohort_size": 500,
+}
 CASES: dict[str, dict[str, Any]] = {
     "2PL": {},
     "2PL, estimated prior": {"cohort_mean": 1, "cohort_sd": 1.5, "prior": "estimated"},

@@ -1,1 +1,1 @@
-"""The paper's figures, our reconstruction of its supplement, and the figures of study=beyond."""
+"""The paper's figures, our reconstruction of its supplement, and the figures of our studies."""

@@ -61,7 +61,7 @@ def overview(table: pd.DataFrame) -> Figure:
         "250": LineStyle(THEME.level_label("n_op", 250), "#D55E00", "o", "--", hollow=True),
         "1000": LineStyle(THEME.level_label("n_op", 1000), "#0072B2", "s"),
     }
-    return line_grid(
+    figure = line_grid(
         groups.agg(value="mean", low="min", high="max").reset_index(),
         [Facet(label, where) for label, where in rows.items()],
         [Facet(case, {"case": case}) for case in MODELS],
@@ -70,6 +70,10 @@ def overview(table: pd.DataFrame) -> Figure:
         title="Modular ML. Bars run from the lowest to the highest over conditions and parameters.",
         note=describe_counts(long, THEME.estimator_label),
     )
+    for axes in figure.axes[list(MODELS).index("Rasch") :: len(MODELS)]:
+        for remark in axes.texts:
+            remark.set(text="fixed slope", y=0.25)
+    return figure
 
 
 def correction(table: pd.DataFrame) -> Figure:
