@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class PilotSample:
     level: float = 0.95
     model: ItemModel = TWO_PL
     _with_other_pilots: Callable[[], Cohort] | None = None
-    _node_counts: dict[int, Array] = field(default_factory=dict)
+    _shared: dict[Any, Any] = field(default_factory=dict)  # work that all estimators may reuse
     _single_draws_read: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
@@ -102,7 +103,7 @@ class PilotSample:
         if self._with_other_pilots is None:
             raise Unavailable(NO_PREDICTIONS)
         cohort = self._with_other_pilots()
-        return replace(self, _cohort=cohort, _examinees=slice(None), _node_counts={})
+        return replace(self, _cohort=cohort, _examinees=slice(None), _shared={})
 
     # At the fitted bank
 
@@ -207,12 +208,12 @@ class PilotSample:
     @property
     def node_counts(self) -> Array:
         """(categories, s, nodes): the number of responses by category and plausible value."""
-        if (s := self._read_single_draws()) not in self._node_counts:
+        if (s := self._read_single_draws()) not in self._shared:
             drawn = self._cohort.imputations.drawn[:s, self._examinees]
-            categories = np.searchsorted(self.model.scores, self.responses)
+            categories = np.array(self.model.scores).searchsorted(self.responses)
             counts = count_by_node(drawn, categories, len(self.model.scores), len(self.nodes))
-            self._node_counts[s] = read_only(counts)
-        return self._node_counts[s]
+            self._shared[s] = read_only(counts)
+        return self._shared[s]
 
     # Beyond the examinees who responded
 

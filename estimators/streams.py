@@ -25,14 +25,17 @@ class Stream(NamedTuple):
         return np.random.Generator(np.random.PCG64(self._sequence()))
 
     def keys(self, n: int) -> Array:
-        """Keys for ``kernels.random``. The first ones do not depend on n."""
+        """Return keys for ``kernels.random``. The first ones do not depend on n."""
         return self._sequence().generate_state(n, np.uint64)
 
     def _sequence(self) -> np.random.SeedSequence:
         # -1 and -1.0 are one label, and so are 0.0 and -0.0.
         path = [[str(x) if isinstance(x, str) else float(x) + 0.0 for x in p] for p in self.path]
-        key = int.from_bytes(hashlib.sha256(repr(path).encode()).digest()[:16], "little")
-        return np.random.SeedSequence(self.seed, spawn_key=(key,))
+        key = hashlib.sha256(repr(path).encode()).digest()[:16]
+        # These are the words of SeedSequence(seed, spawn_key=(key,)), which is slow to find them.
+        seed = int(self.seed).to_bytes(max(16, -(-int(self.seed).bit_length() // 32) * 4), "little")
+        words = np.frombuffer(seed + key, "<u4")
+        return np.random.SeedSequence(words if words[-1] else words[:-1])
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.estimate import EstimateArray
+from estimators.kernels.correction import correct_fits
 
 D = 1.702  # logistic(x) is close to Phi(x / D)
 RELIABILITY_FLOOR = 0.001
@@ -94,10 +95,21 @@ def disattenuate(
 
 
 def correct(fits: EstimateArray, attenuation: Attenuation, cap: float = CAP) -> EstimateArray:
-    """Correct the values, and carry the covariance V along as J V J' (Proposition 4)."""
-    values, jacobian, capped = disattenuate(fits.values, attenuation, cap)
-    covariance = jacobian @ fits.covariance @ jacobian.swapaxes(-1, -2)
-    return EstimateArray(values, covariance, {**fits.flags, "capped": capped})
+    """Correct the values, and carry the covariance V along as J V J' (Proposition 4).
+
+    This is ``disattenuate``, compiled. The attenuation is one for all fits, or one for each place
+    on their last leading axis.
+    """
+    attenuations = np.empty((3, np.size(attenuation.c)))
+    attenuations[0], attenuations[1], attenuations[2] = attenuation
+    values, covariance, capped = correct_fits(
+        fits.values.reshape(-1, 2), fits.covariance.reshape(-1, 2, 2), attenuations, float(cap)
+    )
+    shape, flags = (
+        fits.values.shape,
+        {**fits.flags, "capped": capped.reshape(fits.values.shape[:-1])},
+    )
+    return EstimateArray(values.reshape(shape), covariance.reshape(*shape, 2), flags)
 
 
 def with_and_without_correction(

@@ -109,4 +109,4 @@ def regress_responses(
 
 def indicators(model: ItemModel, responses: Array) -> Array:
     """Return 1 where an examinee's response is in a category: (categories, examinees)."""
-    return np.equal.outer(model.scores, responses).astype(float)
+    return (np.array(model.scores, float)[:, None] == responses).astype(float)

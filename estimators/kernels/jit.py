@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numpy import ascontiguousarray as contiguous
 
 from estimators.arrays import Array
 
@@ -30,7 +31,7 @@ _VERSION = hashlib.sha256(_SOURCES).hexdigest()[:8]
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache the machine code on disk.
 
-    Every array goes in as a contiguous read-only view, so one compiled version serves all callers.
+    It is compiled for contiguous read-only arrays, so one version serves all callers.
     """
     function.__qualname__ += f"_{_VERSION}"  # which names its files in the cache
     try:
@@ -40,7 +41,17 @@ def kernel(function: Function) -> Function:
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        return compiled(*[_as_input(x) if isinstance(x, np.ndarray) else x for x in arguments])
+        # With compiling switched off, Numba hands a writable array to the read-only version.
+        if compiled.overloads:
+            try:
+                return compiled(*[contiguous(x) if type(x) is np.ndarray else x for x in arguments])
+            except TypeError:
+                pass  # no version fits these arguments yet
+        compiled.disable_compile(False)
+        try:
+            return compiled(*[_as_input(x) if isinstance(x, np.ndarray) else x for x in arguments])
+        finally:
+            compiled.disable_compile(bool(compiled.overloads))
 
     return cast(Function, call)
 
@@ -57,7 +68,7 @@ def inline(function: Function) -> Function:
 
 
 def _as_input(array: Array) -> Array:
-    view = np.ascontiguousarray(array).view()
+    view = contiguous(array).view()
     view.setflags(write=False)
     return view
 

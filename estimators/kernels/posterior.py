@@ -102,7 +102,7 @@ def impute_by_powers(
 
         # The drawn node is the first whose cumulative weight reaches the uniform number.
         for group in range(0, len(x), LANES):
-            f = factor[group:]
+            f, still_searching = factor[group:], 0.0
             for i in range(n):
                 p, rest, count = start[i], left[i], passed[i]
                 for q in range(LANES):
@@ -110,6 +110,9 @@ def impute_by_powers(
                     count += 1.0 if rest > 0 else 0.0
                     p *= ratio[i]
                 start[i], left[i], passed[i] = p, rest, count
+                still_searching += 1.0 if rest > 0 else 0.0
+            if still_searching == 0:
+                break
         for i in range(n):
             drawn[s, i] = np.int32(min(passed[i], len(nodes) - 1))
     return means, variances, drawn

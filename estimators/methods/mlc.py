@@ -56,11 +56,17 @@ def mlc(sample: PilotSample) -> EstimateArray:
 
 def correction_moments(sample: PilotSample) -> CorrectionMoments:
     """Return the moments over the first S draws, with a first axis for the S levels."""
-    s_levels = np.array(sample.s_levels)
-    mu_sub, var_sub = (
-        (each.cumsum(0)[s_levels - 1].T / s_levels).T for each in _within_draws(sample)
-    )
-    return CorrectionMoments(mu_sub, var_sub, sample.total_moments.variance.sum(1) / len(sample))
+    sample._read_single_draws()
+    if (name := ("correction moments", sample.s_levels)) not in sample._shared:
+        s_levels, var_post = (
+            np.array(sample.s_levels),
+            sample.total_moments.variance.sum(1) / len(sample),
+        )
+        mu_sub, var_sub = (
+            (x.cumsum(0)[s_levels - 1].T / s_levels).T for x in _within_draws(sample)
+        )
+        sample._shared[name] = CorrectionMoments(mu_sub, var_sub, var_post)
+    return sample._shared[name]
 
 
 def _within_draws(sample: PilotSample) -> Moments:

@@ -1,6 +1,7 @@
 """What runs in a worker. It touches no file, and returns a block's bytes."""
 
 import functools
+import gc
 import inspect
 import os
 import signal
@@ -93,6 +94,7 @@ def _thread_pools() -> ThreadpoolController:
 def follow_main_process(main_pid: int) -> None:
     """Leave Ctrl-C to the main process, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()  # the collector need not search the libraries' objects again and again
 
     def watch() -> None:
         try:

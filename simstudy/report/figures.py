@@ -8,7 +8,7 @@ import pandas as pd
 
 from simstudy.output import csv_text
 from simstudy.plots.captioned import CaptionedFigure, NotApplicable
-from simstudy.plots.style import fix_layout, render
+from simstudy.plots.style import compact, fix_layout, render
 
 
 class FigureJob(NamedTuple):
@@ -28,6 +28,7 @@ class DrawnFigure(NamedTuple):
     png: bytes = b""
     pdf: bytes = b""
     table: pd.DataFrame | None = None
+    compact_png: bytes = b""  # for the page
 
     def files(self) -> dict[str, bytes | str]:
         """Return the content of each of its files, by name."""
@@ -51,4 +52,4 @@ def _draw(job: FigureJob) -> DrawnFigure:
         return DrawnFigure(job.name, job.title, f"This figure does not apply: {reason}.")
     fix_layout(figure)
     png, pdf = render(figure, "png"), render(figure, "pdf")
-    return DrawnFigure(job.name, job.title, caption, png, pdf, table)
+    return DrawnFigure(job.name, job.title, caption, png, pdf, table, compact(png))

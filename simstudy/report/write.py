@@ -8,7 +8,6 @@ import pandas as pd
 
 from simstudy.design.factors import FACTORS
 from simstudy.design.grid import count_conditions
-from simstudy.plots.style import compact
 from simstudy.report.figures import DrawnFigure
 from simstudy.report.page import png_address, render_page
 from simstudy.store.folder import Folder
@@ -98,7 +97,7 @@ def _figure(figure: DrawnFigure) -> dict[str, Any]:
     return {
         "title": figure.title,
         "caption": figure.caption,
-        "image": png_address(compact(figure.png)) if figure.png else None,
+        "image": png_address(figure.compact_png) if figure.png else None,
         "table": None if figure.table is None else _cells(figure.table),
     }
 

@@ -198,10 +198,13 @@ def _kind_of_call(dispatcher: Dispatcher) -> type[Call]:
 
 def _moments(sample: PilotSample) -> EstimateArray:
     """The correction's moments as extras. With several traits, their names end in the traits'."""
-    extras = {}
-    for name, moment in correction_moments(sample)._asdict().items():
-        for traits in np.ndindex(moment.shape[1:]):
-            extras[name + "".join(f"_{trait + 1}" for trait in traits)] = moment[:, *traits]
+    extras = correction_moments(sample)._asdict()
+    if sample.model.n_traits > 1:
+        extras = {
+            name + "".join(f"_{trait + 1}" for trait in traits): moment[:, *traits]
+            for name, moment in extras.items()
+            for traits in np.ndindex(moment.shape[1:])
+        }
     k = len(sample.model.names)
     nothing = np.full((len(sample.s_levels), k, k), np.nan)
     return EstimateArray(nothing[..., 0], nothing, extras=extras)
