@@ -92,6 +92,7 @@ def repeated(responses: ResponseTable, counts: Array) -> ResponseTable:
         examinees=(first_copies + copy_numbers).astype(np.int32),
         items=responses.items[entries],
         scores=responses.scores[entries],
+        choices=None if responses.choices is None else responses.choices[entries],
         groups=responses.groups.iloc[originals].reset_index(drop=True),
         facts=responses.facts.drop(columns="weight").iloc[originals].reset_index(drop=True),
     )

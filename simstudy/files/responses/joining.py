@@ -34,6 +34,8 @@ def join(parts: list[ResponseTable]) -> ResponseTable:
     items = [new[part.items] for part, new in zip(parts, item_numbers, strict=True)]
     groups = [part.groups.set_axis(new) for part, new in zip(parts, numbers, strict=True)]
 
+    choices = [part.choices for part in parts if part.choices is not None]
+
     description = "; ".join(part.description for part in parts) + "; joined"
     if n_repeats := sum(map(len, numbers)) - n_examinees:
         description += f", with {n_repeats:,} id(s) in a later file taken for the same examinee"
@@ -51,6 +53,7 @@ def join(parts: list[ResponseTable]) -> ResponseTable:
         facts=facts.join(parts, numbers, ids),
         remarks=sum((part.remarks for part in parts), Remarks()),
         description=description,
+        choices=np.concatenate(choices) if choices else None,
     )
     _refuse_repeated_responses(joined, parts)
     return joined
