@@ -15,7 +15,6 @@ from simstudy.files.bank import BankTable, read_bank
 from simstudy.files.names import key, listed, r_name
 from simstudy.files.remarks import Remarks
 from simstudy.files.responses import as_sources, read_responses
-from simstudy.files.responses.answer_key import KeySource
 from simstudy.files.responses.response_table import ResponseTable
 from simstudy.files.responses.scores import ScoreLimits
 from simstudy.files.table import Source
@@ -31,11 +30,9 @@ class ResponseFiles:
     columns: Names
     id_column: str | None
     score_column: str | None
-    key: "KeySource | None" = None
-    omitted: Any = ()
 
     def inputs(self) -> list[object]:
-        return [*as_sources(self.sources), self.key, *options.list_files(self.columns)]
+        return [*as_sources(self.sources), *options.list_files(self.columns)]
 
     def read(
         self, only: Sequence[str] | None, limits: ScoreLimits, bank: Sequence[str] = ()
@@ -49,8 +46,6 @@ class ResponseFiles:
             options.column_name("--id-column", self.id_column),
             options.column_name("--score-column", self.score_column),
             limits=limits,
-            answer_key=self.key,
-            omitted=options.as_list(self.omitted),
         )
 
 
@@ -106,17 +101,12 @@ def read_calibration_data(
     notes = [
         ("Bank", bank.description),
         ("Uncertainty", uncertain.description),
-        *describe_responses(responses),
+        ("Responses", responses.description),
         *data.notes,
         *describe_unused(remarks),
     ]
     correlation = bank.trait.correlation if bank.trait and bank.trait.n_traits > 1 else None
     return replace(data, notes=notes, remarks=remarks, correlation=correlation)
-
-
-def describe_responses(responses: ResponseTable) -> list[tuple[str, str]]:
-    on_key = [("Key", responses.key.description)] if responses.key else []
-    return [("Responses", responses.description), *on_key]
 
 
 def describe_unused(remarks: Remarks) -> list[tuple[str, str]]:

@@ -18,8 +18,7 @@ class Remarks:
     warnings: tuple[str, ...] = ()
 
     def __add__(self, other: "Remarks") -> "Remarks":
-        new = tuple(text for text in other.warnings if text not in self.warnings)
-        return Remarks(self.unused + other.unused, self.warnings + new)
+        return Remarks(self.unused + other.unused, self.warnings + other.warnings)
 
 
 def warning(text: str) -> Remarks:
