@@ -3,7 +3,7 @@
 A *joint* estimator is a function from the PilotData to an Estimate for each item.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, get_args
 
@@ -78,7 +78,7 @@ def joint(estimator: _Function) -> _Function:
 def declare(
     *,
     uses_draws: bool = False,
-    models: str | Collection[str] = "2pl",
+    models: Any = "2pl",
     several_traits: bool = False,
     bank_uncertainty: BankUncertainty | None = None,
     predictions: bool = False,
@@ -89,7 +89,7 @@ def declare(
     ----------
     uses_draws : bool
         Whether it reads bank draws or plausible values. It then gets a row for each S.
-    models : "all", a name or a list of names
+    models : "all", a name, a subclass of ItemModel, or a list of them
         The models of the pilot items that it fits. It is left out for any other.
     several_traits : bool
         Whether it works when the test measures several traits.
@@ -108,9 +108,14 @@ def declare(
     """
     if bank_uncertainty not in (None, *get_args(BankUncertainty)):
         raise ValueError(f"bank_uncertainty is 'none', 'part' or 'all', not {bank_uncertainty!r}")
-    names = tuple(map(str.lower, [models] if isinstance(models, str) else models))
+    names = tuple(map(_model_name, models if isinstance(models, list | tuple | set) else [models]))
     fitted: Any = "all" if "all" in names else names
     return capable(Capabilities(uses_draws, fitted, several_traits, bank_uncertainty, predictions))
+
+
+def _model_name(model: Any) -> str:
+    model = model() if isinstance(model, type) else model
+    return model.name if isinstance(model, ItemModel) else str(model).lower()
 
 
 def capable(capabilities: Capabilities) -> Callable[[_Function], _Function]:

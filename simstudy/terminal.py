@@ -29,6 +29,12 @@ def warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr, flush=True)
 
 
+def show_study_notes(notes: Iterable[str]) -> None:
+    """Print a study's notes, and send the warnings among them to standard error."""
+    for note in notes:
+        (warn if note.startswith("warning: ") else say)(note.removeprefix("warning: "))
+
+
 def duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 60 else str(timedelta(seconds=round(seconds)))
 

@@ -24,7 +24,7 @@ from simstudy.store.access import locked
 from simstudy.store.folder import Folder
 from simstudy.store.gaps import count, missing
 from simstudy.summarise import saved, summary
-from simstudy.terminal import duration, say, show_problems, warn
+from simstudy.terminal import duration, say, show_problems, show_study_notes, warn
 
 RESUME = "Finished blocks are kept: run the same command again to resume."
 
@@ -60,8 +60,7 @@ def run_study(study: Study) -> Run:
     started, study = time.monotonic(), study._refreshed()
     check_memory(study)
     grown_manifest(study)  # so that a refusal comes before the folder is touched
-    for note in study.notes:
-        say(note)
+    show_study_notes(study.notes)
     with ExitStack() as stack:
         stack.enter_context(_explaining_how_to_resume())
         stack.enter_context(safe_path())

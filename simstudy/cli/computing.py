@@ -7,7 +7,7 @@ from importlib import metadata
 from pathlib import Path
 
 import simstudy
-from simstudy.terminal import duration, say, show_frame, size, warn
+from simstudy.terminal import duration, say, show_frame, show_study_notes, size, warn
 
 _MOST_LISTED = 300
 
@@ -23,8 +23,7 @@ def run(options: Namespace) -> None:
 def plan(options: Namespace) -> None:
     study = simstudy.load_study("paper", *options.overrides)
     conditions, replications, seconds, disk_bytes = simstudy.plan_study(study)
-    for note in study.notes:
-        say(note)
+    show_study_notes(study.notes)
     show_frame(conditions.head(_MOST_LISTED))
     if len(conditions) > _MOST_LISTED:
         say(f"and {len(conditions) - _MOST_LISTED:,} more conditions")

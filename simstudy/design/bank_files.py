@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from estimators.models.catalogue import MODELS
+from estimators.models.items import Items
 from simstudy.design.factors import FROM_THE_FILE, Level
 from simstudy.design.study import BankFile, bank_key
 from simstudy.errors import InputError
@@ -49,7 +50,7 @@ class BankFiles:
         for name, scale in product(filter(None, names), levels.get("bank_scale", [1.0])):
             part = levels | {"bank_file": [name]}
             stated = [str(level) for level in part.pop("op_model", [])]
-            bank = self._read(name, scale, stated)
+            bank = self._read(name, scale, stated, FROM_THE_FILE in levels.get("n_op", []))
             if not also_drawn and not set(stated) <= {model.name for model in bank.item_models()}:
                 raise InputError(f"{name} gives the bank and its models; leave out design.op_model")
             for factor in _DESCRIBE_A_DRAWN_BANK:
@@ -67,14 +68,19 @@ class BankFiles:
                 part |= {"op_model": [FROM_THE_FILE], "traits": [n_traits]}
             yield part
 
-    def _read(self, name: str, scale: float, stated: list[str]) -> BankFile:
+    def _read(self, name: str, scale: float, stated: list[str], uses_errors: bool) -> BankFile:
         for path in dict.fromkeys(self._paths[name]):
             try:
-                table = _read_bank(path, scale, stated)
+                table = read_stated_bank(path, scale, stated)
             except InputError as error:
                 message = str(error).replace("--scale", "design.bank_scale")
                 raise InputError(message.replace("--bank-model", "design.op_model")) from None
-            bank = BankFile.of(path, table.items)
+            items, names = table.items, {model.name for model in table.items.models}
+            # Unit slopes alone do not say that the bank is to be fitted with them fixed.
+            binary = names <= {"rasch", "2pl"} and items.n_traits == 1
+            if as_2pl := binary and "rasch" in names - set(stated):
+                items = Items(np.column_stack([items.a, items.d]))
+            bank = BankFile.of(path, items)
             if len(bank.items) < 3:
                 raise InputError(f"{name} has {len(bank.items)} items; a bank needs at least 3")
             if (key := bank_key(name, scale)) not in self.banks:
@@ -84,17 +90,22 @@ class BankFiles:
                 )
                 self.notes += [f"warning: {text}" for text in table.remarks.warnings]
                 self.notes += _remark_on_trait(table)
-                if table.standard_errors is not None:
+                if as_2pl:
                     self.notes.append(
-                        f"The SEs in {name} are not used: its values are taken as the truth, and "
-                        "each replication calibrates them again from design.n_op examinees."
+                        f"The Rasch items of {name} are fitted as 2PL items; to fix their slopes, "
+                        "add design.op_model=rasch."
+                    )
+                if table.standard_errors is not None and not uses_errors:
+                    self.notes.append(
+                        f"The SEs in {name} are not used: its values are taken as the truth. "
+                        "To use them, set design.n_op=file."
                     )
             if self.banks[key][1:] != bank[1:]:
                 raise InputError(f"two different files are called {name}; rename one")
         return self.banks[bank_key(name, scale)]
 
 
-def _read_bank(path: Path, scale: float, stated: list[str]) -> BankTable:
+def read_stated_bank(path: Path, scale: float, stated: list[str]) -> BankTable:
     """Read a bank. One level of ``design.op_model`` says what its table cannot tell."""
     try:
         return read_bank(path, scale)

@@ -49,6 +49,7 @@ class GridBuilder:
         self.selections: dict[str, Entry] = {}
         self._bank_files = BankFiles(self._locate, overrides)
         self._item_files = ItemFiles(self._locate, self._bank_files.banks)
+        self._built_in_routings: set[str] = set()
         self._scenarios: list[Scenario] = []
         self._left_out: dict[str, tuple[list[str], list[str]]] = {}  # labels and items, by reason
 
@@ -120,7 +121,9 @@ class GridBuilder:
         grids = []
         by_bank = self._bank_files.split(levels)
         for by_files in (part for each in by_bank for part in self._item_files.split(each)):
-            for part in _split(by_files, _SET_THE_PILOT_FIT):
+            lacks_a_cohort = any(not isinstance(n_op, int) for n_op in by_files["n_op"])
+            splitting = (*_SET_THE_PILOT_FIT, "n_op") if lacks_a_cohort else _SET_THE_PILOT_FIT
+            for part in _split(by_files, splitting):
                 conditions = list(Grid(part, exclude, {}, replications).conditions())
                 check_combinations(self.inputs(0), conditions)
                 self._scenarios += [scenario for scenario, _ in conditions]
@@ -135,7 +138,10 @@ class GridBuilder:
         item = " and ".join(dict.fromkeys(model.name for model in models))
         item += f" on {scenario['traits']} traits" if scenario["traits"] > 1 else ""
         for entry in entries:
-            if reason := next(filter(None, map(entry.capabilities.cannot_fit, models)), None):
+            reason = next(filter(None, map(entry.capabilities.cannot_fit, models)), None)
+            if entry.capabilities.calibration_responses and not isinstance(scenario["n_op"], int):
+                reason = reason or "it needs a calibration cohort, which n_op=inf or file lacks"
+            if reason:
                 left_out, items = self._left_out.setdefault(reason, ([], []))
                 left_out.append(entry.label)
                 items.append(item)
@@ -174,8 +180,12 @@ class GridBuilder:
 
     def _routing(self, entry: Any) -> str:
         if (name := built_in_spelling(entry, ROUTINGS)) in (*ROUTINGS, *self.routings):
+            if name not in self.routings:
+                self._built_in_routings.add(name)
             return name
-        return _register(self.routings, load_routing(entry, self._locate))
+        if (rule := load_routing(entry, self._locate)).label in self._built_in_routings:
+            raise InputError(f"the built-in {rule.label} is in use too; give your rule a label")
+        return _register(self.routings, rule)
 
     def _selection(self, entry: Any) -> str:
         if (name := built_in_spelling(entry, SELECTIONS)) in (*SELECTIONS, *self.selections):

@@ -120,10 +120,7 @@ def _check_pool(inputs: StudyInputs, scenario: Scenario) -> None:
             f"design.pilots_per_examinee={each} exceeds the pool of {n_items} item(s); "
             "lower it, or raise design.pilot_items"
         )
-    learns = routing == "sequential" or (
-        routing in inputs.routings and inputs.routings[routing].is_sequential
-    )
-    if learns and each == n_items:
+    if inputs.routes_in_batches(routing) and each == n_items:
         raise InputError(
             f"design.routing={routing} chooses among pilot items, and everyone would take all of "
             "them; raise design.pilot_items above design.pilots_per_examinee"

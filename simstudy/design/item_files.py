@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.design.bank_files import read_stated_bank
 from simstudy.design.factors import FROM_THE_FILE, Level
 from simstudy.design.study import BankFile, bank_key, pool_key, uncertain_bank_key
 from simstudy.errors import InputError
@@ -77,18 +78,20 @@ class ItemFiles:
         for covariance in covariances:
             if (key := uncertain_bank_key(name, scale, covariance)) in self._banks:
                 continue
-            table = read_bank(Path(record.path), scale)
+            models = list({model.name for model in record.item_models()})
+            table = read_stated_bank(Path(record.path), scale, models)
             uncertain = read_uncertainty(self._paths.get(covariance), table, None)
             if (bank := uncertain.bank).exact:
                 raise InputError(
                     f"design.n_op=file needs the uncertainty of {name}; add "
                     "design.bank_covariance, or take the bank as known with design.n_op=inf"
                 )
+            as_estimated = BankFile.of(Path(record.path), bank)
             if bank.standard_errors is None:
                 matrix = bank.propagate(np.eye(int(bank.filled.sum())))
-                self._banks[key] = record._replace(covariance=matrix.tolist())
+                self._banks[key] = as_estimated._replace(covariance=matrix.tolist())
             else:
                 errors = bank.standard_errors[bank.filled].tolist()
-                self._banks[key] = record._replace(standard_errors=errors)
+                self._banks[key] = as_estimated._replace(standard_errors=errors)
             self.notes.append(f"Uncertainty of {name}: {uncertain.description}.")
             self.notes += [f"warning: {text}" for text in uncertain.remarks.warnings]

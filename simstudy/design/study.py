@@ -80,6 +80,11 @@ class StudyInputs:
         kinds = (self.estimators, self.routings, self.models, self.selections)
         return [entry for kind in kinds for entry in kind.values()]
 
+    def routes_in_batches(self, routing: str) -> bool:
+        """Whether a routing learns from interim estimates. A user's label takes precedence."""
+        users = self.routings.get(routing)
+        return users.is_sequential if users else routing == "sequential"
+
     def bank_of(self, scenario: Scenario) -> BankFile:
         return self.banks[bank_key(scenario["bank_file"], scenario["bank_scale"])]
 

@@ -70,11 +70,10 @@ class DataGenerator:
             return AtRandom()
         if routing == "pilot_driven":
             return PilotDriven()
-        if routing == "sequential":
-            return InBatches(d_optimal)
-        if routing != "adaptive" and self.inputs.routings[routing].is_sequential:
-            return InBatches(self.inputs.routings[routing].load())
-        rule = adaptive if routing == "adaptive" else self.inputs.routings[routing].load()
+        users = self.inputs.routings.get(routing)
+        if self.inputs.routes_in_batches(routing):
+            return InBatches(users.load() if users else d_optimal)
+        rule = users.load() if users else adaptive
         return ByWeight(rule, population.pilot_intercepts(self.inputs, self.scenario), self.prior)
 
 

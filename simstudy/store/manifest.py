@@ -142,6 +142,9 @@ class Manifest:
             for label in old.keys() & given.keys():
                 if old[label]["version"] != given[label]["version"]:
                     return f"the source or kwargs of {kind} {label} have changed"
+        for label in self.routings.keys() ^ new.routings.keys():
+            if all(any(label in g.levels["routing"] for g in run.grids) for run in (self, new)):
+                return f"design.routing {label} is your own rule in one, and built in in the other"
         changed = [label for label in self.changed_estimators(new) if label not in redo]
         if changed:
             return (

@@ -390,5 +390,17 @@ class TestInAStudy:
         with pytest.raises(InputError, match=r"leave out design\.op_model"):
             self.parts(DATA / "faults" / "catr_gpcm.txt", op_model=["graded"])
 
-    def test_another_scale_gets_a_warning(self):
-        assert "mean 0.2 and SD 1.2" in self.parts(OTHER / "gpcm-prm.txt")[0].notes[-1]
+    @pytest.mark.parametrize(
+        ("stated", "fitted"), [({}, "2pl"), ({"op_model": ["rasch"]}, "rasch")]
+    )
+    def test_rasch_items_are_fitted_as_in_the_release_unless_stated(self, here, stated, fitted):
+        path = here / "bank.csv"
+        path.write_text("item,model,a,d\nx,rasch,1,0\ny,rasch,1,1\nz,rasch,1,-1\n")
+        files, _ = self.parts(path, **stated)
+        assert {model.name for model in files.banks["bank.csv"].item_models()} == {fitted}
+        assert any("design.op_model=rasch" in note for note in files.notes) == (fitted == "2pl")
+
+    def test_another_scale_gets_a_warning(self, here):
+        text, path = (OTHER / "gpcm-prm.txt").read_text(), here / "bank-prm.txt"
+        path.write_text(text.splitlines(True)[0].replace("q1", "q0") + text)  # a third item
+        assert "mean 0.2 and SD 1.2" in self.parts(path)[0].notes[-1]

@@ -106,3 +106,10 @@ def test_the_checker_tries_all_that_was_declared():
 def test_a_faulty_declaration_is_refused():
     with pytest.raises(ValueError, match="'none', 'part' or 'all'"):
         declare(bank_uncertainty="some")
+
+
+def test_a_model_may_be_declared_by_its_class():
+    class Mine(simstudy.ItemModel):
+        pass
+
+    assert declare(models=[Mine, "2PL"])(lambda sample: None).capabilities.models == ("mine", "2pl")
