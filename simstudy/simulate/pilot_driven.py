@@ -5,19 +5,15 @@ those. Every later item then depends on the pilot responses, so this routing is 
 estimator that scores examinees on their operational responses alone.
 """
 
-from functools import partial
-
 import numpy as np
 
 from estimators.arrays import Array
 from estimators.scoring.quadrature import Moments
 from estimators.scoring.selection import NO_ITEM, Selector
-from simstudy.design.population import bad_items
 from simstudy.simulate.adaptive import AdaptiveRules, Record, SelectableItems, Sitting
 from simstudy.simulate.cohort import Assignment, PilotCohort
 from simstudy.simulate.examinees import Examinees
 from simstudy.simulate.operational_tests import AdaptiveTest
-from simstudy.simulate.pool import Pool
 
 _FEWEST_SITTINGS = 20  # so that items close over the course of the cohort, and not of one test
 
@@ -28,8 +24,8 @@ class PilotDriven:
     def assign(self, cohort: PilotCohort, n_pilot: int) -> Assignment:
         assert isinstance(cohort.test, AdaptiveTest)
         rules, pool, n = cohort.test.rules, cohort.pool, len(cohort.examinees.numbers)
-        respond, n_scores = partial(_respond, pool), pool.true.items.n_scores
-        pilots = SelectableItems(pool.predicted, cohort.nodes, respond, n_scores)
+        n_scores = pool.true.items.n_scores
+        pilots = SelectableItems(pool.predicted, cohort.nodes, pool.respond_each, n_scores)
         size = min(rules.sitting_size, -(-n // _FEWEST_SITTINGS))
         needed, records = np.full(len(pool), n_pilot), []
         taken = np.full((n, cohort.scenario["pilots_per_examinee"]), NO_ITEM)
@@ -50,14 +46,6 @@ def pilot_positions(test_length: int, n_pilots: int) -> Array:
     ([2, 6, 10, 14, 18], [1, 2, 3])
     """
     return np.ceil((np.arange(n_pilots) + 0.5) * test_length / n_pilots).astype(int)
-
-
-def _respond(pool: Pool, examinees: Examinees, items: Array) -> Array:
-    """Return the scores that the pool will give, without its loop over the sound items."""
-    scores = examinees.respond_each(pool.true, pool.keys, items)
-    for item in np.unique(items[bad_items(pool.scenario)[items]]):
-        scores[items == item] = pool.respond_to(item, examinees.at(items == item))
-    return scores
 
 
 def _reserve_items(taken: Array, needed: Array, n_later: int) -> None:

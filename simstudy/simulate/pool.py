@@ -8,13 +8,13 @@ import numpy as np
 from estimators.arrays import Array
 from estimators.models.base import ItemModel
 from estimators.models.items import Items
+from estimators.pilot_items import Predictions
+from estimators.scoring.selection import NO_ITEM
 from estimators.streams import Stream
 from simstudy.design.grid import Scenario
 from simstudy.design.population import TrueItems, bad_items
 from simstudy.design.truth import generating_values
 from simstudy.simulate.examinees import Examinees
-
-NO_ITEM = -1  # in a table of the items that each examinee took
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +32,15 @@ class Pool:
 
     def respond(self, examinees: Examinees, taken: Array) -> Array:
         """Return the scores on the items in ``taken``. Both are (examinees, items for each)."""
-        scores = np.zeros(taken.shape, np.uint8)
-        for item, cells in enumerate(cells_by_item(taken, len(self))):
-            scores.flat[cells] = self.respond_to(item, examinees.at(cells // taken.shape[1]))
+        scores, given = np.zeros(taken.shape, np.uint8), taken != NO_ITEM
+        scores[given] = self.respond_each(examinees.at(given.nonzero()[0]), taken[given])
+        return scores
+
+    def respond_each(self, examinees: Examinees, items: Array) -> Array:
+        """Return each examinee's score on their own entry of ``items``."""
+        scores = examinees.respond_each(self.true, self.keys, items)
+        for item in np.unique(items[self._bad[items]]):
+            scores[items == item] = self.respond_to(item, examinees.at(items == item))
         return scores
 
     def respond_to(self, item: int, examinees: Examinees) -> Array:
@@ -56,21 +62,15 @@ class Pool:
 
         The log slope and the intercept have normal errors. Guessing is predicted as typical.
         """
-        errors = self.stream.child("predictions").rng().standard_normal((len(self), 2))
-        errors *= self.scenario["prediction_sd_a"], self.scenario["prediction_sd_d"]
         rows = []
-        for item, (model, (error_a, error_d)) in enumerate(
-            zip(self.fitted_models, errors, strict=True)
-        ):
-            known = generating_values(self.true, item)
-            own = [
-                typical if name in model.proportions else known.get(name, typical) + moved - typical
-                for (name, typical), moved in zip(
-                    model.own.items(), model.own_at(error_d), strict=True
-                )
-            ]
-            rows.append([known[name] * np.exp(error_a) for name in model.slope_names] + own)
-        return Items.of(self.fitted_models, rows)
+        for item, model in enumerate(self.fitted_models):
+            typical = {name: model.own[name] for name in model.proportions}
+            values = dict(model.own) | generating_values(self.true, item) | typical
+            rows.append([values[name] for name in (*model.slope_names, *model.own)])
+        exact = Items.of(self.fitted_models, rows)
+        sds = self.scenario["prediction_sd_a"], self.scenario["prediction_sd_d"]
+        noise = self.stream.child("predictions").rng().standard_normal((1, len(self), 2))
+        return Items(Predictions(exact, *sds).drawn(noise)[0], groups=exact.groups)
 
     @cached_property
     def _bad(self) -> Array:

@@ -20,10 +20,10 @@ from estimators.models.fast_path import with_fast_path
 from estimators.models.items import Items
 from estimators.scoring.prior import Prior
 from estimators.scoring.quadrature import NODES_PER_TRAIT, make_nodes
+from estimators.scoring.selection import NO_ITEM
 from estimators.streams import Stream, seeded_globals
 from simstudy.simulate.cohort import Assignment, PilotCohort
 from simstudy.simulate.examinees import Examinees
-from simstudy.simulate.pool import NO_ITEM
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -16,9 +16,9 @@ import numpy as np
 from estimators.arrays import Array, read_only
 from estimators.fitting.interim import InterimFit
 from estimators.scoring.posterior import posterior
+from estimators.scoring.selection import NO_ITEM
 from estimators.streams import Stream, seeded_globals
 from simstudy.simulate.cohort import Assignment, PilotCohort
-from simstudy.simulate.pool import NO_ITEM
 from simstudy.simulate.routing import deal
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

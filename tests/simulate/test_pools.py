@@ -12,10 +12,10 @@ import simstudy
 from estimators.fitting.interim import InterimFit
 from estimators.fitting.item import Likelihood
 from estimators.methods.oem import modular_data, oem
+from estimators.scoring.selection import NO_ITEM
 from estimators.streams import Stream
 from simstudy.design.truth import true_pool
 from simstudy.simulate.generate import DataGenerator
-from simstudy.simulate.pool import NO_ITEM
 from simstudy.simulate.routing import deal
 
 POOL = {"pilot_items": 7, "pilots_per_examinee": 3, "n_op": "inf", "j_op": 30, "routing": "mcar"}
