@@ -9,6 +9,7 @@ from pathlib import Path
 
 import simstudy
 from simstudy.output import csv_text, write_together
+from simstudy.paper.claims.findings import FINDINGS
 from simstudy.plots.style import compact
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -28,7 +29,9 @@ def main() -> None:
             raise SystemExit(f"{run.path} holds more than study={name}; use another --runs")
 
     results = ROOT / "results"
-    files = simstudy.check_runs(claims.path).files(results)
+    verdicts = simstudy.check_runs(claims.path)
+    # The later findings rest on other studies, and publish_pools.py publishes them.
+    files = verdicts._replace(findings=verdicts.findings.head(len(FINDINGS))).files(results)
     files[results / "summary.csv"] = csv_text(paper.summary(s=100), digits=6)
     manifest = paper._folder.manifest
     origin = {

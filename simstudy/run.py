@@ -399,7 +399,8 @@ def check_runs(*runs: str | os.PathLike[str]) -> Verdicts:
     """Judge the paper's numbers, their differences and its findings in words against runs.
 
     Only conditions with the paper's model and settings count as evidence. The banks of all the
-    runs are pooled, and a number gets a verdict once there are five of them.
+    runs are pooled, and a number gets a verdict once there are five of them. Two claims that the
+    paper does not simulate are judged on the studies ``contamination`` and ``pilot_driven``.
 
     Parameters
     ----------

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from simstudy.paper.claims.evidence import CONDITION, Evidence, Measured
+from simstudy.paper.claims.evidence import Evidence, Measured
 from simstudy.paper.claims.numbers import NOT_RUN
 from simstudy.summarise.selection import show
 
@@ -68,7 +68,7 @@ def judge_finding(finding: Finding, evidence: Evidence) -> dict[str, Any]:
         "needed": needed,
         "failing": failing,
         "worst": worst["what"],
-        "condition": " ".join(f"{name}={show(worst[name])}" for name in CONDITION),
+        "condition": " ".join(f"{name}={show(worst[name])}" for name in worst["factors"]),
         **{name: worst[name] for name in ("value", "mcse", "low", "high", "z")},
         "z_limit": limit,
     }
@@ -79,4 +79,5 @@ def _misses(bound: Bound) -> pd.DataFrame:
     table = bound.measured.table.reset_index()
     beyond = np.maximum(bound.low - table["value"], table["value"] - bound.high)
     z = (beyond / table["mcse"]).fillna(0.0)
-    return table.assign(what=bound.what, low=bound.low, high=bound.high, z=z)
+    factors = [tuple(bound.measured.table.index.names)] * len(table)
+    return table.assign(what=bound.what, factors=factors, low=bound.low, high=bound.high, z=z)

@@ -29,7 +29,7 @@ GRID: dict[str, list[Any]] = {
 CONDITION = list(GRID)
 S = 100
 _RESAMPLES = 100
-_FEWEST_REPLICATIONS = 10  # below this, Monte Carlo error itself cannot be estimated
+FEWEST_REPLICATIONS = 10  # below this, Monte Carlo error itself cannot be estimated
 
 Scope = Mapping[str, list[Any]]  # levels, for the factors that it narrows
 
@@ -54,7 +54,7 @@ class Evidence:
             for i, (folder, summary) in enumerate(runs)
         ]
         rows = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
-        rows = rows[rows["estimator"].isin(ESTIMATORS) & (rows["n"] >= _FEWEST_REPLICATIONS)]
+        rows = rows[rows["estimator"].isin(ESTIMATORS) & (rows["n"] >= FEWEST_REPLICATIONS)]
         keys = [*CONDITION, "seed", "bank", "s", "estimator", "parameter"]
         self.summary = rows.sort_values("n", kind="stable").drop_duplicates(keys, keep="last")
         self._series = dict(list(self.summary.groupby(["estimator", "parameter"])))

@@ -30,11 +30,13 @@ CORRECTED = ("pelc", "mlc_rr")
 THE_THREE = ("oem", *CORRECTED)
 
 
-def finding(section: str, scope: str) -> Callable[[Callable[[Evidence], Bounds]], None]:
+def finding(
+    section: str, scope: str, among: list[Finding] = FINDINGS
+) -> Callable[[Callable[[Evidence], Bounds]], None]:
     """Register a function whose docstring states the finding."""
 
     def register(bounds: Callable[[Evidence], Bounds]) -> None:
-        FINDINGS.append(Finding(section, " ".join(str(bounds.__doc__).split()), scope, bounds))
+        among.append(Finding(section, " ".join(str(bounds.__doc__).split()), scope, bounds))
 
     return register
 

@@ -11,6 +11,7 @@ from simstudy.paper.claims.bounds import judge_finding
 from simstudy.paper.claims.evidence import Evidence
 from simstudy.paper.claims.findings import FINDINGS
 from simstudy.paper.claims.numbers import COUNTS, judge_differences, judge_numbers
+from simstudy.paper.claims.untested import UNTESTED
 from simstudy.store.folder import Folder
 
 FILES = ("claims.csv", "differences.csv", "findings.csv")
@@ -37,5 +38,5 @@ class Verdicts(NamedTuple):
 def judge(runs: Sequence[tuple[Folder, pd.DataFrame]]) -> Verdicts:
     """Judge the paper against runs, each given as its folder and its summary."""
     evidence = Evidence(runs)
-    findings = pd.DataFrame(judge_finding(finding, evidence) for finding in FINDINGS)
+    findings = pd.DataFrame(judge_finding(finding, evidence) for finding in FINDINGS + UNTESTED)
     return Verdicts(judge_numbers(evidence), judge_differences(evidence), findings)
