@@ -69,17 +69,17 @@ class Fits(NamedTuple):
     def criteria(self) -> Iterator[tuple[str, Array, Callable[[Array], float]]]:
         """Yield each measure of error, as its terms by replication and the way to sum them up."""
         errors = self.values - self.truth
-        yield "reported_determinant", self.covariances, partial(_determinant, np.nanmedian)
+        yield "reported_determinant", self.covariances, _mean_eigenvalue
         products = errors[..., None] * errors[..., None, :]
-        yield "actual_determinant", products, partial(_determinant, np.nanmean)
+        yield "actual_determinant", products, lambda each: _mean_eigenvalue(np.nanmean(each, 0))
         yield "curve_error", self.curve_errors(), np.nanmean
         for name in self.names:
             yield f"mse_{name}", self.squared_errors(name), np.nanmean
 
 
-def _determinant(average: Callable[..., Array], matrices: Array) -> float:
-    """Return the geometric mean of the eigenvalues of each item's average matrix."""
-    return np.exp(np.linalg.slogdet(average(matrices, 0))[1].mean() / matrices.shape[-1])
+def _mean_eigenvalue(matrices: Array) -> float:
+    """Return the geometric mean of the matrices' eigenvalues, which shrinks as a variance does."""
+    return np.exp(np.nanmean(np.linalg.slogdet(matrices)[1]) / matrices.shape[-1])
 
 
 def jackknife(name: str, statistic: Callable[..., Any], *arrays: Array) -> dict[str, float]:
@@ -107,7 +107,8 @@ def saving(sizes: list[int], error: Callable[[Array], float], *terms: Array) -> 
 
 
 def summary(run: Run, factors: list[str], **where: Any) -> pd.DataFrame:
-    keys = [*factors, "estimator", *where, "parameter"]
+    about = ["item", "parameter", "truth"] if "item" in where else ["parameter"]
+    keys = [*factors, "estimator", *about]
     return run.summary(**where)[[*keys, *MEASURES, "rmse", "rmse_mcse"]]
 
 
@@ -132,9 +133,9 @@ def online(run: Run) -> Published:
         for name, own in errors.items():
             row = {"estimator": name, "n": np.isfinite(own[shared]).sum()}
             row |= jackknife("curve_error", np.nanmean, own[shared])
-            curves.append(
-                at | row | jackknife("over_mem", ratio, own[shared], errors["mem"][shared])
-            )
+            for other in ("mem", "method_a"):
+                row |= jackknife(f"over_{other}", ratio, own[shared], errors[other][shared])
+            curves.append(at | row)
     sizes = [300, 1000]
     for model, name in (("2pl", "oem"), ("3pl", "oem"), ("3pl", "mem")):
         at = {"pilot_model": model, "estimator": name}

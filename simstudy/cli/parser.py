@@ -7,7 +7,8 @@ from simstudy.cli.calibration_parser import add_calibration
 from simstudy.errors import unknown
 
 _KEYS = """keys:
-  study          paper, headline, quick, claims, beyond, models, or your own YAML file
+  study          paper, headline, quick, claims, beyond, models, online, contamination,
+                 pilot_driven, or your own YAML file
   replications   per condition            seed       1 by default
   estimators     [oem,'file.py:func']     redo       estimators to compute again
   out            runs/<study> by default  report     false skips figures and report

@@ -25,8 +25,8 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
     Parameters
     ----------
     study : str or path, default "paper"
-        One of ``paper``, ``headline``, ``quick``, ``claims``, ``beyond`` and ``models``, in any
-        letter case, or a YAML file.
+        One of ``paper``, ``headline``, ``quick``, ``claims``, ``beyond``, ``models``, ``online``,
+        ``contamination`` and ``pilot_driven``, in any letter case, or a YAML file.
     *overrides : str
         Changes of the form ``key=value``, as on the command line.
     **settings

@@ -9,20 +9,21 @@ from simstudy.paper.figures.theme import THEME as PAPER_THEME
 from simstudy.plots.panels import BARS, Facet, by_measure, facets, line_grid
 from simstudy.plots.style import LineStyle
 
-_BLUE, _ORANGE = "#0072B2", "#D55E00"
+_BIAS_AND_COVERAGE = ("median_bias", "coverage")
+_STYLES = PAPER_THEME.estimators
 THEME = replace(
     PAPER_THEME,
     estimators={
-        "method_a": LineStyle("Method A", "#777777", "v", "--", hollow=True),
-        "method_b": LineStyle("Method B", "#777777", "v"),
-        "oem_one_cycle": LineStyle("OEM, one cycle", "#56B4E9", "^", ":", hollow=True),
-        "oem": LineStyle("OEM", _BLUE, "o", "--", hollow=True),
-        "oem_loo": LineStyle("OEM, leave one out", _BLUE, "o"),
-        "mlc_rr_firth": LineStyle("MLC-RR (Firth)", _ORANGE, "s", "--", hollow=True),
-        "mlc_rr_firth_loo": LineStyle("MLC-RR (Firth), leave one out", _ORANGE, "s"),
-        "modular_ml": LineStyle("Modular ML", "#009E73", "D"),
-        "empirical_bayes": LineStyle("Empirical Bayes", "#CC79A7", "X", "-."),
-        "mem": LineStyle("MEM", "#000000", "P"),
+        "method_a": _STYLES["method_a"],
+        "method_b": _STYLES["method_a"]._replace(label="Method B", line="--", hollow=True),
+        "oem_one_cycle": _STYLES["oem_one_cycle"],
+        "oem": _STYLES["oem"],
+        "oem_loo": _STYLES["oem"]._replace(label="OEM, leave one out", line="--", hollow=True),
+        "mlc_rr_firth": _STYLES["mlc_rr_firth"]._replace(label="MLC-RR"),
+        "mlc_rr_firth_loo": LineStyle("MLC-RR, leave one out", "#009E73", "o", "--", True),
+        "modular_ml": _STYLES["modular_ml"],
+        "empirical_bayes": LineStyle("Empirical Bayes", "#E69F00", "X", "-."),
+        "mem": LineStyle("MEM", "#0072B2", "^"),
     },
     names={
         **PAPER_THEME.names,
@@ -73,9 +74,6 @@ def pilot_driven(summary: pd.DataFrame) -> Figure:
     ]
     title = "Pilot-driven routing. The predicted intercept's SD is twice that of the log slope."
     return _draw(long, _of_slopes(measures), columns, "prediction_sd_a", title)
-
-
-_BIAS_AND_COVERAGE = ("median_bias", "coverage")
 
 
 def _of_slopes(measures: tuple[str, ...]) -> list[Facet]:
