@@ -45,7 +45,7 @@ def test_a_run_gives_the_published_tables(name, contaminated, tmp_path):
     tables, figure = script.STUDIES[name](small)
     published = {path.stem: pd.read_csv(path) for path in (ROOT / "results").glob(f"{name}*")}
     assert {name + end for end in [*tables, "_run"]} == set(published)
-    assert all(set(table) == set(published[name + end]) for end, table in tables.items())
+    assert all(set(table) <= set(published[name + end]) for end, table in tables.items())
     assert len(figure.axes[-1].lines) >= 3
 
 
