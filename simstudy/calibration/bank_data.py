@@ -51,6 +51,7 @@ def read_bank_data(files: ResponseFiles, named: list[str] | None, choice: ModelC
         models.append(choice.model_for(name, scores, default))
         for message in filter(None, flags_on_scores(models[-1], scores).values()):
             remarks += warning(f"{name}: {message}")
+    remarks += choice.remark_on(models)
     fitted = set(map(key, names))
     remarks += not_used("item", [n for n in choice.by_item if key(n) not in fitted], "--model")
     notes = [

@@ -14,7 +14,6 @@ from estimators.streams import Stream
 from simstudy.calibration.data import CalibrationData, NamedPilotItem
 from simstudy.calibration.flags import FEW_RESPONSES
 from simstudy.calibration.item import as_pilot_data
-from simstudy.calibration.models import RASCH
 from simstudy.errors import InputError
 from simstudy.files.names import listed
 from simstudy.user_code.entry import Entry, load_estimator
@@ -49,11 +48,11 @@ def choose_estimators(
 
 
 def _default_estimator(data: CalibrationData) -> str:
-    """Return the paper's choice where everything has the paper's model, and else modular_ml."""
-    bank_is_2pl = set(data.bank.models) <= {TWO_PL, RASCH}
+    """Return modular_ml, but keep the paper's choice for the files that scripts already give."""
+    if data.predictions is not None:
+        return "modular_ml" + SUFFIX
     pilots_are_2pl = all(item.model == TWO_PL for item in data.pilots)
-    name = "mlc_rr_firth" if bank_is_2pl and pilots_are_2pl else "modular_ml"
-    return name if data.predictions is None else name + SUFFIX
+    return "mlc_rr_firth" if data.bank_table.is_2pl_table and pilots_are_2pl else "modular_ml"
 
 
 def _tried_out(entry: Entry, data: CalibrationData, items: list[NamedPilotItem]) -> Dispatcher:

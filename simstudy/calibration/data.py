@@ -41,7 +41,7 @@ class CalibrationData:
     pilots: list[NamedPilotItem]
     notes: list[tuple[str, str]]
     remarks: Remarks
-    correlation: float | None = None  # of the traits, if the bank's file states it
+    bank_table: BankTable
     predictions: Predictions | None = None  # of the pilot items, in their order
 
     @property
@@ -97,9 +97,10 @@ def assemble(
     if odd := [names[rows[operational[j]]] for j in np.flatnonzero(selected.slopes.sum(1) <= 0)]:
         remarks += warning(f"the bank's slope is not positive for {listed(odd)}; check the file")
     remarks += _remark_on_scores([names[rows[name]] for name in operational], selected, responses)
+    remarks += choice.remark_on([item.model for item in items])
     examinees_of = {item.name: item.examinees for item in items}
     remarks += remark_on_groups(table.groups[row_of >= 0], examinees_of)
-    return CalibrationData(selected, responses, items, notes, remarks)
+    return CalibrationData(selected, responses, items, notes, remarks, bank_table)
 
 
 def operational_responses(table: ResponseTable, columns: list[int]) -> tuple[Responses, Array]:
@@ -171,6 +172,11 @@ def _with_models(
 def _describe_models(items: list[NamedPilotItem], choice: ModelChoice) -> list[tuple[str, str]]:
     is_named = choice.by_item or choice.binary or choice.polytomous
     comment = "" if is_named else f", by default (see {choice.option})"
+    if choice.n_traits is None and any(len(item.model.traits) > 1 for item in items):
+        comment += (
+            f"; to have an item load on fewer traits, give {choice.option} a file with the "
+            "columns item, model and traits"
+        )
     return describe_models([item.name for item in items], [item.model for item in items], comment)
 
 

@@ -105,8 +105,7 @@ def read_calibration_data(
         *data.notes,
         *describe_unused(remarks),
     ]
-    correlation = bank.trait.correlation if bank.trait and bank.trait.n_traits > 1 else None
-    return replace(data, notes=notes, remarks=remarks, correlation=correlation)
+    return replace(data, notes=notes, remarks=remarks)
 
 
 def describe_unused(remarks: Remarks) -> list[tuple[str, str]]:

@@ -71,6 +71,8 @@ class Calibrator:
         rows = []
         for estimator in able:
             result, error, warning = attempt(self._estimate, number, estimator)
+            if error and estimator.capabilities.joint:  # which _call had to raise again
+                error = error.removeprefix("RuntimeError: ")
             numbers, raised = result or ({}, {"failed"})
             raised |= on_scores.keys() | ({"warning"} if warning else set())
             row = shared | numbers | {"estimator": estimator.label, "second_opinion": ""}

@@ -23,7 +23,7 @@ from simstudy.errors import InputError, unknown
 from simstudy.files.model_names import model_named
 from simstudy.files.models import StatedModel, read_models
 from simstudy.files.names import key, listed
-from simstudy.files.remarks import Remarks
+from simstudy.files.remarks import Remarks, warning
 from simstudy.files.responses.scores import ScoreLimits
 from simstudy.user_code.entry import load_model
 
@@ -118,6 +118,13 @@ class ModelChoice:
                 f"{self.option} a file with the columns item, model and traits"
             )
         return model.replace(traits=traits, n_traits=n_traits)
+
+    def remark_on(self, models: Sequence[ItemModel]) -> Remarks:
+        """Warn of a prior for guessing that serves none of the items."""
+        is_stated = self.guessing_prior != GUESSING_PRIOR
+        if is_stated and not any(isinstance(model, ThreePL) for model in models):
+            return warning(f"--guessing-prior is not used, since no item is 3pl; see {self.option}")
+        return Remarks()
 
     def _named_for(self, item: str, highest: int, default: ItemModel) -> StatedModel:
         if self.by_item:

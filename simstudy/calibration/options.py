@@ -4,12 +4,14 @@ import math
 import numbers
 import re
 from collections.abc import Iterable
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from estimators.scoring.prior import Prior
 from simstudy.errors import InputError
 from simstudy.files.cells import clean
 from simstudy.files.content import read_content
+from simstudy.files.layouts.layout import Trait
 from simstudy.files.paths import as_path
 from simstudy.user_code.entry import Entry, load_estimator
 
@@ -86,6 +88,7 @@ class Population(NamedTuple):
 
     mean_and_sd: tuple[float, float] | None  # of every trait, or None to estimate them
     correlation: float | None
+    correlations_in_file: tuple[float, ...] = ()  # of which ``correlation`` is the mean
 
     @classmethod
     def of(cls, prior: Any, correlation: Any) -> "Population":
@@ -101,6 +104,17 @@ class Population(NamedTuple):
             )
         return cls(prior, None if correlation is None else float(correlation))
 
+    def completed_by(self, trait: Trait | None) -> "Population":
+        """Take the correlation from the bank's file, unless the user gave one."""
+        if self.correlation is not None or trait is None or not trait.correlations:
+            return self
+        if abs(mean := fmean(trait.correlations)) > _HIGHEST_CORRELATION:
+            raise InputError(
+                f"the bank's file has its traits correlate at {mean:.3g}, and the limit is "
+                f"+/-{_HIGHEST_CORRELATION}; give --trait-correlation, or fit fewer traits"
+            )
+        return Population(self.mean_and_sd, mean, trait.correlations)
+
     def prior(self, n_traits: int) -> Prior:
         """Return the stated prior, or the standard one from which an estimate starts."""
         correlation = USUAL_CORRELATION if self.correlation is None else self.correlation
@@ -112,7 +126,14 @@ class Population(NamedTuple):
         return Prior.of_traits(n_traits, correlation, *self.mean_and_sd or (0.0, 1.0))
 
     def doubts(self, n_traits: int) -> list[str]:
-        """Return a warning if the correlation is needed but not given, or the reverse."""
+        """Return a warning if the correlation is needed but not given, unused, or an average."""
+        stated = [f"{r:.2f}" for r in self.correlations_in_file]
+        if len(set(stated)) > 1:
+            return [
+                f"the bank's file has the trait correlations {', '.join(stated)}, but one serves "
+                f"all pairs, so their mean of {self.correlation:.2f} is used; the further they "
+                "lie from it, the more the slopes are biased"
+            ]
         if n_traits == 1 and self.correlation is not None:
             return ["--trait-correlation is not used, since the items measure one trait"]
         if n_traits > 1 and self.correlation is None:

@@ -78,8 +78,8 @@ def calibrate(
         errors in ``bank``, the bank is taken as exact.
     estimators : str, function or list, optional
         Built-in estimators by name, and user functions as themselves or as ``"file.py:name"``.
-        The default is ``mlc_rr_firth`` for 2PL pilot items on a 2PL or Rasch bank with one trait,
-        and otherwise ``modular_ml``. With ``predicted`` it takes the suffix ``_loo``.
+        The default is ``mlc_rr_firth`` for 2PL pilot items on a table of 2PL items, with their a
+        and their d or b. It is ``modular_ml_loo`` with ``predicted``, and otherwise ``modular_ml``.
     predicted : DataFrame or path, optional
         A bank of the parameters at which an adaptive test scored the pilot items. The suffix
         ``_loo`` and ``empirical_bayes`` need it.
@@ -168,14 +168,13 @@ def calibrate(
     inputs = [*bank_files.inputs(), *response_files.inputs(), *options.list_files(pilot_items)]
     check_outputs(outputs, [*inputs, choice.source, predicted])
     data = read_calibration_data(bank_files, response_files, pilot_items, choice, predicted_file)
-    if population.correlation is None:
-        population = population._replace(correlation=data.correlation)
+    population = population.completed_by(data.bank_table.trait)
 
     with nullcontext() if quiet else announcing_compilation():
         chosen, left_out = choose_estimators(entries, data)
         if not any(each.capabilities.uses_draws for each in chosen):
             sampling = sampling._replace(number=0)
-        cohort = make_cohort(data.responses, data.bank, population, sampling)
+        cohort = make_cohort(data, chosen, population, sampling)
         notes = data.notes + left_out + describe_scoring(chosen, cohort, sampling.seed)
         warnings = data.warnings + _doubts_on_population(population, cohort)
         if predicted_file and not any(each.capabilities.predictions for each in chosen):

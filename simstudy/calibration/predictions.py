@@ -58,7 +58,8 @@ class PredictedFile:
         rows, remarks = _rows_of_pilots(table, data), table.remarks
         others = [name for row, name in enumerate(table.names or []) if row not in rows]
         remarks += not_used("item", others, table.file)
-        if others and is_selection:
+        in_bank = set(map(key, data.bank_table.names or []))
+        if is_selection and (others := [name for name in others if key(name) not in in_bank]):
             remarks += warning(
                 f"only the items of --pilot-items are scored at their predictions; if "
                 f"{listed(others)} also steered the test, name them there too"

@@ -7,23 +7,30 @@ import numpy as np
 from estimators.arrays import Array
 from estimators.dispatch import Dispatcher
 from estimators.fitting.prior import estimate_prior
+from estimators.models.base import ItemModel
 from estimators.models.items import Items
+from estimators.pilot_items import PilotItem, joined_items, joined_responses, pilot_responses
 from estimators.scoring.bank import Bank
 from estimators.scoring.cohort import Cohort
 from estimators.scoring.prior import Prior
 from estimators.scoring.quadrature import MAX_NODES, choose_nodes
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
+from simstudy.calibration.data import CalibrationData
 from simstudy.calibration.options import Draws, Population
 from simstudy.errors import InputError
 
 MAX_CELLS = 500_000_000  # of examinees by nodes, and of examinees or items by draws
 # The general estimators hold several copies of the posteriors, which several traits make large.
 MAX_CELLS_OF_TRAITS = 100_000_000
+_STEEP_SLOPE = 2.0
 
 
-def make_cohort(responses: Responses, bank: Bank, population: Population, draws: Draws) -> Cohort:
+def make_cohort(
+    data: CalibrationData, estimators: list[Dispatcher], population: Population, draws: Draws
+) -> Cohort:
     """Return the scored cohort. Each trait's mean and SD are estimated, unless they are stated."""
+    responses, bank, scored = data.responses, data.bank, _all_that_is_scored(data, estimators)
     if bank.posterior_draws is not None and draws.number > (held := len(bank.posterior_draws)):
         raise InputError(f"the bank has only {held} posterior draws; give more, or --draws {held}")
     if (most := MAX_CELLS // (max(responses.shape) * bank.n_traits**2)) < draws.number:
@@ -31,15 +38,41 @@ def make_cohort(responses: Responses, bank: Bank, population: Population, draws:
             f"{draws.number:,} draws for so many examinees pass the limit; give --draws {most}"
         )
     prior = start = population.prior(bank.n_traits)
-    nodes = checked_nodes(bank, responses, start)
+    nodes = checked_nodes(*scored, start)
     if population.mean_and_sd is None:
         prior = _estimated(responses, bank, nodes, start)
-        better = checked_nodes(bank, responses, prior)
+        better = checked_nodes(*scored, prior)
         # The nodes of several traits are centred on the prior, so they move with it.
         if len(better) > len(nodes) or bank.n_traits > 1:
             nodes, prior = better, _estimated(responses, bank, better, start)
     stream = Stream(draws.seed).child("calibration")
     return Cohort(responses, bank, stream, draws.number, prior, nodes)
+
+
+def _all_that_is_scored(
+    data: CalibrationData, estimators: list[Dispatcher]
+) -> tuple[Items, Responses]:
+    """Return the items and responses that narrow the posteriors, which the nodes must resolve.
+
+    Pilot items count if some estimator scores them, at their predictions or else as steep items.
+    """
+    if data.predictions is not None:
+        pilots = data.predictions.items
+    elif any(estimator.capabilities.joint for estimator in estimators):
+        models = [item.model for item in data.pilots]
+        pilots = Items.of(models, list(map(_steep_item, models)))
+    else:
+        return data.bank, data.responses
+    items = [
+        PilotItem(item.model, item.examinees, item.responses, Stream(0)) for item in data.pilots
+    ]
+    responses = pilot_responses(items, len(data.responses))
+    return joined_items(data.bank, pilots), joined_responses(data.responses, responses)
+
+
+def _steep_item(model: ItemModel) -> list[float]:
+    slopes = [_STEEP_SLOPE / len(model.traits) ** 0.5] * len(model.slope_names)
+    return [*slopes, *model.own_at(0.0)]
 
 
 def checked_nodes(items: Items, responses: Responses, prior: Prior) -> Array:

@@ -13,7 +13,7 @@ from simstudy.design.factors import FROM_THE_FILE, Level
 from simstudy.design.study import BankFile, bank_key
 from simstudy.errors import InputError
 from simstudy.files.bank import BankTable, read_bank
-from simstudy.files.bank_items import UnstatedModel
+from simstudy.files.layouts.layout import UnstatedModel
 
 _DESCRIBE_A_DRAWN_BANK = ("slopes", "intercepts", "shared_bank")
 
@@ -120,8 +120,9 @@ def _remark_on_trait(table: BankTable) -> list[str]:
     trait = table.trait
     if trait is None or np.allclose([trait.mean, trait.sd - 1], 0, atol=0.05):
         return []
+    mean, sd = (each.round(2).squeeze() for each in (trait.mean, trait.sd))
     return [
-        f"warning: {table.file} was calibrated on examinees with mean {np.round(trait.mean, 2)} "
-        f"and SD {np.round(trait.sd, 2)}; the study takes its items as they are, and calibrates "
-        "them again on examinees with mean 0 and SD 1"
+        f"warning: {table.file} was calibrated on examinees with mean {mean} and SD {sd}; the "
+        "study takes its items as they are, and calibrates them again on examinees with mean 0 "
+        "and SD 1"
     ]

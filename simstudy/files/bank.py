@@ -11,7 +11,6 @@ from estimators.arrays import Array
 from estimators.models.base import ItemModel
 from estimators.models.graded import Graded
 from estimators.models.items import Items
-from estimators.scoring.prior import Prior
 from simstudy.errors import InputError
 from simstudy.files.bank_errors import ErrorReader
 from simstudy.files.bank_items import ItemReader, ReadItem
@@ -19,7 +18,7 @@ from simstudy.files.cells import heading
 from simstudy.files.difficulties import locations, with_intercepts
 from simstudy.files.layouts import flexmirt, has_header, recognise
 from simstudy.files.layouts.headings import MODEL_HEADINGS
-from simstudy.files.layouts.layout import Layout
+from simstudy.files.layouts.layout import Layout, Trait
 from simstudy.files.model_names import Resolver, StatedModels, standard_name
 from simstudy.files.names import first_repeat, listed
 from simstudy.files.reading import read_table
@@ -41,7 +40,8 @@ class BankTable:
     items: Items
     standard_errors: Array | None  # (items, parameters), on the working scale
     scale: float
-    trait: Prior | None  # of the examinees who calibrated the bank, if the file states it
+    trait: Trait | None
+    is_2pl_table: bool  # whether it gives 2PL or Rasch items by their a, and their d or b
     description: str
     remarks: Remarks
     remarks_on_errors: Remarks  # which matter only if the SEs are used
@@ -53,15 +53,6 @@ class BankTable:
     @property
     def parameters(self) -> Array:
         return self.items.parameters
-
-    @property
-    def has_fixed_slopes(self) -> bool:
-        """Whether the slopes set the scale, so that the trait's SD need not be 1.
-
-        mirt's table of Rasch items shows this only by slopes that are all exactly 1.
-        """
-        is_stated = any(model.slope is not None for model, _ in self.items.groups)
-        return is_stated or bool(np.isin(self.items.slopes, [0, self.scale]).all())
 
     def named(self, names: Sequence[str]) -> "BankTable":
         if len(names) != len(self):
@@ -101,17 +92,11 @@ def read_bank(
 
 def listed_in(table: Table, stated_layout: str | None, stated: StatedModels) -> Layout:
     """Return the items that a table lists, each under a name of its own."""
-    own = [name for model in stated.own for name in (*model.own, *model.working_names)]
     with np.errstate(all="ignore"):  # absurd numbers overflow, and are then refused
-        layout = recognise(table, stated_layout, [name for name in own if name != "a"])
+        layout = recognise(table, stated_layout, stated)
     if len(layout.items) > MAX_ITEMS:
         raise table.fault(f"it has {len(layout.items):,} items, and the limit is {MAX_ITEMS:,}")
-    names, table = layout.names or [], layout.table
-    if "" in names:
-        raise table.fault("the item has no name; give it one, or delete the row", names.index(""))
-    if repeat := first_repeat(names):
-        first, second = repeat
-        raise table.fault(f"{names[second]} is in row {table.rows[first]} too; keep one", second)
+    layout.table.check_names(layout.names or [])
     return layout
 
 
@@ -130,11 +115,24 @@ def as_bank(layout: Layout, scale: float, stated: StatedModels) -> BankTable:
         items=items,
         standard_errors=errors,
         scale=scale,
-        trait=layout.trait if layout.trait and layout.trait.n_traits == items.n_traits else None,
+        trait=layout.trait if layout.trait and len(layout.trait.sd) == items.n_traits else None,
+        is_2pl_table=_is_2pl_table(layout, read),
         description=_describe(layout, read, scale),
         remarks=remarks + _remark_on_names(layout),
         remarks_on_errors=error_reader.remark_on_difficulties,
         renamed_by_r=layout.renamed_by_r,
+    )
+
+
+def _is_2pl_table(layout: Layout, read: list[ReadItem]) -> bool:
+    """Say whether this is a bank that the first release read, for which its default stays."""
+    locations = {"b", "b1", "d", *(["d1"] if layout.title == "flexMIRT" else [])}
+    return layout.title not in ("TAM", "mirt mod2values") and all(
+        item.model.name in ("2pl", "rasch")
+        and item.model.n_traits == 1
+        and "a1" in listed_item.values
+        and item.sources[-1] in locations
+        for item, listed_item in zip(read, layout.items, strict=True)
     )
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from estimators.models.base import ItemModel
 from estimators.models.catalogue import MAX_CATEGORIES, MAX_TRAITS, MODELS
-from simstudy.errors import InputError
 from simstudy.files.cells import quoted
 from simstudy.files.difficulties import has_difficulties, locations, with_intercepts
 from simstudy.files.layouts.layout import Layout, ListedItem, numbered
@@ -25,10 +24,6 @@ from simstudy.files.remarks import Remarks, warning
 _ROUNDING = 0.0051  # of a number printed with two decimals
 _SPECIAL_CASES = {("rasch", "2pl"), ("2pl", "3pl"), ("pcm", "gpcm")}
 _NOTHING = 1e-9  # a smaller difference from a constant, such as guessing of 0, is none
-
-
-class UnstatedModel(InputError):
-    """A table's numbers fit more than one model, and nobody has said which."""
 
 
 class ReadItem(NamedTuple):
@@ -128,7 +123,7 @@ class ItemReader:
             return self._as_stated(row, self._binary_model(row, text, name), by_option)
         name = name if text or name else self.layout.usual_polytomous
         if not (text or name):
-            raise self._ask(
+            raise self.layout.ask(
                 row,
                 f"has {len(scores)} categories, and the table cannot tell a graded item from a "
                 "partial credit item",
@@ -159,7 +154,8 @@ class ItemReader:
             if not self._slopes[row]:
                 raise self.layout.fault(row, "has guessing but no slope; add a column a")
             return "3pl"
-        if name == "1pl" and self._slopes[row]:
+        has_exact_slope = self.layout.items[row].errors.get("a1") == 0
+        if (name == "1pl" or has_exact_slope) and self._slopes[row]:
             return "2pl"
         return "rasch" if name in WITHOUT_SLOPE and self._has_unit_slope(row) else "2pl"
 
@@ -178,9 +174,9 @@ class ItemReader:
         if text or any(self._slopes):
             raise self.layout.fault(row, "has no slope a; give it one, or the model rasch or pcm")
         if why := self.layout.why_slopes_may_be_lost:
-            raise self._ask(row, f"has no slope, and {why}", "rasch or pcm, if that is so")
+            raise self.layout.ask(row, f"has no slope, and {why}", "rasch or pcm, if that is so")
         if not is_binary:
-            raise self._ask(row, "has several thresholds and no slope", "pcm, if that is so")
+            raise self.layout.ask(row, "has several thresholds and no slope", "pcm, if that is so")
         return "rasch"
 
     def _has_unit_slope(self, row: int) -> bool:
@@ -248,10 +244,6 @@ class ItemReader:
                 "asymptote, the 4PL is not supported",
                 row,
             )
-
-    def _ask(self, row: int, why: str, choices: str) -> UnstatedModel:
-        cure = f"say with --bank-model or in a column model that it is {choices}"
-        return UnstatedModel(str(self.layout.fault(row, f"{why}; {cure}")))
 
     def _doubt(self, text: str, row: int) -> None:
         self._doubts.setdefault(text, {})[self.layout.name(row)] = None

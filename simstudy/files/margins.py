@@ -50,7 +50,7 @@ def _without_empty_columns(table: Table) -> Table:
 def _with_row_names_first(table: Table) -> Table:
     """Move R's row names, which have no heading, back to the front."""
     k = table.header.index("") if "" in table.header else 0
-    if k == 0 or len(table.labels(k)[1]) < max(len(table), 4):
+    if k == 0 or len(table.distinct(k)) < max(len(table), 4):
         return table
     return _arranged(table, [k, *range(k), *range(k + 1, len(table.columns))])
 

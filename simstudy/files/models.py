@@ -12,7 +12,7 @@ from estimators.models.two_pl import TWO_PL
 from simstudy.files.cells import BLANKS, quoted
 from simstudy.files.layouts.headings import MODEL_HEADINGS, name_column, parameter_columns
 from simstudy.files.model_names import Resolver, model_named
-from simstudy.files.names import first_repeat, listed
+from simstudy.files.names import listed
 from simstudy.files.reading import read_table
 from simstudy.files.remarks import Remarks
 from simstudy.files.table import Source, Table
@@ -49,11 +49,7 @@ def read_models(source: Source, resolve: Resolver | None = None) -> ModelTable:
     ):
         raise table.fault(f"it needs the columns item and model; these are {table.listed_header()}")
     names = table.texts(name_at)
-    if "" in names:
-        raise table.fault("the item has no name; give it one, or delete the row", names.index(""))
-    if repeat := first_repeat(names):
-        first, second = repeat
-        raise table.fault(f"{names[second]} is in row {table.rows[first]} too; keep one", second)
+    table.check_names(names)
     if model_at is None and {"g", "d2", "b2"} & set(parameter_at):
         _refuse_other_than_2pl(table, names, parameter_at)
 

@@ -57,11 +57,13 @@ def _from_file(
     if data.startswith(PARQUET):
         return replace(_from_frame(name, _read_parquet(name, data)), stored=stored)
     grid = delimited.parse(name, data, is_header, uneven)
-    if not any(part.startswith("Excel") for part in stored):
-        stored += (delimited.SEPARATORS[grid.separator],)
     remarks += not_used("row", [row_label(*row) for row in grid.passed_over], name)
     header = [clean(text) for text in grid.header or []]
-    return Table(name, header, grid.columns, grid.rows, stored, remarks)
+    table = Table(name, header, grid.columns, grid.rows, stored, remarks)
+    if not table.is_workbook:
+        return replace(table, stored=(*stored, delimited.SEPARATORS[grid.separator]))
+    table.refuse_unsaved_formulas(header)
+    return table
 
 
 def _read_parquet(name: str, data: bytes) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import zipfile
 from typing import Any, NamedTuple
 
 from simstudy.errors import InputError
+from simstudy.files.cells import UNSAVED
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
@@ -20,12 +21,19 @@ class Sheet(NamedTuple):
 
 
 def read_sheet(path: str, data: bytes, title: str | None) -> Sheet:
-    """Read the sheet of this title, or else the one visible sheet that holds a table."""
+    """Read the sheet of this title, or else the one visible sheet that holds a table.
+
+    A formula without a saved value becomes ``UNSAVED`` and its cell's name, so that it is refused
+    only if that cell is used.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             book = _open(data, formulas=False)
             tables = _tables(book, title)
-            unsaved = _unsaved_formulas(data, book, *tables) if len(tables) == 1 else []
+            if len(tables) == 1:
+                [(title, rows)] = tables.items()
+                for cell in _unsaved_formulas(data, book, title):
+                    rows[cell.row - 1][cell.column - 1] = UNSAVED + cell.coordinate
     except MemoryError:
         raise
     except Exception:  # openpyxl passes on whatever its zip and XML readers raise
@@ -37,11 +45,6 @@ def read_sheet(path: str, data: bytes, title: str | None) -> Sheet:
         raise InputError(
             f"{path} has the sheets {', '.join(map(repr, titles))}; "
             f"name one that holds a table, as in '{path}#{titles[0]}'"
-        )
-    if unsaved:
-        raise InputError(
-            f"{path} has {len(unsaved):,} formula(s) without a saved value, the first in cell "
-            f"{unsaved[0]}; open the workbook in a spreadsheet program, recalculate, and save it"
         )
     [(title, rows)] = tables.items()
     text, width = io.StringIO(), max(map(len, rows))
@@ -60,18 +63,18 @@ def _open(data: bytes, *, formulas: bool) -> Any:
     return book
 
 
-def _tables(book: Any, title: str | None) -> dict[str, list[tuple[object, ...]]]:
+def _tables(book: Any, title: str | None) -> dict[str, list[list[object]]]:
     tables = {}
     for sheet in book.worksheets:
         if sheet.title == title or (title is None and sheet.sheet_state == "visible"):
-            rows = list(sheet.iter_rows(values_only=True))
+            rows = list(map(list, sheet.iter_rows(values_only=True)))
             wide_rows = [row for row in rows if len(row) - row.count(None) > 1]
             if len(wide_rows) > 1:  # a table, and not notes
                 tables[sheet.title] = rows
     return tables
 
 
-def _unsaved_formulas(data: bytes, book: Any, title: str) -> list[str]:
+def _unsaved_formulas(data: bytes, book: Any, title: str) -> list[Any]:
     """Return the cells whose formula was written by a program that cannot calculate it.
 
     Such a program saves no value, or saves 0 for every formula and asks for a recalculation.
@@ -84,13 +87,8 @@ def _unsaved_formulas(data: bytes, book: Any, title: str) -> list[str]:
             _NEVER_CALCULATED.search(archive.read(part)) for part in parts if "workbook" in part
         )
     rows = zip(_open(data, formulas=True)[title].iter_rows(), book[title].iter_rows(), strict=True)
-    results = {
-        written.coordinate: saved
-        for row in rows
-        for written, saved in zip(*row, strict=True)
-        if written.data_type == "f"
-    }
-    if never_calculated and all(cell.value == 0 for cell in results.values()):
-        return list(results)
+    results = [pair for row in rows for pair in zip(*row, strict=True) if pair[0].data_type == "f"]
+    if never_calculated and all(saved.value == 0 for _, saved in results):
+        return [formula for formula, _ in results]
     # A formula that gave "" has no value either, but has the type of text.
-    return [at for at, cell in results.items() if cell.value is None and cell.data_type != "str"]
+    return [cell for cell, saved in results if saved.value is None and saved.data_type != "str"]

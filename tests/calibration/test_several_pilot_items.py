@@ -64,7 +64,7 @@ def test_the_command_leaves_one_out_by_default(files, tmp_path, capsys):
         arguments += [f"--{name}", tmp_path / f"{name}.csv"]
     status, out, _ = cli(capsys, "calibrate", *arguments, "--draws", 4, "--out", tmp_path / "o.csv")
     assert (status, "Predictions:" in out) == (0, True)
-    assert set(pd.read_csv(tmp_path / "o.csv")["estimator"]) == {"mlc_rr_firth_loo"}
+    assert set(pd.read_csv(tmp_path / "o.csv")["estimator"]) == {"modular_ml_loo"}
     assert cli(capsys, "calibrate", *arguments, "--out", tmp_path / "predicted.csv")[0] != 0
 
 

@@ -77,7 +77,6 @@ def test_an_estimated_variance_is_reported_and_stays_in_the_items_covariance():
     bank = read_bank(folder / "mod2values.csv")
     assert set(bank.items.models) == {MODELS["rasch"]}
     assert bank.trait.sd**2 == pytest.approx(expected["trait_variance"])
-    assert read_bank(folder / "items.csv").has_fixed_slopes
     covariance = read_uncertainty(folder / "vcov.csv", bank).bank.covariance
     np.testing.assert_allclose(covariance, pd.read_csv(folder / "vcov.csv").iloc[:-1, 1:-1])
 
@@ -101,7 +100,7 @@ def test_mirts_own_curves_and_errors(fit, kind):
 def test_mirts_correlation_of_traits():
     bank = read_bank(MIRT / "traits_mod2values.csv")
     stated = pd.read_csv(MIRT / "traits_se.csv", index_col=0)["par"].filter(regex="COV_(21|31|32)")
-    assert bank.trait.correlation == pytest.approx(stated.mean())
+    assert bank.trait.correlations == pytest.approx(tuple(stated))
     assert [model.traits for model in bank.items.models[1:4]] == [(0,), (0, 1), (1,)]
 
 
@@ -181,7 +180,7 @@ def test_flexmirts_guessing_and_traits():
     expected = [[1.2, 0.4, expit(-1.3)], [0.8, 0.6, 1.5, 0.2, -0.9], [1.4, -0.3]]
     np.testing.assert_allclose(bank.parameters[bank.items.filled], np.concatenate(expected))
     assert [model.traits for model in bank.items.models] == [(0,), (0, 1), (1,)]
-    assert bank.trait.correlation == 0.4
+    assert bank.trait.correlations == (0.4,)
 
 
 @pytest.mark.parametrize(
@@ -213,7 +212,7 @@ def test_flexmirts_guessing_and_traits():
         ("alphaj,bj,c1,c2 1,0,1,2", "modified graded model"),
         ("alpha1,c1,alpha2,c2 1,0,1,2", "nominal model"),
         ("id,cats,model,par.1,par.2,par.3 x,4,GRM,1,0,1", "cats = 4, but the parameters of 3"),
-        ("ID,PAR1,PAR2,PAR3,PAR4 x,1,0,.1,2", "more parameters than a binary item"),
+        ("ID,cats,PAR1,PAR2,PAR3,PAR4 x,2,1,0,.1,2", "more parameters than a binary item"),
     ],
 )
 def test_refusals(text, message):

@@ -7,8 +7,7 @@ from scipy.special import expit
 
 from estimators.arrays import Array
 from estimators.models.catalogue import MAX_CATEGORIES, MAX_TRAITS
-from estimators.scoring.prior import Prior
-from simstudy.files.layouts.layout import Layout, ListedItem, trait_of
+from simstudy.files.layouts.layout import Layout, ListedItem, Trait, trait_of
 from simstudy.files.model_names import SUPPORTED
 from simstudy.files.table import Table
 
@@ -83,7 +82,7 @@ def _trend_contrasts(n_steps: int) -> Array:
     return np.column_stack([scores, waves])
 
 
-def _trait(groups: Table) -> Prior | None:
+def _trait(groups: Table) -> Trait | None:
     """Read the one normal group, whose means are followed by its covariance's lower triangle."""
     if len(groups) != 1:
         return None

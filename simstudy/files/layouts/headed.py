@@ -6,7 +6,6 @@ from collections.abc import Collection
 import numpy as np
 from scipy.special import expit
 
-from estimators.scoring.prior import Prior
 from simstudy.files.cells import BLANKS, as_number, heading, is_number, quoted
 from simstudy.files.layouts import positional
 from simstudy.files.layouts.headings import (
@@ -15,8 +14,8 @@ from simstudy.files.layouts.headings import (
     parameter_columns,
     remark_on_unused,
 )
-from simstudy.files.layouts.layout import Layout, ListedItem, by_item, trait_of
-from simstudy.files.model_names import SUPPORTED
+from simstudy.files.layouts.layout import Layout, ListedItem, Trait, by_item, trait_of
+from simstudy.files.model_names import SUPPORTED, StatedModels
 from simstudy.files.table import Table
 
 # The headings by which catR and mirt give away a model that is not supported.
@@ -27,7 +26,10 @@ _OTHER_MODELS = {
 }
 
 
-def read(table: Table, own_parameters: Collection[str]) -> Layout:
+def read(table: Table, stated: StatedModels) -> Layout:
+    own_parameters = [
+        name for model in stated.own for name in (*model.own, *model.working_names) if name != "a"
+    ]
     headings = set(map(heading, table.header))
     name_at = name_column(table)
     names = None if name_at is None else table.texts(name_at)
@@ -71,7 +73,7 @@ def read(table: Table, own_parameters: Collection[str]) -> Layout:
         usual_polytomous="graded" if is_mirts and "d2" in values else "",
         why_slopes_may_be_lost=_why_slopes_may_be_lost(table, value_at, unused),
     )
-    return positional.named(layout, categories_at)
+    return positional.named(layout, categories_at, stated)
 
 
 def _why_it_is_no_bank(table: Table, headings: set[str]) -> str:
@@ -104,13 +106,14 @@ def _why_slopes_may_be_lost(table: Table, found: Collection[str], unused: list[i
             "must be called b)"
         )
     for k in unused:
-        texts = table.labels(k)[1]
-        if table.header[k] and any(map(is_number, texts)) and None not in map(as_number, texts):
+        texts = table.distinct(k)
+        has_numbers = any(map(is_number, texts)) and None not in map(as_number, texts)
+        if table.header[k] and (has_numbers or table.has_unsaved_formulas(k)):
             return f"the column {quoted(table.header[k])} may hold slopes under another name than a"
     return ""
 
 
-def _trait(table: Table) -> Prior | None:
+def _trait(table: Table) -> Trait | None:
     """Read the mean and the variance that coef(simplify=TRUE) repeats in every row."""
     mean_at, variance_at = table.find_all({"means"}), table.find_all({"f1"})
     if not (mean_at and variance_at):

@@ -5,9 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.scoring.prior import Prior
 from simstudy.errors import InputError
 from simstudy.files.table import Table
+
+
+class UnstatedModel(InputError):
+    """A table's numbers fit more than one model, and nobody has said which."""
 
 
 class ListedItem(NamedTuple):
@@ -24,12 +27,20 @@ class ListedItem(NamedTuple):
     lowest_score: int = 0
 
 
+class Trait(NamedTuple):
+    """The abilities of the examinees who calibrated a bank, as its file states them."""
+
+    mean: Array  # (traits,)
+    sd: Array
+    correlations: tuple[float, ...]  # of the traits 1 and 2, 1 and 3, and 2 and 3
+
+
 class Layout(NamedTuple):
     title: str
     table: Table  # with a row for each item
     names: list[str] | None
     items: list[ListedItem]
-    trait: Prior | None = None  # of the examinees who calibrated the bank, if the file states it
+    trait: Trait | None = None
     renamed_by_r: bool = False  # whether the names have been through R's make.names
     usual_polytomous: str = ""  # the model of a polytomous item for which nobody states one
     blank_error_is_fixed: bool = False  # whether a parameter without an SE was held fixed
@@ -41,6 +52,10 @@ class Layout(NamedTuple):
     def fault(self, row: int | np.integer, predicate: str) -> InputError:
         """Return an error about an item, whose name begins the sentence."""
         return self.table.fault(f"{self.name(row)} {predicate}", row)
+
+    def ask(self, row: int, why: str, choices: str) -> UnstatedModel:
+        cure = f"say with --bank-model or in a column model that it is {choices}"
+        return UnstatedModel(str(self.fault(row, f"{why}; {cure}")))
 
 
 def numbered(values: dict[str, float], letters: str) -> dict[int, float]:
@@ -63,13 +78,11 @@ def by_item(columns: dict[str, Array], n_items: int) -> list[dict[str, float]]:
     return items
 
 
-def trait_of(means: Array, covariance: Array) -> Prior | None:
-    """Return a stated distribution of ability if it is sound, with the mean correlation."""
+def trait_of(means: Array, covariance: Array) -> Trait | None:
+    """Return a stated distribution of ability if it is sound."""
     variances = covariance.diagonal()
     if not (np.isfinite(means).all() and np.isfinite(covariance).all() and (variances > 0).all()):
         return None
     sds = np.sqrt(variances)
-    if len(sds) == 1:
-        return Prior(float(means[0]), float(sds[0]))
     correlations = (covariance / np.outer(sds, sds))[np.tril_indices(len(sds), -1)]
-    return Prior(means, sds, correlation=float(correlations.mean()))
+    return Trait(means, sds, tuple(correlations.tolist()))

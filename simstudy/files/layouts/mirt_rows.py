@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 from estimators.arrays import Array
-from estimators.scoring.prior import Prior
 from simstudy.files.cells import heading, quoted
-from simstudy.files.layouts.layout import Layout, ListedItem, numbered, trait_of
+from simstudy.files.layouts.layout import Layout, ListedItem, Trait, numbered, trait_of
 from simstudy.files.model_names import SUPPORTED
 from simstudy.files.table import Table
 
@@ -72,7 +71,7 @@ def _read_mod2values(table: Table) -> Layout:
             model = {"": "rasch", "gpcm": "pcm"}.get(model, model)
         items.append(listed._replace(model=model))
     trait = _trait(of_trait.texts(name), of_trait.numbers(value, blanks=True))
-    return layout._replace(items=items, trait=trait)
+    return layout._replace(title="mirt mod2values", items=items, trait=trait)
 
 
 def _with_held_slopes(table: Table, pairs: list[tuple[str, str]]) -> set[str]:
@@ -114,7 +113,7 @@ def _by_item(
     )
 
 
-def _trait(names: Sequence[str], values: Array) -> Prior | None:
+def _trait(names: Sequence[str], values: Array) -> Trait | None:
     """Read MEAN_1, MEAN_2, ... and COV_11, COV_21, ..."""
     stated = dict(zip(names, values.tolist(), strict=True))
     if not (means := numbered(stated, "MEAN_")):

@@ -2,18 +2,53 @@
 
 from simstudy.files.cells import quoted
 from simstudy.files.layouts.layout import Layout, ListedItem, numbered
-from simstudy.files.model_names import POLYTOMOUS, WITHOUT_SLOPE, standard_name
+from simstudy.files.model_names import POLYTOMOUS, WITHOUT_SLOPE, StatedModels, standard_name
+from simstudy.files.names import listed
+from simstudy.files.remarks import warning
 
 _TESTDESIGN_CODES = {"1": "1PL", "2": "2PL", "3": "3PL", "4": "PC", "5": "GPC", "6": "GR"}
 
 
-def named(layout: Layout, categories_column: int | None) -> Layout:
+def named(layout: Layout, categories_column: int | None, stated: StatedModels) -> Layout:
     """Give such columns their standard names, and check irtQ's count of categories."""
     counts: list[float | None] = [None] * len(layout.items)
     if categories_column is not None:
         counts = layout.table.numbers(categories_column, layout.names).tolist()
+    else:
+        layout = _with_models(layout, stated)
     items = [_named_item(layout, row, count) for row, count in enumerate(counts)]
     return layout._replace(items=items)
+
+
+def _with_models(layout: Layout, stated: StatedModels) -> Layout:
+    """Give a model to the items whose file states neither that nor their number of categories.
+
+    Two numbers are most likely a slope and a difficulty, but three could be of any model.
+    """
+    choices = list(filter(None, (stated.binary, stated.polytomous)))
+    items, assumed = list(layout.items), []
+    for row, item in enumerate(items):
+        given = numbered(item.values, "par")
+        if item.model or not given:
+            continue
+        if len(choices) == 1:
+            items[row] = item._replace(model=choices[0])
+        elif choices:
+            what = f"could be {' or '.join(choices)}, which give PAR1, PAR2, ... other meanings"
+            raise layout.fault(row, f"{what}; add a column model")
+        elif max(given) == 2 or (max(given) > 2 and not any(given[k] for k in given if k > 2)):
+            assumed.append(layout.name(row))
+        else:
+            why = "has no model, on which the meaning of PAR1, PAR2, ... depends"
+            raise layout.ask(row, why, "rasch, 3pl, graded, gpcm or pcm")
+    table = layout.table
+    if assumed:
+        doubt = (
+            f"{table.name} gives no model for {listed(assumed)}, so PAR1 and PAR2 are read as a "
+            "2PL's slope and difficulty, and not as partial credit steps; add a column model"
+        )
+        table = table.remarking(warning(doubt))
+    return layout._replace(table=table, items=items)
 
 
 def _named_item(layout: Layout, row: int, n_categories: float | None) -> ListedItem:

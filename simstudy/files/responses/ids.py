@@ -34,16 +34,22 @@ def id_candidates(table: Table) -> list[int]:
     return table.find_all(_EXAMINEE_HEADINGS) + table.find_all({"id"})
 
 
-def choose_id(table: Table, candidates: list[int], is_possible: Callable[[int], bool]) -> int:
-    """Return the first candidate, unless another could be the id and groups the rows otherwise.
+def choose_id(table: Table, candidates: list[int], is_possible: Callable[[Array], bool]) -> int:
+    """Return the first candidate, unless another is as possible and groups the rows otherwise.
 
-    ``is_possible`` says whether a column with so many distinct values can be the examinee.
+    ``is_possible`` judges a column by the examinee that it gives each row.
     """
     first, *others = candidates
     for other in others:
-        codes, texts = table.labels(other)
-        # Codes are given in order of appearance, so equal codes mean equal groups of rows.
-        if is_possible(len(texts)) and not np.array_equal(codes, table.labels(first)[0]):
+        if table.has_unsaved_formulas(other):
+            continue
+        examinees, ids = _numbered(*table.labels(first))
+        rival, rival_ids = _numbered(*table.labels(other))
+        has_gaps = any(text.lower() in BLANKS for text in rival_ids)
+        if (has_gaps or not is_possible(rival)) and is_possible(examinees):
+            continue
+        n_pairs = np.unique(rival.astype(np.int64) * len(ids) + examinees).size
+        if not n_pairs == len(ids) == len(rival_ids):
             one, two = (quoted(table.header[k]) for k in (first, other))
             raise table.fault(
                 f"either of the columns {one} and {two} could be the examinee; "
@@ -55,10 +61,14 @@ def choose_id(table: Table, candidates: list[int], is_possible: Callable[[int], 
 def number_examinees(table: Table, k: int) -> tuple[Array, list[str]]:
     """Return the examinee of each row, and the ids in the order of their numbers."""
     codes, texts = table.labels(k)
-    texts = [text.removesuffix(".0") for text in texts]
     if blanks := [code for code, text in enumerate(texts) if text.lower() in BLANKS]:
         row = np.isin(codes, blanks).argmax()
         raise table.fault("the id is missing; fill it in, or delete the row", row)
+    return _numbered(codes, texts)
+
+
+def _numbered(codes: Array, texts: list[str]) -> tuple[Array, list[str]]:
+    texts = [text.removesuffix(".0") for text in texts]
     ids = in_order(texts)
     numbers = {text: number for number, text in enumerate(ids)}
     return np.array([numbers[text] for text in texts], np.int32)[codes], ids

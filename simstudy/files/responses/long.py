@@ -24,7 +24,7 @@ def fits(table: Table) -> bool:
 def read(table: Table, options: ReadingOptions) -> ResponseTable:
     item_column = table.find(_ITEM_HEADINGS) or 0
     items, names, ignored = _items(table, item_column, options)
-    id_column = _id_column(table, options)
+    id_column = _id_column(table, items, options)
     score_column = _score_column(table, items != _UNWANTED, options)
     if len({item_column, id_column, score_column}) < 3:
         raise table.fault("the examinee, the item and the score must be three different columns")
@@ -95,13 +95,19 @@ def _check_items(
     return remarks
 
 
-def _id_column(table: Table, options: ReadingOptions) -> int:
+def _id_column(table: Table, items: Array, options: ReadingOptions) -> int:
     if options.id_column is not None:
         return ids.stated_column(table, "--id-column", options.id_column)
     if not (candidates := ids.id_candidates(table)):
         raise table.fault(_needs(table, "the examinee's with --id-column"))
-    # A column that never repeats numbers the rows.
-    return ids.choose_id(table, candidates, lambda n_distinct: n_distinct < len(table))
+    wanted = items != _UNWANTED
+
+    def is_possible(examinees: Array) -> bool:
+        """A column that never repeats numbers the rows, and nobody answers an item twice."""
+        pairs = examinees[wanted].astype(np.int64) * (items.max() + 1) + items[wanted]
+        return bool(ids.first_repeated(examinees)) and not ids.first_repeated(pairs)
+
+    return ids.choose_id(table, candidates, is_possible)
 
 
 def _score_column(table: Table, wanted_rows: Array, options: ReadingOptions) -> int:
@@ -113,11 +119,14 @@ def _score_column(table: Table, wanted_rows: Array, options: ReadingOptions) -> 
         raise table.fault(_needs(table, "the score's with --score-column"))
     first, *others = (k for rank in ranks for k in rank)
     for other in others:
+        if other not in ranks[0] and table.has_unsaved_formulas(other):
+            continue
         scores, rival = (
             options.scorer.column(table, k, options.limits.overall)[wanted_rows]
             for k in (first, other)
         )
-        is_possible = other in ranks[0] or ((rival != STRAY).all() and (rival >= 0).any())
+        varies = np.unique(rival[rival >= 0]).size > 1
+        is_possible = other in ranks[0] or ((rival != STRAY).all() and varies)
         if is_possible and not np.array_equal(scores, rival):
             one, two = (quoted(table.header[k]) for k in (first, other))
             raise table.fault(

@@ -27,7 +27,7 @@ def remark_on(table: Table, unused: list[int]) -> Remarks:
     """Name the unused columns, and warn of those that look like weights or counts."""
     remarks = table.unused_columns(unused)
     for k in unused:
-        if (kind := kind_of(table.header[k])) in (WEIGHT, COUNT) and table.labels(k)[1] != ["1"]:
+        if (kind := kind_of(table.header[k])) in (WEIGHT, COUNT) and table.distinct(k) != ["1"]:
             remarks += warning(
                 f"the column {quoted(table.header[k])} of {table.name} looks like {kind}, but is "
                 "not used; every examinee counts once"
@@ -57,7 +57,7 @@ def possible_groups(table: Table, unused: list[int], examinees: Array) -> pd.Dat
 
 def _may_be_a_group(table: Table, k: int) -> bool:
     sample = table.columns[k][:_ROWS_SAMPLED].unique().to_pylist()
-    if len(sample) > _MOST_LEVELS:
+    if len(sample) > _MOST_LEVELS or table.has_unsaved_formulas(k):
         return False
     texts = [str(cell).strip() for cell in sample if cell is not None]
     has_words = any(as_number(t) is None and t.lower() not in ("true", "false") for t in texts)

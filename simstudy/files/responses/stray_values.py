@@ -90,7 +90,10 @@ def _cure(
     has_partial_credit = _highest_real_score(whole) > highest
     option, in_bank = options.limits.option, is_among(item, options.bank)
     if highest == 1 and values == {1, 2}:
-        return "its values are 1/2; recode to 0/1 if they mean wrong and right"
+        cure = "its values are 1/2; recode to 0/1 if they mean wrong and right"
+        if options.limits.of(item) is None:
+            cure += f", or if nobody has a 0, state the item's categories in a file for {option}"
+        return cure
     if highest > 1 and 0 not in values and numbers == {highest + 1}:
         return "its categories seem to be numbered from 1; recode them to begin at 0"
     if len(strays) > _MOST_CODES and any(x > HIGHEST_SCORE for x in numbers):

@@ -105,14 +105,14 @@ def _id_columns(table: Table, options: ReadingOptions) -> list[int]:
     """
     found = [k for k in ids.id_candidates(table) if not _in_bank(table, k, options)]
     if 0 not in found and not _in_bank(table, 0, options):
-        all_distinct = len(table.labels(0)[1]) == len(table) > 5
+        all_distinct = len(table.distinct(0)) == len(table) > 5
         if not table.header[0] or (all_distinct and not other_columns.kind_of(table.header[0])):
             found.append(0)
     if options.id_column is not None:
         stated = ids.stated_column(table, "--id-column", options.id_column)
         return [stated, *(k for k in found if k != stated)]
     if found:
-        ids.choose_id(table, found, lambda n_distinct: n_distinct == len(table))
+        ids.choose_id(table, found, lambda examinees: not ids.first_repeated(examinees))
     return found
 
 
@@ -142,7 +142,7 @@ def _is_item(table: Table, k: int, options: ReadingOptions) -> bool:
         return True
     # Names, dates and remarks are no item. Single letters may be one that was never scored.
     scorer = options.scorer
-    texts = [text for text in table.labels(k)[1] if scorer.score(text) != MISSING]
+    texts = [text for text in table.distinct(k) if scorer.score(text) != MISSING]
     if other_columns.kind_of(table.header[k]):
         return all(scorer.score(text) != STRAY for text in texts)
     words = (len(t) > 1 and as_number(t) is None and scorer.score(t) == STRAY for t in texts)
@@ -170,7 +170,7 @@ def _refuse_counts_of_patterns(table: Table, columns: list[int]) -> None:
     for k in columns:
         if other_columns.kind_of(table.header[k]) != other_columns.COUNT:
             continue
-        counts = [as_number(text) or 0 for text in table.labels(k)[1]]
+        counts = [as_number(text) or 0 for text in table.distinct(k)]
         if not all(count.is_integer() for count in map(float, counts)) or max(counts) <= 1:
             continue
         patterns = [table.labels(other)[0] for other in range(len(table.columns)) if other != k]
