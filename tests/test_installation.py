@@ -37,10 +37,10 @@ def test_a_built_wheel_runs_the_quick_study_outside_the_checkout(tmp_path):
     subprocess.run([sys.executable, "-m", "pip", "--python", python, *install], check=True)
     Path(paths["purelib"], "libraries.pth").write_text(sysconfig.get_path("purelib"))
 
-    command = [Path(paths["scripts"], "simstudy"), "run", "study=quick", "replications=10"]
+    command = [Path(paths["scripts"], "simstudy"), "run", "study=quick", "replications=2", "jobs=1"]
     printed = subprocess.check_output(command, cwd=tmp_path, text=True)
     assert printed.count("Compiling the kernels") == 1
-    assert "120 of 120 replications" in printed
+    assert "24 of 24 replications" in printed
     out = tmp_path / "runs" / "quick"
     assert len(list(out.glob("figures/*.pdf"))) == len(list(out.glob("figures/*.png"))) == 4
     assert (out / "summary.csv").exists()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.kernels.jit import exp, inline, kernel, logistic
+from estimators.kernels.jit import exp, kernel, logistic, step
 from estimators.kernels.random import uniform_at
 
 BINARY, GRADED, PARTIAL_CREDIT = range(3)
@@ -21,7 +21,7 @@ class LogisticItems(NamedTuple):
     intercepts: Array  # (items, most scores), with 0 for the lowest score
 
 
-@inline
+@step
 def _information(items: LogisticItems, j: int, z: float) -> float:
     """Item j's Fisher information about z = a . theta."""
     if items.families[j] == BINARY:

@@ -31,7 +31,8 @@ _VERSION = hashlib.sha256(_SOURCES).hexdigest()[:8]
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache the machine code on disk.
 
-    It is compiled for contiguous read-only arrays, so one version serves all callers.
+    It is compiled for contiguous read-only arrays, so one version serves all callers. A scalar
+    argument must always have the same type.
     """
     function.__qualname__ += f"_{_VERSION}"  # which names its files in the cache
     try:
@@ -57,12 +58,11 @@ def kernel(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a function that only kernels call, as a part of each of them.
 
-
-def inline(function: Function) -> Function:
-    """Compile a function into its caller's loop, where a call would stop vectorisation."""
+    A real call would stop vectorisation. It would also reach other machine code in the process that
+    compiled the kernel than in one that loads it from the cache, and so give other last digits.
+    """
     options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
     return cast(Function, numba.njit(**options)(function))
 
@@ -77,7 +77,7 @@ _TAYLOR = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _LN2 = math.log(2)
 
 
-@inline
+@step
 def exp(x: float) -> float:
     """exp(x) as 2^k * exp(r) with |r| <= ln(2) / 2, saturating beyond |x| = 700.
 
@@ -92,7 +92,7 @@ def exp(x: float) -> float:
     return series * np.int64((np.int32(k) + 1023) << 52).view(np.float64)
 
 
-@inline
+@step
 def logistic(z: float) -> tuple[float, float]:
     """P = 1 / (1 + exp(-z)) and 1 - P, each to full relative precision."""
     odds_against = exp(-z)

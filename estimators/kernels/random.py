@@ -6,10 +6,10 @@ Each row is a SplitMix64 sequence (Steele, Lea & Flood, 2014) started from its o
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.kernels.jit import exp, inline, kernel
+from estimators.kernels.jit import exp, kernel, step
 
 
-@inline
+@step
 def uniform_at(key: np.uint64, position: int) -> float:
     """The uniform number on (0, 1) at a position of the sequence that starts from ``key``."""
     z = key + np.uint64(position + 1) * np.uint64(0x9E3779B97F4A7C15)

@@ -159,7 +159,7 @@ def test_an_edited_bank_file_is_refused(here, capsys):
     (here / "bank.csv").write_text("\n".join(rows).replace("1.3", "1.35"))
     before = snapshot(here)
     status, _, err = cli(capsys, *command)
-    assert (status, "design.bank_file bank.csv has changed" in err) == (2, True)
+    assert (status, "the file bank.csv has changed" in err) == (2, True)
     assert snapshot(here) == before
 
 

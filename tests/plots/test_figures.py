@@ -67,11 +67,13 @@ def test_the_papers_figures_pass_over_scenarios_of_another_model(small_run, monk
         return main_figures(small_run._folder, summary)[0].draw().figure.get_suptitle()
 
     def with_guessing_on_the_longer_test(folder, scenario):
-        return {"a": 1.5, "d": -1.0} | ({"g": 0.2} if scenario["j_op"] == 25 else {})
+        (item,) = pool(folder, scenario)
+        guessing = {"g": 0.2} if scenario["j_op"] == 25 else {}
+        return [item._replace(parameters=item.parameters | guessing)]
 
-    summary = small_run.summary()
+    summary, pool = small_run.summary(), Folder.pool
     assert r"$J_\mathrm{op}$ = 25" in title_of_figure_1()
-    monkeypatch.setattr(Folder, "truth", with_guessing_on_the_longer_test)
+    monkeypatch.setattr(Folder, "pool", with_guessing_on_the_longer_test)
     assert r"$J_\mathrm{op}$ = 10" in title_of_figure_1()
     assert set(variance_terms(small_run._folder)["j_op"]) == {10}
 
