@@ -53,8 +53,10 @@ class PredictedFile:
 
         ``is_selection`` says that the pilot items were named, so that there may be others.
         """
-        own = [model for model in [choice.binary] if model and model.name not in MODELS]
-        table = read_bank(self.source, self.scale, None, [*own, *filter(None, [choice.polytomous])])
+        models = (item.model for item in data.pilots if len(item.model.scores) == 2)
+        own = next((model for model in models if model.name not in MODELS), None)
+        stated = [model for model in (own, choice.polytomous) if model is not None]
+        table = read_bank(self.source, self.scale, None, stated)
         rows, remarks = _rows_of_pilots(table, data), table.remarks
         others = [name for row, name in enumerate(table.names or []) if row not in rows]
         remarks += not_used("item", others, table.file)

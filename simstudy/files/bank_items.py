@@ -23,6 +23,7 @@ from simstudy.files.remarks import Remarks, warning
 
 _ROUNDING = 0.0051  # of a number printed with two decimals
 _SPECIAL_CASES = {("rasch", "2pl"), ("2pl", "3pl"), ("pcm", "gpcm")}
+_OWN_MODEL = "your own with --bank-model file.py:Class"
 _NOTHING = 1e-9  # a smaller difference from a constant, such as guessing of 0, is none
 
 
@@ -50,10 +51,11 @@ class ItemReader:
 
     def read(self, row: int) -> ReadItem:
         item = self.layout.items[row]
-        if abs(upper := item.values.get("u", 1.0) - 1) > _NOTHING:
+        own = self._own_model(item)
+        if abs(upper := item.values.get("u", 1.0) - 1) > _NOTHING and not (own and "u" in own.own):
             what = f"has upper asymptote {upper + 1:g}, so it is a 4PL item"
-            raise self.layout.fault(row, f"{what}; {SUPPORTED}")
-        if (own := self._own_model(item)) is not None:
+            raise self.layout.fault(row, f"{what}; {SUPPORTED}, or {_OWN_MODEL}")
+        if own is not None:
             return self._read_own(row, own)
         given = {letter: self._locations(row, letter) for letter in "bd"}
         letter = "b" if given["b"] and not (given["d"] and self.scale == 1) else "d"
@@ -149,7 +151,8 @@ class ItemReader:
             raise self.layout.fault(row, what)
         if text and name is None:
             doubt = "has items of the model {}, which are read as logistic items; if they are not, "
-            self._doubts.setdefault(f"{doubt}the results are wrong", {})[quoted(text)] = None
+            doubt += f"the results are wrong, so give a built-in model, or {_OWN_MODEL}"
+            self._doubts.setdefault(doubt, {})[quoted(text)] = None
         if values.get("g", 0.0) > _NOTHING:
             if not self._slopes[row]:
                 raise self.layout.fault(row, "has guessing but no slope; add a column a")
@@ -211,6 +214,8 @@ class ItemReader:
         sources = [*_slope_sources(model), *model.own]
         if lacking := [name for name in sources if name not in values]:
             raise self.layout.fault(row, f"has no {lacking[0]}, which the model {own.name} needs")
+        if values.get("g") and "g" not in own.own:
+            raise self.layout.fault(row, f"has guessing, which the model {own.name} lacks")
         if self.scale != 1 or not all(0 < values[name] < 1 for name in model.proportions):
             cure = "drop --scale" if self.scale != 1 else "its proportions must lie between 0 and 1"
             raise self.layout.fault(row, f"has the model {own.name}; {cure}")

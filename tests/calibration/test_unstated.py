@@ -1,9 +1,12 @@
 """What a file leaves open is asked about or named, but what cannot matter is never refused."""
 
+from typing import ClassVar
+
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from scipy.special import expit
 from support import ORACLE, ROOT
 
 import simstudy
@@ -204,3 +207,28 @@ def broken(data):
 
 def test_a_joint_estimators_error_keeps_its_own_name():
     assert calibrate(estimators=broken)["message"][0].startswith("KeyError")
+
+
+class Slipping(simstudy.ItemModel):
+    own: ClassVar = {"d": 0.0, "u": 0.9}
+    proportions = ("u",)
+    priors: ClassVar = {"u": (2.2, 0.5)}
+
+    def curves(self, z, d, u):
+        correct = u * expit(z + d)
+        return [1 - correct, correct]
+
+
+def test_a_users_model_with_an_upper_asymptote_goes_from_fit_bank_to_calibrate():
+    bank, covariance = simstudy.fit_bank(WIDE, items="q1..q6", model=Slipping, quiet=True)
+    read = read_bank(bank, model=Slipping())
+    np.testing.assert_allclose(read.parameters, bank[["a", "d", "u"]])
+    table = calibrate(bank, covariance=covariance, bank_model=Slipping, pilot_items="new1")
+    assert (table["model"][0], np.isfinite(table["se_u"][0])) == ("slipping", True)
+    options = {"predicted": bank.head(1).assign(item="new1"), "estimators": "oem_loo"}
+    alone = calibrate(bank, bank_model=Slipping, pilot_items="new1", **options)
+    assert first_item(alone) == pytest.approx(first_item(table), abs=1e-5)
+    with pytest.raises(InputError, match="your own with --bank-model"):
+        calibrate(bank)
+    with pytest.raises(InputError, match="has guessing, which the model slipping lacks"):
+        calibrate(bank.assign(g=0.2), bank_model=Slipping)
