@@ -1,8 +1,7 @@
-"""A run, opened for questions. Here the paper's additions are joined to the framework."""
+"""A run, opened for questions."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,27 +10,16 @@ import pandas as pd
 from simstudy.design.factors import as_list
 from simstudy.design.grid import count_conditions
 from simstudy.errors import InputError
-from simstudy.output import write_together
-from simstudy.paper.benchmark import BENCHMARKS
 from simstudy.paper.claims.verdicts import Verdicts, judge
 from simstudy.paper.estimator_names import ESTIMATORS
-from simstudy.store import manifest
 from simstudy.store.folder import Folder
-from simstudy.store.gaps import count, missing
-from simstudy.summarise import adaptive_tests, rows, saved, summary, tables
+from simstudy.summaries import Summaries
+from simstudy.summarise import adaptive_tests, rows, tables
 from simstudy.summarise.compare import compare
 from simstudy.summarise.selection import EACH, at_largest_s, select
-from simstudy.terminal import say, warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# The files and folders that a run writes, as patterns. No answer to a question may replace one.
-OWN_FILES = (
-    *(manifest.NAME, "blocks", ".lock", summary.NAME, saved.STAMP),
-    *(saved.ITEMS_NAME, adaptive_tests.NAME),
-    *("report.html", "figures/figure[1-4]_*", "figures/supplement"),
-)
 
 
 class Run:
@@ -55,11 +43,7 @@ class Run:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._folder = Folder(path)
-        self._outdated, self._outdated_rules = self._folder.manifest.outdated(path)
-        for label in self._outdated_rules:
-            warn(f"the source of the routing rule {label} changed after its rows were stored")
-        for label in self._outdated:
-            warn(f"the source of {label} changed after its rows were stored; run with redo={label}")
+        self._summaries = Summaries(self._folder)
 
     def __repr__(self) -> str:
         return f"Run at {self.path}: {count_conditions(self._folder.requested):,} conditions"
@@ -82,7 +66,7 @@ class Run:
             With ``item``, the rows are those of ``summary_items.csv``. They also have ``item``,
             ``sound``, ``model``, ``truth`` and ``mean_responses``.
         """
-        return select(self._summary_for(where), where).reset_index(drop=True)
+        return select(self._summaries.of_items(where), where).reset_index(drop=True)
 
     def adaptive_tests(self, **where: Any) -> pd.DataFrame:
         """Return the adaptive test's exposure and ability recovery, as in ``summary_tests.csv``.
@@ -144,7 +128,7 @@ class Run:
             A row for each ``kind``, ``estimator`` and ``message``, with its ``count``. The column
             ``example`` holds the arguments with which ``simstudy replay`` repeats one case.
         """
-        return self._problems.copy()
+        return self._summaries.problems.copy()
 
     def compare(self, first: str, second: str, **where: Any) -> pd.DataFrame:
         """Return the differences between two estimators in mean bias, MSE and coverage.
@@ -244,7 +228,7 @@ class Run:
         if "item" in (x, row, col):
             where.setdefault("item", EACH)
         return explore(
-            self._folder, self._summary_for(where), kind, measure, x, row, col, where, THEME
+            self._folder, self._summaries.of_items(where), kind, measure, x, row, col, where, THEME
         )
 
     def replay(
@@ -300,78 +284,7 @@ class Run:
         Path
             The path of ``report.html``.
         """
-        from simstudy.paper.figures.jobs import SUPPLEMENT
-        from simstudy.paper.sections import claims_section, figure_sections
-        from simstudy.report.pools import pool_sections
-        from simstudy.report.write import FIGURES, NAME, report_files
-
-        folder, table = self._folder, self._summarise()
-        vars(self)["_summary"] = table
-        has_supplement = folder.manifest.supplement or (self.path / FIGURES / SUPPLEMENT).is_dir()
-        sections = figure_sections(folder, table, supplement or has_supplement, jobs)
-        files = report_files(
-            folder,
-            table,
-            figures=sections,
-            tables=[*pool_sections(folder), claims_section(self._verdicts)],
-            problems=self._problems,
-            n_missing=count(missing(folder, folder.requested)),
-            outdated=self._outdated,
-        )
-        for path in files:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        write_together({**self._summary_files(), **files})
-        for section in sections:
-            for figure in section.figures:
-                if not figure.png:
-                    say(f"{figure.title}. {figure.caption}")
-        return self.path / NAME
-
-    @cached_property
-    def _verdicts(self) -> Verdicts:
-        return judge([(self._folder, self._summary)])
-
-    @cached_property
-    def _problems(self) -> pd.DataFrame:
-        return rows.problems(self._folder)
-
-    @cached_property
-    def _summary(self) -> pd.DataFrame:
-        """The saved summary if it is up to date, and otherwise one that is made from the store."""
-        table = saved.read_if_current(self._folder, list(BENCHMARKS))
-        return self._summarise() if table is None else self._mark_outdated(table)
-
-    def _summary_for(self, where: Mapping[str, Any]) -> pd.DataFrame:
-        """Return the pooled summary or, if items are chosen, their rows from the store."""
-        return self._summarise(where) if "item" in where else self._summary
-
-    def _summary_files(self) -> dict[Path, bytes | str | Iterable[str]]:
-        further = saved.further_files(self._folder, ESTIMATORS, BENCHMARKS)
-        return {**further, **saved.summary_files(self._folder, self._summary)}
-
-    def _summarise(self, where: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        table = summary.summarise(self._folder, ESTIMATORS, BENCHMARKS, where)
-        for path in self._folder.damaged:
-            warn(f"block {path.relative_to(self.path)} is damaged and left out; resume the run")
-        return self._mark_outdated(table)
-
-    def _mark_outdated(self, table: pd.DataFrame) -> pd.DataFrame:
-        changed = table["estimator"].isin(self._outdated)
-        changed |= table["routing"].isin(self._outdated_rules)
-        return table.assign(source_changed=changed) if changed.any() else table
-
-    def _write_summary(self) -> Path:
-        vars(self)["_summary"] = self._summarise()
-        write_together(self._summary_files())
-        return self.path / summary.NAME
-
-    def _input_files(self) -> list[Path]:
-        """Return the bank files and the source files from which the run was computed."""
-        recorded = self._folder.manifest
-        functions = [*recorded.estimators.values(), *recorded.routings.values()]
-        functions += [*recorded.models.values(), *recorded.selections.values()]
-        sources = [Path(path) for record in functions for path in record.get("files", {})]
-        return sources + [Path(bank["path"]) for bank in recorded.banks.values()]
+        return self._summaries.write_with_report(supplement, jobs)
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
@@ -420,4 +333,4 @@ def check_runs(*runs: str | os.PathLike[str]) -> Verdicts:
     """
     if not runs:
         raise InputError("name at least one run to check")
-    return judge([(run._folder, run._summary) for run in map(open_run, runs)])
+    return judge([(run._folder, run._summaries.pooled) for run in map(open_run, runs)])

@@ -71,6 +71,7 @@ def run_study(study: Study) -> Run:
             for name in (summary.NAME, saved.ITEMS_NAME):
                 (study.out / name).unlink(missing_ok=True)
         folder.manifest.write(study.out)
+        _warn_of_truncated_truth(study, folder)
         if tasks := find_work(study, folder):
             warm_up(study.inputs, tasks)
             execute(study, folder, tasks, backend)
@@ -86,7 +87,7 @@ def run_study(study: Study) -> Run:
         run = _write_summary_and_report(study.out, study.report, study.jobs)
     say(f"Done in {duration(time.monotonic() - started)}.")
     if study.check:
-        show_verdicts(run._verdicts)
+        show_verdicts(run._summaries.verdicts)
     return run
 
 
@@ -143,6 +144,23 @@ def merge_runs(
         return _write_summary_and_report(target, report)
 
 
+def _warn_of_truncated_truth(study: Study, folder: Folder) -> None:
+    """No truncated estimate can reach a true value beyond the bound, so its measures mislead."""
+    beyond = [
+        (abs(value), name, scenario["truncation"])
+        for scenario in study.requested
+        for item in folder.pool(scenario)
+        for name, value in item.parameters.items()
+        if abs(value) > scenario["truncation"]
+    ]
+    if beyond:
+        size, name, bound = max(beyond)
+        warn(
+            f"a pilot item's true {name} is {size:.3g} from zero, and estimates are truncated at "
+            f"±{bound:g}, which distorts its bias, MSE and coverage; raise design.truncation"
+        )
+
+
 @contextmanager
 def _explaining_how_to_resume() -> Iterator[None]:
     """Turn whatever stops the work into a message that says how to go on."""
@@ -160,7 +178,7 @@ def _write_summary_and_report(path: Path, report: bool, jobs: int = 1) -> Run:
     if report:
         say(f"Wrote summary.csv, figures and {run.report(jobs=jobs)}")
     else:
-        say(f"Wrote {run._write_summary()}")
+        say(f"Wrote {run._summaries.write()}")
     has_bad_items = any(scenario["bad_pilots"] for scenario in run._folder.requested)
     if has_bad_items or run.summary()[["n_failed", "n_warned"]].to_numpy().any():
         show_problems(path, run.problems())

@@ -48,7 +48,7 @@ LAYERS = {
         "engine plots",
         "report",
         "paper",
-        "replay",
+        "replay summaries",
         "run",
         "workflow",
         "solve",

@@ -12,7 +12,8 @@ from estimators.models.items import Items
 from estimators.scoring.posterior import expected_counts
 from estimators.scoring.responses import Responses
 
-_NUMBERS_AT_ONCE = 4_000_000  # bounds the table of examinees by parameters
+_NUMBERS_AT_ONCE = 4_000_000  # bounds each temporary table
+_ROWS_AT_ONCE = 256
 _SPARSE = 0.08  # sparse products are quicker if examinees took a smaller share of the items
 
 
@@ -39,17 +40,20 @@ def observed_information(items: Items, responses: Responses, nodes: Array, weigh
     members = responses.entries.examinees[np.argsort(cells, kind="stable")]
     cell_bounds = np.append(0, responses.score_counts(n_scores).cumsum())
     products = expected_products(bounds, cells, cell_bounds, members, weights, gradients)
-    lower = np.tril(products.reshape(n_items * width, -1))
-    information = -lower - np.tril(lower, -1).T
+    information = _mirror_lower_triangle(products.reshape(n_items * width, -1))
+    information *= -1
 
+    at_once = max(1, _NUMBERS_AT_ONCE // len(information))
     if len(cells) < _SPARSE * len(weights) * n_items:
         columns = responses.entries.items[:, None].astype(int) * width + np.arange(width)
         values = mean_gradients(responses, weights, gradients).ravel()
         shape = (len(weights), len(information))
         means = sparse.csr_array((values, columns.ravel(), bounds * width), shape)
-        information += (means.T @ means).toarray()
+        transposed = means.T.tocsr()
+        for first in range(0, len(information), at_once):
+            rows = slice(first, first + at_once)
+            information[rows] += (transposed[rows] @ means).toarray()
     else:
-        at_once = max(1, _NUMBERS_AT_ONCE // len(information))
         for first in range(0, len(weights), at_once):
             some = weights[first : first + at_once]
             means = expected_gradients(bounds[first:], cells, some, gradients)
@@ -89,5 +93,14 @@ def invert_information(information: Array) -> Array | None:
     root, failed = lapack.dpotrf(information, lower=True)
     if failed:
         return None
-    lower = lapack.dpotri(root, lower=True)[0]
-    return lower + np.tril(lower, -1).T
+    return _mirror_lower_triangle(lapack.dpotri(root, lower=True, overwrite_c=True)[0])
+
+
+def _mirror_lower_triangle(matrix: Array) -> Array:
+    """Make a matrix symmetric in place, since a copy of a large bank's takes hundreds of MB."""
+    for first in range(0, len(matrix), _ROWS_AT_ONCE):
+        end = first + _ROWS_AT_ONCE
+        corner = matrix[first:end, first:end]
+        corner[:] = np.where(np.tri(len(corner), dtype=bool), corner, corner.T)
+        matrix[first:end, end:] = matrix[end:, first:end].T
+    return matrix

@@ -149,11 +149,13 @@ def fit_jointly(start: Items, responses: Responses, nodes: Array, priors: Array)
     estimates = []
     for item, model in enumerate(start.models):
         k = len(model.names)
-        block, flags = np.full((k, k), np.nan), ["not_converged"] if unfinished[item] else []
+        block = np.full((k, k), np.nan)
         if covariance is not None and free[item, 0]:
             block = covariance[np.ix_(places[item, :k], places[item, :k])]
         elif held[item] and point.own.concave[item]:
             block = invert(point.own.information[item, None, :k, :k])[0]
+        # Without a covariance, the steps ended at a point that is not a maximum.
+        flags = ["not_converged"] if unfinished[item] or np.isnan(block).any() else []
         if ran_away[item]:
             to_boundary = model.is_proportion[np.abs(point.own.steps[item, :k]).argmax()]
             flags = ["boundary" if to_boundary else "separated"]

@@ -5,10 +5,16 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from simstudy.errors import InputError
-from simstudy.run import OWN_FILES
 from simstudy.store import manifest
+from simstudy.summarise import adaptive_tests, saved, summary
 from simstudy.summarise.tables import STYLE_OF_ENDING
 
+# The files and folders that a run writes, as patterns. No answer to a question may replace one.
+_OWN_FILES = (
+    *(manifest.NAME, "blocks", ".lock", summary.NAME, saved.STAMP),
+    *(saved.ITEMS_NAME, adaptive_tests.NAME),
+    *("report.html", "figures/figure[1-4]_*", "figures/overview_*", "figures/supplement"),
+)
 PLAIN_ENDINGS = ("", ".txt", ".out")  # these promise no format
 
 
@@ -42,7 +48,7 @@ def protect(path: Path, inputs: Iterable[Path]) -> None:
             # macOS and Windows ignore letter case in names.
             within = place.relative_to(folder).as_posix().lower()
             is_own = any(
-                fnmatchcase(within, name) or fnmatchcase(within, f"{name}/*") for name in OWN_FILES
+                fnmatchcase(within, name) or fnmatchcase(within, f"{name}/*") for name in _OWN_FILES
             )
             if is_own and (folder / manifest.NAME).is_file():
                 raise InputError(f"{path} belongs to the run at {folder}; choose another name")

@@ -58,7 +58,8 @@ def report(options: Namespace) -> None:
 def check(options: Namespace) -> None:
     runs = expand(options.run)
     if options.out:
-        inputs = [CLAIMS_FILE, *(file for run in runs for file in open_run(run)._input_files())]
+        manifests = [open_run(run)._folder.manifest for run in runs]
+        inputs = [CLAIMS_FILE, *(file for each in manifests for file in each.input_files())]
         for name in VERDICT_FILES:
             protect(Path(options.out) / name, inputs)
     verdicts = check_runs(*runs)
@@ -126,7 +127,7 @@ def _destination(name: str | None, run: Run) -> Path | None:
     if not name:
         return None
     path = Path(name).expanduser()
-    protect(path, run._input_files())
+    protect(path, run._folder.manifest.input_files())
     return path
 
 

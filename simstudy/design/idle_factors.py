@@ -1,6 +1,6 @@
 """Factors that act only beside certain others, and a note when a study sets one in vain."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from simstudy.design.factors import MODEL_FACTORS
 from simstudy.design.grid import Scenario
@@ -31,9 +31,11 @@ _NEEDS: dict[str, _Need] = {
         lambda at: at["traits"] > 1 or at["bad_pilots"] > 0,
     ),
 }
+# The factors that set the first pilot item, each with the models that have no use for it.
+_FIRST_ITEM = {"a_true": ("rasch", "pcm"), "d_true": ()}
 
 
-def describe_idle_factors(scenarios: Iterable[Scenario]) -> Iterator[str]:
+def describe_idle_factors(scenarios: Sequence[Scenario]) -> Iterator[str]:
     """Yield a warning for each factor that acts in none of the scenarios that set it."""
     acts: dict[str, bool] = {}
     for scenario in scenarios:
@@ -42,3 +44,10 @@ def describe_idle_factors(scenarios: Iterable[Scenario]) -> Iterator[str]:
                 acts[name] = _NEEDS[name][1](scenario)
     for name in (name for name in acts if not acts[name]):
         yield f"warning: design.{name} changes nothing without {_NEEDS[name][0]}"
+    for name, models in _FIRST_ITEM.items():
+        is_idle = all(at["pilot_file"] or at["pilot_model"] in models for at in scenarios)
+        if is_idle and len({at[name] for at in scenarios}) > 1:
+            yield (
+                f"warning: design.{name} does not describe these pilot items, so its levels differ "
+                "only in their random numbers; give it one level"
+            )

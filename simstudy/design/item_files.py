@@ -47,7 +47,10 @@ class ItemFiles:
                 if part.pop(factor, None) and not also_drawn:
                     raise InputError(f"{name} gives the pilot items; leave out design.{factor}")
             if part.get("traits", [1]) != [n_traits := pool.item_models()[0].n_traits]:
-                raise InputError(f"{name} has {n_traits} trait(s), so the bank must have as many")
+                raise InputError(
+                    f"{name} has {n_traits} trait(s), so the bank must have as many; "
+                    f"set design.traits={n_traits}, or name another design.bank_file"
+                )
             part["pilot_items"] = [len(pool.items)]
             yield part | {"pilot_model": [FROM_THE_FILE]} if pool.models else part
 

@@ -14,6 +14,7 @@ _BYTES_PER_RESULT = 200  # to list it as requested, as missing, and in the manif
 _BYTES_PER_REPLICATION = 1.5  # its share of a task
 _BYTES_PER_CELL = 20  # of a block, from the estimator's return to the encoded file
 _BYTES_PER_POOLED_ESTIMATE = 160  # while the measures of one row of the summary are computed
+_MATRICES = 4  # the size of the bank's covariance, while it is fitted or factorised
 _SHARE_OF_GRID_KEPT = {1: 1.0, 2: 0.8, 3: 0.5}  # by the number of traits; its corners are left out
 
 
@@ -82,8 +83,9 @@ def working_memory(scenario: Scenario, keys: list[ResultKey]) -> dict[str, float
     # An adaptive test's or a sparse cohort's responses are kept without their gaps.
     taken = items if scenario["test"] == "fixed" else min(items, 5 * scenario["test_length"])
     calibration_share = min(1, 3 * scenario["calibration_share"])
+    has_covariance = n_op or scenario["bank_covariance"]
     parts = {
-        "design.j_op": 8 * 6 * bank_parameters**2 if n_op or scenario["bank_covariance"] else 0,
+        "design.j_op": 8 * _MATRICES * bank_parameters**2 if has_covariance else 0,
         "design.n_op or design.j_op": 8 * n_op * (bank_parameters * calibration_share + 4 * nodes),
     }
     if has_pool(scenario):

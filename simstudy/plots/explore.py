@@ -54,10 +54,7 @@ def explore(
     col = col or (free.pop() if free and kind != "nested" else "")
     y_label = {"zip": "Centile", "distribution": "Density"}.get(kind, theme.name_label(measure))
     rows, columns = _panels(table, [row, *free], col, y_label, theme)
-    fixed = [
-        key for key in KEYS if key in table and table[key].nunique() == 1 and key not in placed
-    ]
-    title = ",  ".join(theme.level_label(name, levels(table, name)[0]) for name in fixed)
+    title = fixed_levels(table, placed, theme)
     height = 2.6 if len(rows) == 1 else 1.6
 
     if kind == "lines":
@@ -68,6 +65,14 @@ def explore(
         return nested_loops(table, measure, loops, rows, columns, title, theme)
     plot = zip_plot if kind == "zip" else distributions
     return plot(folder, table, rows, columns, title, height, theme)
+
+
+def fixed_levels(table: pd.DataFrame, placed: list[str], theme: Theme) -> str:
+    """Return a figure's title, which lists the keys that have one level and no other place."""
+    fixed = (
+        key for key in KEYS if key in table and key not in placed and table[key].nunique() == 1
+    )
+    return ",  ".join(theme.level_label(name, levels(table, name)[0]) for name in fixed)
 
 
 def _chosen(summary: pd.DataFrame, placed: list[str], where: Where) -> pd.DataFrame:

@@ -91,8 +91,9 @@ class Theme:
         An estimator without a style of its own gets a spare one that is chosen by its name, so
         that it looks alike in all figures, or else the next spare that is free.
         """
-        names, taken, n_spare = list(estimators), set[int](), len(SPARE_STYLES)
-        styles = dict(self.estimators)
+        names, styles, n_spare = list(estimators), dict(self.estimators), len(SPARE_STYLES)
+        own = {(style.colour, style.marker) for name, style in styles.items() if name in names}
+        taken = {k for k, (colour, marker, _) in enumerate(SPARE_STYLES) if (colour, marker) in own}
         for name in sorted(set(names) - set(styles)):
             place = zlib.crc32(name.encode()) % n_spare
             while place in taken:

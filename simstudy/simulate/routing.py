@@ -39,7 +39,8 @@ class Candidates:
     eap : (examinees,), or (examinees, traits) with several traits
         Posterior means at the generating bank, under a N(0, 1) prior.
     a, d : float
-        The pilot item's generating slope on the first trait, and its overall intercept.
+        The pilot item's generating slope on the first trait, and its overall intercept. A
+        polytomous item of a file has no overall intercept, so its ``d`` is NaN.
     """
 
     eap: Array
@@ -149,7 +150,8 @@ class ByWeight:
         )
         taken, waits, rows = np.full(shape, NO_ITEM), np.full(shape, np.inf), np.arange(shape[0])
         for item, key in enumerate(cohort.stream.child("waiting times").keys(len(cohort.pool))):
-            weights = self._weigh(cohort, eaps, item)
+            if not (weights := self._weigh(cohort, eaps, item)).any():
+                continue  # nobody takes this item, which fails no other
             with np.errstate(divide="ignore", over="ignore"):
                 wait = -np.log(uniforms(np.array([key]), len(rows))[0]) / (weights / weights.max())
             longest = waits.argmax(1)
@@ -176,6 +178,7 @@ class ByWeight:
             weights = np.asarray(self._rule(candidates), float)
         if weights.shape != (len(eaps),):
             raise ValueError(f"a routing rule must return {len(eaps)} weights, not {weights.shape}")
-        if not (weights.min() >= 0 and 0 < weights.max() < np.inf):
+        admits_nobody = len(cohort.pool) == 1 and not weights.any()
+        if admits_nobody or not (weights.min() >= 0 and weights.max() < np.inf):
             raise ValueError("routing weights must be finite, not negative, and not all zero")
         return weights

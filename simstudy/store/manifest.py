@@ -119,6 +119,13 @@ class Manifest:
             return list(map(ItemTruth.from_record, self.truths[scenario.id]))
         return true_pool(self.bare_inputs(), scenario)
 
+    def input_files(self) -> list[Path]:
+        """Return the bank files and the source files from which the run was computed."""
+        kinds = (self.estimators, self.routings, self.models, self.selections)
+        records = [record for kind in kinds for record in kind.values()]
+        sources = [Path(path) for record in records for path in record.get("files", {})]
+        return sources + [Path(bank["path"]) for bank in self.banks.values()]
+
     def bare_inputs(self) -> StudyInputs:
         """Return the seed and the bank files, without loading any user function."""
         return StudyInputs(

@@ -116,6 +116,8 @@ def test_other_estimators_get_distinct_styles():
         == 20
     )
     assert THEME.line_styles(["mine"])["mine"] == THEME.line_styles(["oem", "mine"])["mine"]
+    one, other = THEME.line_styles(["modular_ml", "method_b"]).values()
+    assert one.colour != other.colour
 
 
 def test_a_missing_cell_is_a_gap(here):

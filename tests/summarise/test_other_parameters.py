@@ -91,9 +91,9 @@ def test_every_kind_of_plot_names_the_parameters(path, kind):
 
 
 def test_the_papers_figures_and_claims_leave_other_models_alone(path):
-    assert not (path / "figures").exists()
+    assert {file.stem for file in (path / "figures").iterdir()} == {"overview_j_op"}
     page = (path / "report.html").read_text(encoding="utf-8")
-    assert page.count("it needs a scenario with the paper") == 4 + 14
+    assert "The paper" not in page
     assert '"d2"' in page
     assert set(check_runs(path).numbers["verdict"]) == {"not run"}
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from simstudy.paper.figures import main, supplement, theory
 from simstudy.paper.figures.levels import HEADLINE
-from simstudy.paper.model import rows_of_the_model, scenarios_of_the_model
-from simstudy.plots.captioned import CaptionedFigure, NotApplicable
+from simstudy.paper.model import rows_of_the_model
+from simstudy.plots.captioned import CaptionedFigure
 from simstudy.report.figures import FigureJob
 from simstudy.store.folder import Folder
 
@@ -35,7 +35,7 @@ def main_figures(folder: Folder, summary: pd.DataFrame) -> list[FigureJob]:
     """Return a job for each of the paper's four figures."""
     summary = rows_of_the_model(folder, summary)
     return [
-        _job(folder, name, title, partial(draw, summary))
+        FigureJob(name, title, partial(draw, summary))
         for name, (title, draw) in main.FIGURES.items()
     ]
 
@@ -45,7 +45,7 @@ def supplement_figures(folder: Folder, summary: pd.DataFrame) -> list[FigureJob]
     summary = rows_of_the_model(folder, summary)
     summary = summary[summary["bank"] == summary["bank"].min()]
     return [
-        _job(folder, f"{SUPPLEMENT}/{name}", title, partial(_marked_as_ours, draw))
+        FigureJob(f"{SUPPLEMENT}/{name}", title, partial(_marked_as_ours, draw))
         for name, title, draw in _supplement(folder, summary)
     ]
 
@@ -70,17 +70,6 @@ def _supplement(
         for name, (title, draw) in main.FIGURES.items():
             of_this_item = partial(draw, summary, a_true=a, d_true=d)
             yield f"{name}_a{a:g}_d{d:g}", f"{title}, at a = {a:g}, d = {d:g}", of_this_item
-
-
-def _job(folder: Folder, name: str, title: str, draw: Callable[[], CaptionedFigure]) -> FigureJob:
-    return FigureJob(name, title, draw if scenarios_of_the_model(folder) else _needs_the_model)
-
-
-def _needs_the_model() -> CaptionedFigure:
-    raise NotApplicable(
-        "it needs a scenario with the paper's model, the 2PL, and its design: one pilot item "
-        "after a fixed form, whose bank is calibrated on complete data"
-    )
 
 
 def _marked_as_ours(draw: Callable[[], CaptionedFigure]) -> CaptionedFigure:

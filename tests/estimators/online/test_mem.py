@@ -111,3 +111,18 @@ def test_items_that_become_steps_do_not_stall_the_rest():
     assert {each.flags for each in found} == {frozenset(), frozenset(["separated"])}
     assert len(sound) >= 15
     assert np.isfinite([each.standard_errors[0] for each in sound]).all()
+
+
+def test_items_are_flagged_if_the_joint_information_has_no_inverse(monkeypatch):
+    monkeypatch.setattr(joint, "invert_information", lambda information: None)
+    for each in mem(make_pool(3)):
+        assert np.isnan(each.standard_errors).all()
+        assert each.flags == {"not_converged"}
+
+
+def test_the_information_is_the_same_when_it_is_made_in_parts(monkeypatch):
+    data = make_pool(5, (TWO_PL,) * 30, n=1500)
+    whole = [each.standard_errors for each in mem(data)]
+    monkeypatch.setattr(information, "_ROWS_AT_ONCE", 7)
+    monkeypatch.setattr(information, "_NUMBERS_AT_ONCE", 500)
+    np.testing.assert_array_equal([each.standard_errors for each in mem(data)], whole)

@@ -1,0 +1,118 @@
+"""What a run's folder holds beside its store: the summaries, the figures and the report.
+
+Here the paper's additions are joined to the framework.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from simstudy.output import write_together
+from simstudy.paper.benchmark import BENCHMARKS
+from simstudy.paper.claims.verdicts import Verdicts, judge
+from simstudy.paper.estimator_names import ESTIMATORS
+from simstudy.paper.model import scenarios_of_the_model
+from simstudy.store.folder import Folder
+from simstudy.store.gaps import count, missing
+from simstudy.summarise import rows, saved, summary
+from simstudy.summarise.selection import Where
+from simstudy.terminal import say, warn
+
+
+class Summaries:
+    """Makes a run's summaries when they are first needed, and writes them and the report."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self._outdated, self._outdated_rules = folder.manifest.outdated(folder.path)
+        for label in self._outdated_rules:
+            warn(f"the source of the routing rule {label} changed after its rows were stored")
+        for label in self._outdated:
+            warn(f"the source of {label} changed after its rows were stored; run with redo={label}")
+
+    @cached_property
+    def pooled(self) -> pd.DataFrame:
+        """The saved summary if it is up to date, and otherwise one that is made from the store."""
+        table = saved.read_if_current(self.folder, list(BENCHMARKS))
+        return self.from_the_store() if table is None else self._mark_outdated(table)
+
+    @cached_property
+    def problems(self) -> pd.DataFrame:
+        """The counts of errors, warnings and flags."""
+        return rows.problems(self.folder)
+
+    @cached_property
+    def verdicts(self) -> Verdicts:
+        """The verdicts on the paper's claims, from this run alone."""
+        return judge([(self.folder, self.pooled)])
+
+    def of_items(self, where: Where) -> pd.DataFrame:
+        """Return the chosen items' rows from the store, or the pooled summary if none is chosen."""
+        return self.from_the_store(where) if "item" in where else self.pooled
+
+    def from_the_store(self, where: Where | None = None) -> pd.DataFrame:
+        """Summarise the store afresh."""
+        table = summary.summarise(self.folder, ESTIMATORS, BENCHMARKS, where)
+        for path in (path.relative_to(self.folder.path) for path in self.folder.damaged):
+            warn(f"block {path} is damaged and left out; resume the run")
+        return self._mark_outdated(table)
+
+    def write(self) -> Path:
+        """Write the summaries afresh, and return the path of the pooled one."""
+        self.pooled = self.from_the_store()
+        write_together(self._files())
+        return self.folder.path / summary.NAME
+
+    def write_with_report(self, supplement: bool, jobs: int) -> Path:
+        """Write the summaries, figures and report together, and return the report's path.
+
+        The paper's figures and claims are there if any scenario has its design, and the overview
+        is there if any has another.
+        """
+        from simstudy.paper.figures.jobs import SUPPLEMENT
+        from simstudy.paper.figures.theme import THEME
+        from simstudy.paper.sections import claims_section, figure_sections
+        from simstudy.report.overview import overview_section
+        from simstudy.report.pools import pool_sections
+        from simstudy.report.write import FIGURES, NAME, report_files
+
+        self.pooled = self.from_the_store()
+        folder, figures, tables = self.folder, [], list(pool_sections(self.folder))
+        if of_the_paper := scenarios_of_the_model(folder):
+            supplement |= (
+                folder.manifest.supplement or (folder.path / FIGURES / SUPPLEMENT).is_dir()
+            )
+            figures += figure_sections(folder, self.pooled, supplement, jobs)
+            tables.append(claims_section(self.verdicts))
+        elif supplement:
+            warn("the supplement is not drawn, since no scenario has the paper's design")
+        if len(of_the_paper) < len(folder.requested):
+            figures.append(overview_section(self.pooled, THEME))
+        files = report_files(
+            folder,
+            self.pooled,
+            figures=figures,
+            tables=tables,
+            problems=self.problems,
+            n_missing=count(missing(folder, folder.requested)),
+            outdated=self._outdated,
+        )
+        for path in files:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        write_together({**self._files(), **files})
+        for section in figures:
+            for figure in section.figures:
+                if not figure.png:
+                    say(f"{figure.title}. {figure.caption}")
+        return folder.path / NAME
+
+    def _files(self) -> dict[Path, bytes | str | Iterable[str]]:
+        further = saved.further_files(self.folder, ESTIMATORS, BENCHMARKS)
+        return {**further, **saved.summary_files(self.folder, self.pooled)}
+
+    def _mark_outdated(self, table: pd.DataFrame) -> pd.DataFrame:
+        changed = table["estimator"].isin(self._outdated)
+        changed |= table["routing"].isin(self._outdated_rules)
+        return table.assign(source_changed=changed) if changed.any() else table
