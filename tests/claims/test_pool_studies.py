@@ -98,7 +98,7 @@ def test_the_studies_have_every_condition_that_is_judged(name, fixed, conditions
 
 
 def on_contamination(run):
-    return judge_finding(untested.UNTESTED[0], Evidence([(run._folder, run._summary)]))
+    return judge_finding(untested.UNTESTED[0], Evidence([(run._folder, run.summary())]))
 
 
 def test_part_of_a_study_gives_no_verdict(contaminated):
