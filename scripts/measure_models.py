@@ -1,8 +1,11 @@
 """Check the bank's term in modular_ml's covariance against a parametric bootstrap.
 
 A fitted bank is taken as the truth, and is fitted again to each of many new cohorts. One pilot
-sample is calibrated under every refit, so the estimates differ only by the bank's error. It writes
-results/models_bootstrap.csv, which docs/evidence/models.md reports.
+sample is calibrated under every refit, so the estimates differ only by the bank's error.
+
+The term is the variance of the estimate's mean given the bank, which the sample's *expected*
+responses isolate. Its *observed* responses add an interaction of the bank's error with their own
+noise. Both go to results/models_bootstrap.csv, which docs/evidence/models.md reports.
 """
 
 from dataclasses import replace
@@ -15,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import simstudy
 from estimators.fitting.information import CalibrationError
-from estimators.fitting.item import bias_reduced
+from estimators.fitting.item import Solution, bias_reduced
 from estimators.fitting.prior import estimate_prior
 from estimators.methods.modular_ml import inherited_covariance
 from estimators.methods.oem import modular_data
@@ -37,6 +40,8 @@ CASES: dict[str, dict[str, Any]] = {
     "2PL": {},
     "2PL, estimated prior": {"cohort_mean": 1, "cohort_sd": 1.5, "prior": "estimated"},
     "2PL, small bank sample": {"n_op": 250},
+    "2PL, 25 items": {"j_op": 25},
+    "2PL, 25 items, small bank sample": {"j_op": 25, "n_op": 250},
     "Rasch": {"op_model": "rasch", "pilot_model": "rasch", "nodes": 41},
     "Graded": {"op_model": "graded", "pilot_model": "graded", "nodes": 41},
     "GPCM": {"op_model": "gpcm", "pilot_model": "gpcm", "nodes": 41},
@@ -67,33 +72,32 @@ def bootstrap(case: str) -> pd.DataFrame:
     sample = under(sample.bank, sample)
     fit = bias_reduced(modular_data(sample)).likelihood
 
-    source, estimates = generator.bank_source, []
+    source = generator.bank_source
     source.true = source.true._replace(items=sample.bank)
     source.stream = source.stream.child("bootstrap")
+    counts, estimates = np.concatenate([fit.p, fit.data.counts]), []
     for refit in range(REFITS):
         try:
             bank = source.banks(refit).fitted
         except CalibrationError:
             continue
-        again = bias_reduced(modular_data(under(bank, sample)), fit.parameters)
-        estimates.append(again.likelihood.parameters[0])
+        data = modular_data(under(bank, sample))._replace(counts=counts)
+        estimates.append(bias_reduced(data, fit.parameters[[0, 0]]).likelihood.parameters)
 
     formula = np.sqrt(inherited_covariance(sample, fit).diagonal())
-    squares = (estimates - np.mean(estimates, axis=0)) ** 2
-    spread = np.std(estimates, axis=0, ddof=1)
-    relative_mcse = squares.std(0) / squares.mean(0) / (2 * np.sqrt(len(estimates)))
-    return pd.DataFrame(
-        {
-            "case": case,
-            "parameter": sample.model.names,
-            "refits": len(estimates),
-            "refits_failed": REFITS - len(estimates),
-            "formula_sd": formula,
-            "bootstrap_sd": spread,
-            "ratio": formula / spread,
-            "ratio_mcse": formula / spread * relative_mcse,
-        }
-    )
+    local = Solution(fit, {}).estimates(fit.expected_information).at(0).standard_errors
+    table = pd.DataFrame({"case": case, "parameter": sample.model.names})
+    table = table.assign(refits=len(estimates), refits_failed=REFITS - len(estimates))
+    table = table.assign(local_se=local, formula_sd=formula)
+    for responses, values in zip(
+        ("expected", "observed"), np.swapaxes(estimates, 0, 1), strict=True
+    ):
+        squares, spread = (values - values.mean(0)) ** 2, values.std(0, ddof=1)
+        relative_mcse = squares.std(0) / squares.mean(0) / (2 * np.sqrt(len(values)))
+        table[f"bootstrap_sd_{responses}"] = spread
+        table[f"ratio_{responses}"] = formula / spread
+        table[f"ratio_{responses}_mcse"] = formula / spread * relative_mcse
+    return table
 
 
 if __name__ == "__main__":

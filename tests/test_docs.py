@@ -32,6 +32,7 @@ FEWER_LEVELS = {
     "quick": ONE_SCENARIO,
     "claims": ONE_SCENARIO | {"s": 100, "bank": 0},
     "beyond": ONE_SCENARIO | {"j_op": [25, 50], "n_op": [250, 1000], "n_pilot": 250},
+    "models": {"j_op": 10, "n_op": 1000, "n_pilot": 1000, "routing": "mcar"},
 }
 
 # Text to replace in a script, so that it ends quickly. Any other script runs as it is.
@@ -52,6 +53,7 @@ SMALL_SCRIPTS = {
     "measure_poor_correction.py": {"default=8": "default=1", "(100, 500, 2000)": "(100,)"},
     "benchmark_items.py": {"= 20_000,": "= 2000,", "(1, 10, 100, 1000, 10_000)": "(1, 2)"},
     "ecpe.py": {"default=200": "default=2"},
+    "measure_models.py": {"REFITS = 400": "REFITS = 3"},
     "measure_beyond.py": {"= 1000, 100": "= 100, 5", "= 10, 200": "= 2, 3"},
 }
 
