@@ -17,7 +17,7 @@ from simstudy.files.bank_items import ItemReader, ReadItem
 from simstudy.files.cells import heading
 from simstudy.files.difficulties import locations, with_intercepts
 from simstudy.files.layouts import flexmirt, has_header, recognise
-from simstudy.files.layouts.headings import MODEL_HEADINGS
+from simstudy.files.layouts.headings import model_column
 from simstudy.files.layouts.layout import Layout, Trait
 from simstudy.files.model_names import Resolver, StatedModels, standard_name
 from simstudy.files.names import first_repeat, listed
@@ -84,7 +84,7 @@ def read_bank(
         raise InputError(f"only the layout 'catsim' needs stating, not {layout!r}")
     stated = StatedModels.of(model, resolve)
     table = read_table(source, "bank", has_header, flexmirt.ITEM_ROW)
-    if resolve and (k := table.find(MODEL_HEADINGS)) is not None:
+    if resolve and (k := model_column(table)) is not None:
         unknown = (text for text in table.labels(k)[1] if text and not standard_name(text))
         stated = stated._replace(own=(*stated.own, *filter(None, map(resolve, unknown))))
     return as_bank(listed_in(table, layout, stated), scale, stated)

@@ -93,8 +93,9 @@ class ItemReader:
         item = self.layout.items[row]
         steps = {k: x for k, x in numbered(item.values, letter).items() if k}
         is_binary = standard_name(item.model) not in (None, *POLYTOMOUS)
-        if is_binary or "b" in item.values or "d" in item.values:  # zeros then only fill the row
-            steps = {k: x for k, x in steps.items() if x or (k == 1 and letter not in item.values)}
+        has_one = "b" in item.values or "d" in item.values
+        if is_binary or has_one:  # zeros then only fill the row
+            steps = {k: x for k, x in steps.items() if x or (k == 1 and not has_one)}
         if letter not in item.values:
             return {k: f"{letter}{k}" for k in steps}
         if steps:

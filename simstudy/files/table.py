@@ -51,10 +51,15 @@ class Table:
     def find(self, headings: Collection[str]) -> int | None:
         """Return the position of the one column that has any of these headings."""
         found = self.find_all(headings)
-        if len(found) > 1:
-            first, second = (quoted(self.header[k]) for k in found[:2])
-            raise self.fault(f"the columns {first} and {second} mean the same; keep one")
+        for other in found[1:]:
+            self.check_copy(found[0], other)
         return found[0] if found else None
+
+    def check_copy(self, k: int, other: int) -> None:
+        """Refuse a second column of the same meaning, unless it only repeats the first."""
+        if self.texts(k) != self.texts(other):
+            first, second = quoted(self.header[k]), quoted(self.header[other])
+            raise self.fault(f"the columns {first} and {second} mean the same; keep one")
 
     def listed_header(self) -> str:
         return listed([quoted(text) for text in self.header], most=8)

@@ -35,7 +35,7 @@ def file(here):
         ("item,a,d\nx,1,\ny,1,0\n", "row 2: 'd' of x is ''"),
         ("item,a,d\nx,1,0\ny,1,0\nz,1,5,0\n", r"row 4: 4 cell\(s\) where the table has 3"),
         ('item,a,d,note\nx,1,0,"ok\ny,1,0,ok\n', "row 2: a quotation mark is never closed"),
-        ("item,a,A,d\nx,1,1,0\n", "the columns 'a' and 'A' mean the same"),
+        ("item,a,A,d\nx,1,2,0\n", "the columns 'a' and 'A' mean the same"),
         ("item,a,b,d\nx,1,1,-1\ny,2,1,2\n", "row 3: a,b,d is ambiguous.* of y is 2"),
         ("item,a1,a4,d\nx,1,0.5,0\n", "x has a slope a4, and the limit is 3 traits"),
         ("item,a,d,u\nx,1,0,0.9\n", "x has upper asymptote 0.9"),

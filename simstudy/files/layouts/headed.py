@@ -9,7 +9,7 @@ from scipy.special import expit
 from simstudy.files.cells import BLANKS, as_number, heading, is_number, quoted
 from simstudy.files.layouts import positional
 from simstudy.files.layouts.headings import (
-    MODEL_HEADINGS,
+    model_column,
     name_column,
     parameter_columns,
     remark_on_unused,
@@ -39,18 +39,18 @@ def read(table: Table, stated: StatedModels) -> Layout:
         raise table.fault(_why_it_is_no_bank(table, headings))
 
     # A blank is a slip where no other column can stand in for the cell.
-    model_at = table.find(MODEL_HEADINGS)
+    model_at = model_column(table)
     required = set(locations if len(locations) == 1 and not own_parameters else [])
     if model_at is None and "a2" not in value_at:
         required.add("a1")
     values = {n: table.numbers(k, names, blanks=n not in required) for n, k in value_at.items()}
+    if not any(np.nan_to_num(values.get(name, 0)).any() for name in ("g", "logit_g", "par3")):
+        error_at.pop("g", None)  # without guessing, it may well hold dashes
     errors = {name: table.numbers(k, names, blanks=True) for name, k in error_at.items()}
     if "logit_g" in values:
         values.setdefault("g", expit(values.pop("logit_g")))
-    if (
-        {"b", "b1"} & set(values) and "d" in values and (values["d"] == 1).all()
-    ):  # catR's upper asymptote
-        del values["d"]
+    if {"b", "b1", "par2"} & set(values) and "d" in values and (values["d"] == 1).all():
+        del values["d"]  # catR's upper asymptote
     lowest_at, categories_at = table.find({"lowestscore"}), table.find({"cats"})
     lowest = np.zeros(len(table)) if lowest_at is None else table.numbers(lowest_at, names)
     rows = zip(

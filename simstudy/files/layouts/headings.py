@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 
 from simstudy.files.cells import heading, is_number, quoted
+from simstudy.files.model_names import standard_name
 from simstudy.files.remarks import Remarks, looks_like, warning
 from simstudy.files.table import Table
 
@@ -40,6 +41,15 @@ def name_column(table: Table) -> int | None:
     return 0 if not table.header[0] or not any(map(is_number, table.texts(0))) else None
 
 
+def model_column(table: Table) -> int | None:
+    """Return the column of models. Of several, those count that name a model which we know."""
+    found = table.find_all(MODEL_HEADINGS)
+    naming = [k for k in found if any(map(standard_name, table.distinct(k)))] or found
+    for other in naming[1:]:
+        table.check_copy(naming[0], other)
+    return naming[0] if naming else None
+
+
 def parameter_columns(
     table: Table, own: Collection[str] = ()
 ) -> tuple[dict[str, int], dict[str, int]]:
@@ -56,8 +66,7 @@ def parameter_columns(
             if name is None or table.header[k].lower() in _WORDS:
                 continue
             if found.setdefault(name, k) != k:
-                first, second = (quoted(table.header[j]) for j in (found[name], k))
-                raise table.fault(f"the columns {first} and {second} mean the same; keep one")
+                table.check_copy(found[name], k)
             break
     return values, errors
 

@@ -29,7 +29,8 @@ def _with_models(layout: Layout, stated: StatedModels) -> Layout:
     items, assumed = list(layout.items), []
     for row, item in enumerate(items):
         given = numbered(item.values, "par")
-        if item.model or not given:
+        is_only_a_slope = set(given) == {1} and {"b", "d"} & set(item.values)
+        if item.model or not given or is_only_a_slope:
             continue
         if len(choices) == 1:
             items[row] = item._replace(model=choices[0])

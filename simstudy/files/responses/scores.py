@@ -62,7 +62,7 @@ class Scorer(NamedTuple):
     def of(cls, codes: Collection[object]) -> "Scorer":
         texts = [str(code).strip().lower() for code in codes]
         missing = frozenset(text if (x := as_number(text)) is None else x for text in texts)
-        if missing & {0, 1, *_TRUTHS}:
+        if missing & {0, 1}:
             raise InputError("0 and 1 are scores, and cannot be codes for a missing response")
         return cls(missing)
 
@@ -76,4 +76,10 @@ class Scorer(NamedTuple):
 
     def column(self, table: Table, k: int, highest: int = 1) -> Array:
         codes, texts = table.labels(k)
+        truths = {text.lower() for text in texts} & _TRUTHS.keys()
+        if truths & self.missing and truths - self.missing:
+            code = min(truths & self.missing)
+            raise table.fault(
+                f"its scores are {' and '.join(sorted(truths))}; drop --missing {code}"
+            )
         return np.array([self.score(text, highest) for text in texts], np.int8)[codes]
