@@ -11,7 +11,7 @@ from estimators.scoring.responses import Responses
 from simstudy.calibration.data import describe_left_out, operational_responses, require_items
 from simstudy.calibration.flags import flags_on_scores
 from simstudy.calibration.groups import remark_on_groups
-from simstudy.calibration.inputs import ResponseFiles, describe_unused
+from simstudy.calibration.inputs import ResponseFiles, describe_responses, describe_unused
 from simstudy.calibration.models import ModelChoice, default_model, describe_models
 from simstudy.errors import InputError
 from simstudy.files.names import key, listed, natural
@@ -55,7 +55,7 @@ def read_bank_data(files: ResponseFiles, named: list[str] | None, choice: ModelC
     fitted = set(map(key, names))
     remarks += not_used("item", [n for n in choice.by_item if key(n) not in fitted], "--model")
     notes = [
-        ("Responses", table.description),
+        *describe_responses(table),
         *describe_models(names, models),
         ("Left out", describe_left_out(table, len(responses), [])),
         *describe_unused(remarks),

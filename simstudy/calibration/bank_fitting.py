@@ -27,6 +27,7 @@ from simstudy.calibration.population import ImpliedPopulation
 from simstudy.calibration.scoring import checked_nodes
 from simstudy.errors import InputError
 from simstudy.files.names import listed
+from simstudy.files.responses.answer_key import KeySource
 from simstudy.files.table import Source
 from simstudy.files.writing import bank_table, covariance_table
 from simstudy.output import csv_text
@@ -48,6 +49,8 @@ def fit_bank(
     model: Any = None,
     guessing_prior: tuple[float, float] | str | None = GUESSING_PRIOR,
     trait_correlation: float | None = None,
+    key: "KeySource | None" = None,
+    omitted: Any = (),
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Fit a bank by marginal maximum likelihood, taking each trait of the examinees as N(0, 1).
 
@@ -67,6 +70,8 @@ def fit_bank(
         As for ``calibrate``.
     missing : str, number or list, optional
         Codes for no response, besides blanks and NA.
+    key, omitted
+        The answer key for raw options, and the codes that count as wrong, as for ``calibrate``.
     columns : str or list of str, optional
         The names of the columns of a response file that has no header.
     id_column, score_column : str, optional
@@ -110,7 +115,7 @@ def fit_bank(
     prior = population.prior(choice.n_traits or 1)
     path = None if out is None else csv_path("--out", out)
     outputs = [] if path is None else [path, path.with_stem(f"{path.stem}-covariance")]
-    files = ResponseFiles(responses, missing, columns, id_column, score_column)
+    files = ResponseFiles(responses, missing, columns, id_column, score_column, key, omitted)
     check_outputs(outputs, [*files.inputs(), *options.list_files(items), choice.source])
     data = read_bank_data(files, options.item_names("--items", items), choice)
     warnings = data.warnings + population.doubts(prior.n_traits)

@@ -15,6 +15,7 @@ from simstudy.files.bank import BankTable, read_bank
 from simstudy.files.names import key, listed, r_name
 from simstudy.files.remarks import Remarks
 from simstudy.files.responses import as_sources, read_responses
+from simstudy.files.responses.answer_key import KeySource
 from simstudy.files.responses.response_table import ResponseTable
 from simstudy.files.responses.scores import ScoreLimits
 from simstudy.files.table import Source
@@ -30,9 +31,11 @@ class ResponseFiles:
     columns: Names
     id_column: str | None
     score_column: str | None
+    key: "KeySource | None" = None
+    omitted: Any = ()
 
     def inputs(self) -> list[object]:
-        return [*as_sources(self.sources), *options.list_files(self.columns)]
+        return [*as_sources(self.sources), self.key, *options.list_files(self.columns)]
 
     def read(
         self, only: Sequence[str] | None, limits: ScoreLimits, bank: Sequence[str] = ()
@@ -46,6 +49,8 @@ class ResponseFiles:
             options.column_name("--id-column", self.id_column),
             options.column_name("--score-column", self.score_column),
             limits=limits,
+            answer_key=self.key,
+            omitted=options.as_list(self.omitted),
         )
 
 
@@ -101,11 +106,16 @@ def read_calibration_data(
     notes = [
         ("Bank", bank.description),
         ("Uncertainty", uncertain.description),
-        ("Responses", responses.description),
+        *describe_responses(responses),
         *data.notes,
         *describe_unused(remarks),
     ]
     return replace(data, notes=notes, remarks=remarks)
+
+
+def describe_responses(responses: ResponseTable) -> list[tuple[str, str]]:
+    on_key = [("Key", responses.key.description)] if responses.key else []
+    return [("Responses", responses.description), *on_key]
 
 
 def describe_unused(remarks: Remarks) -> list[tuple[str, str]]:

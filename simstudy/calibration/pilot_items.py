@@ -25,6 +25,7 @@ from simstudy.calibration.population import ImpliedPopulation
 from simstudy.calibration.predictions import PredictedFile
 from simstudy.calibration.report import render_report
 from simstudy.calibration.scoring import make_cohort
+from simstudy.files.responses.answer_key import KeySource
 from simstudy.files.table import Source
 from simstudy.output import csv_text
 from simstudy.terminal import announcing_compilation, progress_bar, say
@@ -58,6 +59,8 @@ def calibrate(
     trait_correlation: float | None = None,
     predicted: "Source | None" = None,
     prediction_sd: tuple[float, float] | str | None = None,
+    key: "KeySource | None" = None,
+    omitted: Any = (),
 ) -> pd.DataFrame:
     """Calibrate pilot items on the scale of a bank, from each examinee's operational responses.
 
@@ -98,6 +101,11 @@ def calibrate(
         The correlation of any two traits. Unless it or the bank's file says, 0.5 is taken.
     missing : str, number or list, optional
         Codes for no response, besides blanks and NA.
+    key : DataFrame, path or dict, optional
+        The answer key, for responses that are raw options. An item's key is an option, several
+        right options as in ``"A|C"``, or a score for each as in ``"A=2|B=1"``.
+    omitted : str, number or list, optional
+        Codes for an omission, which counts as wrong. ``"blank"`` means an empty cell.
     columns : str or list of str, optional
         The names of the columns of a response file that has no header.
     id_column, score_column : str, optional
@@ -160,7 +168,9 @@ def calibrate(
     bank_files = BankFiles(
         bank, scale, bank_layout, bank_items, covariance, covariance_items, bank_model
     )
-    response_files = ResponseFiles(responses, missing, columns, id_column, score_column)
+    response_files = ResponseFiles(
+        responses, missing, columns, id_column, score_column, key, omitted
+    )
     choice = ModelChoice.of("--pilot-model", pilot_model, guessing_prior)
     predicted_file = PredictedFile.of(predicted, prediction_sd, scale, entries)
     table_path = None if out is None else csv_path("--out", out)

@@ -18,7 +18,8 @@ def fit_bank(options: Namespace) -> None:
 def _given(options: Namespace) -> dict[str, Any]:
     """Return the options that were given. Of most repeated options only the last counts."""
     repeats = {name: values for name, values in vars(options).items() if isinstance(values, list)}
-    given = {"responses": repeats.pop("responses"), "missing": ",".join(repeats.pop("missing", []))}
+    given: dict[str, Any] = {"responses": repeats.pop("responses")}
+    given |= {name: ",".join(repeats.pop(name, [])) for name in ("missing", "omitted")}
     for name, (*earlier, last) in repeats.items():
         if unused := [repr(value) for value in earlier if value != last]:
             flag = "--" + name.replace("_", "-")

@@ -82,6 +82,8 @@ def _add_responses(parser: Parser) -> None:
         help="scored 0, 1, ..., wide or long; several files are joined",
     )
     add("--missing", metavar="CODES", help="codes for no response, such as 8,9")
+    add("--omitted", metavar="CODES", help="codes that count as wrong, such as O or blank")
+    add("--key", metavar="FILE", help="the answer key, if the responses are raw options")
     add("--columns", metavar="NAMES", help="the columns of a response file without a header")
     add("--id-column", metavar="NAME", help="the column that identifies the examinee")
     add("--score-column", metavar="NAME", help="the column of scores in a long table")

@@ -18,7 +18,8 @@ class Remarks:
     warnings: tuple[str, ...] = ()
 
     def __add__(self, other: "Remarks") -> "Remarks":
-        return Remarks(self.unused + other.unused, self.warnings + other.warnings)
+        new = tuple(text for text in other.warnings if text not in self.warnings)
+        return Remarks(self.unused + other.unused, self.warnings + new)
 
 
 def warning(text: str) -> Remarks:

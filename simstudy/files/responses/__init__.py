@@ -1,17 +1,23 @@
-"""Reading scored responses from wide or long tables, as one entry for each response given."""
+"""Reading responses from wide or long tables, as one entry for each response given."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from simstudy.errors import InputError
 from simstudy.files.names import key, listed
 from simstudy.files.reading import read_table
-from simstudy.files.responses import long, wide
+from simstudy.files.responses import facts, long, wide
+from simstudy.files.responses.answer_key import KeySource, read_key
 from simstudy.files.responses.ids import check_twin_ids
 from simstudy.files.responses.joining import join
+from simstudy.files.responses.marking import remark_on_key, remark_on_omissions
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable
-from simstudy.files.responses.scores import ScoreLimits, Scorer
+from simstudy.files.responses.scores import OMITTED, ScoreLimits, Scorer
 from simstudy.files.table import Source
+
+_CODES_ARE_SCORES = "0 and 1 are scores, and cannot be codes for a missing response"
 
 
 def read_responses(
@@ -23,33 +29,53 @@ def read_responses(
     id_column: str | None = None,
     score_column: str | None = None,
     limits: ScoreLimits | None = None,
+    answer_key: "KeySource | None" = None,
+    omitted: Collection[object] = (),
+    group: str | None = None,
+    weight: str | None = None,
 ) -> ResponseTable:
     """Read one table of responses, or read and join several.
 
     ``columns`` names the columns of files that have no header. Items that are not in ``only``
     are passed over unread. A column that ``bank`` names is an item, whatever it looks like.
-    Without ``limits``, every score must be 0 or 1.
+    Without ``limits``, every score must be 0 or 1. The items of ``answer_key`` hold raw options.
     """
     options = ReadingOptions(
-        scorer=Scorer.of(missing),
+        scorer=Scorer.of(missing, omitted),
         limits=limits or ScoreLimits(),
         wanted=None if only is None else set(map(key, only)),
         bank=set(map(key, bank)),
         id_column=id_column,
         score_column=score_column,
+        key=None if answer_key is None else read_key(answer_key),
+        facts={fact: name for fact, name in (("group", group), ("weight", weight)) if name},
+        n_files=len(as_sources(sources)),
     )
+    if options.scorer.hides_scores and options.key is None:
+        raise InputError(_CODES_ARE_SCORES)
     if not (each := as_sources(sources)):
         raise InputError("responses is an empty list; give a DataFrame or a path")
     labels = [f"responses[{k}]" for k in range(len(each))] if len(each) > 1 else ["responses"]
     parts = [_read_one(*pair, columns, options) for pair in zip(each, labels, strict=True)]
     responses = check_twin_ids(join(parts))
+    facts.require(responses, options)
     description = (
         f"{responses.description}: {responses.n_examinees:,} examinees, "
         f"{len(responses.names):,} items, {len(responses.scores):,} responses"
     )
     if missing:
         description += f"; read as missing: {listed([str(code) for code in missing], 10)}"
-    return replace(responses, description=description)
+    if omitted:
+        n_omitted = np.count_nonzero(responses.choices == OMITTED)
+        codes = listed([str(code) for code in omitted], 10)
+        description += f"; {n_omitted:,} omitted ({codes}), which count as wrong"
+    remarks = responses.remarks + remark_on_omissions(responses)
+    if options.key is not None:
+        remarks += remark_on_key(responses, options.key)
+        scored = [name for name in responses.names if not options.key_of(name)]
+        if scored and options.scorer.hides_scores:
+            raise InputError(f"{listed(scored)} has no key, so {_CODES_ARE_SCORES}")
+    return replace(responses, description=description, remarks=remarks, key=options.key)
 
 
 def as_sources(sources: "Source | Sequence[Source]") -> list[Source]:

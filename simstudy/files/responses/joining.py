@@ -9,6 +9,7 @@ from estimators.arrays import Array
 from simstudy.errors import InputError
 from simstudy.files.names import key, listed
 from simstudy.files.remarks import Remarks
+from simstudy.files.responses import facts
 from simstudy.files.responses.ids import cure_for_repeat, first_repeated, in_order
 from simstudy.files.responses.response_table import ResponseTable, check_size
 
@@ -33,6 +34,8 @@ def join(parts: list[ResponseTable]) -> ResponseTable:
     items = [new[part.items] for part, new in zip(parts, item_numbers, strict=True)]
     groups = [part.groups.set_axis(new) for part, new in zip(parts, numbers, strict=True)]
 
+    choices = [part.choices for part in parts if part.choices is not None]
+
     description = "; ".join(part.description for part in parts) + "; joined"
     if n_repeats := sum(map(len, numbers)) - n_examinees:
         description += f", with {n_repeats:,} id(s) in a later file taken for the same examinee"
@@ -47,8 +50,10 @@ def join(parts: list[ResponseTable]) -> ResponseTable:
         scores=np.concatenate([part.scores for part in parts]),
         ignored=list(dict.fromkeys(name for part in parts for name in part.ignored)),
         groups=pd.concat([levels.astype(object) for levels in groups]).groupby(level=0).first(),
+        facts=facts.join(parts, numbers, ids),
         remarks=sum((part.remarks for part in parts), Remarks()),
         description=description,
+        choices=np.concatenate(choices) if choices else None,
     )
     _refuse_repeated_responses(joined, parts)
     return joined

@@ -3,26 +3,29 @@
 import numpy as np
 
 from estimators.arrays import Array
+from simstudy.errors import InputError
 from simstudy.files.cells import quoted
 from simstudy.files.names import key
 from simstudy.files.remarks import Remarks, not_used
-from simstudy.files.responses import ids, other_columns
+from simstudy.files.responses import facts, ids, other_columns
+from simstudy.files.responses.answer_key import ITEM_HEADINGS
+from simstudy.files.responses.marking import mark
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable, check_size
 from simstudy.files.responses.scores import HIGHEST_SCORE, STRAY
 from simstudy.files.responses.stray_values import check_item
 from simstudy.files.table import Table
 
-_ITEM_HEADINGS = {"item", "itemid", "itemname", "itemcode", "question", "questionid"}
 _SCORE_HEADINGS = ({"resp"}, {"score", "correct", "scored"}, {"response", "answer", "value"})
+_OPTION_HEADINGS = {"option", "choice", "selected", "selectedoption", "response", "answer"}
 _UNWANTED = -1
 
 
 def fits(table: Table) -> bool:
-    return bool(table.find_all(_ITEM_HEADINGS))
+    return bool(table.find_all(ITEM_HEADINGS))
 
 
 def read(table: Table, options: ReadingOptions) -> ResponseTable:
-    item_column = table.find(_ITEM_HEADINGS) or 0
+    item_column = table.find(ITEM_HEADINGS) or 0
     items, names, ignored = _items(table, item_column, options)
     id_column = _id_column(table, items, options)
     score_column = _score_column(table, items != _UNWANTED, options)
@@ -30,8 +33,7 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
         raise table.fault("the examinee, the item and the score must be three different columns")
     examinees, id_texts = ids.number_examinees(table, id_column)
     check_size(table.name, len(id_texts), len(table))
-    scores = options.scorer.column(table, score_column, HIGHEST_SCORE)
-    remarks = _check_items(table, score_column, scores, items, names, options)
+    scores, choices, remarks = _read_items(table, score_column, items, names, options)
 
     rows = np.flatnonzero((scores >= 0) & (items != _UNWANTED))
     if repeat := ids.first_repeated(examinees[rows].astype(np.int64) * len(names) + items[rows]):
@@ -43,7 +45,8 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
             f"{ids.cure_for_repeat(id_)}",
             second,
         )
-    unused = sorted(set(range(len(table.columns))) - {item_column, id_column, score_column})
+    used = {item_column, id_column, score_column, *facts.columns(table, options).values()}
+    unused = sorted(set(range(len(table.columns))) - used)
     remarks += other_columns.remark_on(table, unused) + not_used("item", ignored, table.name)
     return ResponseTable(
         file=table.name,
@@ -56,8 +59,10 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
         scores=scores[rows],
         ignored=ignored,
         groups=other_columns.possible_groups(table, unused, examinees),
+        facts=facts.read(table, options, examinees),
         remarks=table.remarks + remarks,
         description=f"{table}, long layout",
+        choices=choices[rows] if options.keeps_choices else None,
     )
 
 
@@ -77,11 +82,19 @@ def _items(table: Table, k: int, options: ReadingOptions) -> tuple[Array, list[s
     return items[codes], names, ignored
 
 
-def _check_items(
-    table: Table, k: int, scores: Array, items: Array, names: list[str], options: ReadingOptions
-) -> Remarks:
-    """Look closely at the items that are polytomous, or hold anything but 0 and 1."""
-    is_doubtful = np.array([(options.limits.of(name) or 1) > 1 for name in names] + [False])
+def _read_items(
+    table: Table, k: int, items: Array, names: list[str], options: ReadingOptions
+) -> tuple[Array, Array, Remarks]:
+    """Return the scores and the choices in column k, and any doubts on them.
+
+    Only items that have a key, are polytomous or hold anything but 0 and 1 are read one by one.
+    """
+    scores = options.scorer.column(table, k, HIGHEST_SCORE)
+    choices = options.scorer.choices(table, k, scores).copy()
+    is_doubtful = np.array(
+        [bool(options.key_of(name)) or (options.limits.of(name) or 1) > 1 for name in names]
+        + [False]
+    )
     is_doubtful[items[(scores == STRAY) | (scores > 1)]] = True
     is_doubtful[_UNWANTED] = False
     rows = np.flatnonzero(is_doubtful[items])
@@ -91,8 +104,12 @@ def _check_items(
     for item, start, count in zip(doubtful, starts, counts, strict=True):
         own = slice(start, start + count)
         part = Table(table.name, [], [cells[own]], table.rows[rows[own]])
-        remarks += check_item(part, 0, names[item], options)
-    return remarks
+        if options.key_of(names[item]):
+            scores[rows[own]], choices[rows[own]], doubts = mark(part, 0, names[item], options)
+        else:
+            doubts = check_item(part, 0, names[item], options)
+        remarks += doubts
+    return scores, choices, remarks
 
 
 def _id_column(table: Table, items: Array, options: ReadingOptions) -> int:
@@ -114,6 +131,10 @@ def _score_column(table: Table, wanted_rows: Array, options: ReadingOptions) -> 
     """Return the likeliest column of scores, unless another could be it and says otherwise."""
     if options.score_column is not None:
         return ids.stated_column(table, "--score-column", options.score_column)
+    if options.key and len(raw := table.find_all(_OPTION_HEADINGS)) > 1:
+        raise _either(table, raw[0], raw[1])
+    if options.key and raw:
+        return raw[0]
     ranks = [found for headings in _SCORE_HEADINGS if (found := table.find_all(headings))]
     if not ranks:
         raise table.fault(_needs(table, "the score's with --score-column"))
@@ -128,12 +149,15 @@ def _score_column(table: Table, wanted_rows: Array, options: ReadingOptions) -> 
         varies = np.unique(rival[rival >= 0]).size > 1
         is_possible = other in ranks[0] or ((rival != STRAY).all() and varies)
         if is_possible and not np.array_equal(scores, rival):
-            one, two = (quoted(table.header[k]) for k in (first, other))
-            raise table.fault(
-                f"either of the columns {one} and {two} could be the score; "
-                "say which with --score-column"
-            )
+            raise _either(table, first, other)
     return first
+
+
+def _either(table: Table, *columns: int) -> InputError:
+    one, two = (quoted(table.header[k]) for k in columns)
+    return table.fault(
+        f"either of the columns {one} and {two} could be the score; say which with --score-column"
+    )
 
 
 def _needs(table: Table, column: str) -> str:

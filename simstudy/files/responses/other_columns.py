@@ -30,7 +30,7 @@ def remark_on(table: Table, unused: list[int]) -> Remarks:
         if (kind := kind_of(table.header[k])) in (WEIGHT, COUNT) and table.distinct(k) != ["1"]:
             remarks += warning(
                 f"the column {quoted(table.header[k])} of {table.name} looks like {kind}, but is "
-                "not used; every examinee counts once"
+                "not used, so every examinee counts once; to use it, name it with --weight"
             )
     return remarks
 

@@ -9,6 +9,7 @@ from estimators.arrays import Array
 from simstudy.errors import InputError
 from simstudy.files.names import is_among
 from simstudy.files.remarks import Remarks
+from simstudy.files.responses.answer_key import AnswerKey, ItemKey
 from simstudy.files.responses.scores import ScoreLimits, Scorer
 
 MAX_EXAMINEES, MAX_RESPONSES = 5_000_000, 200_000_000
@@ -21,6 +22,16 @@ class ReadingOptions(NamedTuple):
     bank: set[str]  # the keys of the bank's items
     id_column: str | None
     score_column: str | None
+    key: AnswerKey | None
+    facts: dict[str, str]  # the headings of the "group" and the "weight", where they are named
+    n_files: int
+
+    def key_of(self, item: str) -> ItemKey | None:
+        return self.key.of(item) if self.key else None
+
+    @property
+    def keeps_choices(self) -> bool:
+        return self.key is not None or bool(self.scorer.omitted)
 
     def wants(self, item: str) -> bool:
         return self.wanted is None or is_among(item, self.wanted)
@@ -44,8 +55,13 @@ class ResponseTable:
     scores: Array  # whole numbers from 0
     ignored: list[str]  # the columns and items that were not read
     groups: pd.DataFrame  # each examinee's level in the unused columns that may be groups
+    facts: pd.DataFrame  # each examinee's "group" and "weight", where they are named
     remarks: Remarks
     description: str
+    # With a key or omissions, each response's place among its item's options, or OMITTED.
+    # The options of an item without a key are its scores.
+    choices: Array | None = None
+    key: AnswerKey | None = None
 
 
 def check_size(file: str, n_examinees: int, n_responses: int) -> None:

@@ -14,7 +14,7 @@ from simstudy.files.cells import BLANKS, as_number
 from simstudy.files.names import position_finder
 from simstudy.files.table import Table
 
-MISSING, STRAY = -1, -2
+MISSING, STRAY, OMITTED = -1, -2, -3
 HIGHEST_SCORE = MAX_CATEGORIES - 1
 
 # As spreadsheets write them in English, German, French and Spanish.
@@ -56,23 +56,45 @@ class ScoreLimits:
 
 
 class Scorer(NamedTuple):
-    missing: frozenset[float | str]
+    """The codes for no response: those that are left out, and those that count as wrong."""
+
+    missing: frozenset[float | str] = frozenset()
+    omitted: frozenset[float | str] = frozenset()
 
     @classmethod
-    def of(cls, codes: Collection[object]) -> "Scorer":
-        texts = [str(code).strip().lower() for code in codes]
-        missing = frozenset(text if (x := as_number(text)) is None else x for text in texts)
-        if missing & {0, 1}:
-            raise InputError("0 and 1 are scores, and cannot be codes for a missing response")
-        return cls(missing)
+    def of(cls, missing: Collection[object], omitted: Collection[object] = ()) -> "Scorer":
+        scorer = cls(frozenset(map(_code, missing)), frozenset(map(_code, omitted)))
+        if both := [code for code in omitted if _code(code) in scorer.missing]:
+            raise InputError(f"{both[0]} is a code of both --missing and --omitted; choose one")
+        return scorer
+
+    @property
+    def hides_scores(self) -> bool:
+        """Whether 0 or 1 is a code, which only raw options allow."""
+        return bool((self.missing | self.omitted) & {0, 1})
+
+    @property
+    def explains_blanks(self) -> bool:
+        """Whether the user has said what a blank means, or has given omissions another code."""
+        return bool(self.omitted or self.missing & BLANKS)
+
+    def is_omitted(self, text: str) -> bool:
+        return _code(text) in self.omitted
+
+    def is_declared(self, text: str) -> bool:
+        return _code(text) in self.missing or self.is_omitted(text)
+
+    def is_response(self, text: str) -> bool:
+        return not (text.lower() in BLANKS or self.is_declared(text))
 
     def score(self, text: str, highest: int = 1) -> int:
-        """Return a score from 0 to ``highest``, or MISSING, or STRAY."""
-        text = text.lower()
+        """Return a score from 0 to ``highest``, or MISSING, or STRAY. An omission scores 0."""
+        if not self.is_response(text):
+            return 0 if self.is_omitted(text) else MISSING
         number = as_number(text)
-        if text in BLANKS or text in self.missing or number in self.missing:
-            return MISSING
-        return int(number or 0) if number in range(highest + 1) else _TRUTHS.get(text, STRAY)
+        return (
+            int(number or 0) if number in range(highest + 1) else _TRUTHS.get(text.lower(), STRAY)
+        )
 
     def column(self, table: Table, k: int, highest: int = 1) -> Array:
         codes, texts = table.labels(k)
@@ -83,3 +105,17 @@ class Scorer(NamedTuple):
                 f"its scores are {' and '.join(sorted(truths))}; drop --missing {code}"
             )
         return np.array([self.score(text, highest) for text in texts], np.int8)[codes]
+
+    def choices(self, table: Table, k: int, scores: Array) -> Array:
+        """Return a column's scores, with OMITTED in place of an omission's 0."""
+        if not self.omitted:
+            return scores
+        codes, texts = table.labels(k)
+        return np.where(np.array(list(map(self.is_omitted, texts)))[codes], OMITTED, scores)
+
+
+def _code(cell: object) -> float | str:
+    """Return the form in which codes are compared: 9.0 is 9, o is O, and "blank" is empty."""
+    text = str(cell).strip().lower()
+    number = None if text in BLANKS else as_number(text)
+    return number if number is not None else "" if text == "blank" else text

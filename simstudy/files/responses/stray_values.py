@@ -13,7 +13,7 @@ from simstudy.files.cells import as_number, quoted
 from simstudy.files.names import is_among
 from simstudy.files.remarks import Remarks, warning
 from simstudy.files.responses.response_table import ReadingOptions
-from simstudy.files.responses.scores import HIGHEST_SCORE, MISSING, STRAY
+from simstudy.files.responses.scores import HIGHEST_SCORE, STRAY
 from simstudy.files.table import Table
 
 _TIMES = {1: "once", 2: "twice", 3: "three times", 4: "four times", 5: "five times"}
@@ -43,7 +43,7 @@ def check_item(
         row = is_stray[codes].argmax()
         value, count = texts[codes[row]], int(np.count_nonzero(codes == codes[row]))
         shown = value if as_number(value) is not None and len(value) < 20 else quoted(value)
-        given = {text for text, score in zip(texts, scores, strict=True) if score != MISSING}
+        given = {text for text in texts if options.scorer.is_response(text)}
         strays = {texts[code] for code in np.flatnonzero(is_stray)}
         allowed = "0 or 1" if highest == 1 else f"0 to {highest}"
         raise table.fault(
@@ -53,9 +53,10 @@ def check_item(
         )
     if highest == 1:
         return Remarks()
-    declared = [as_number(text) for text in texts if options.scorer.score(text) == MISSING]
+    declared = [as_number(text) for text in texts if options.scorer.is_declared(text)]
     if lost := [x for x in declared if x in range((limit or highest + 1) + 1)]:
-        doubt = f"--missing discards the {lost[0]:g}s of {item}, whose scores run to {highest}"
+        option = "--omitted" if lost[0] in options.scorer.omitted else "--missing"
+        doubt = f"{option} discards the {lost[0]:g}s of {item}, whose scores run to {highest}"
         cure = "make the codes for no response empty cells instead"
         if limit:
             raise table.fault(f"{doubt}; {cure}")
@@ -89,6 +90,8 @@ def _cure(
     whole = sorted(int(x or 0) for x in values if x in range(HIGHEST_SCORE + 1))
     has_partial_credit = _highest_real_score(whole) > highest
     option, in_bank = options.limits.option, is_among(item, options.bank)
+    if options.key is not None and (strays == given or has_partial_credit):
+        return f"{options.key.file} has no key for it; add one, or score the item 0/1"
     if highest == 1 and values == {1, 2}:
         cure = "its values are 1/2; recode to 0/1 if they mean wrong and right"
         if options.limits.of(item) is None:
@@ -109,13 +112,13 @@ def _cure(
     if has_partial_credit:
         return (
             f"if this is partial credit, give the item a graded or gpcm model with {option}; "
-            "if it is an option that was never scored, score the item 0/1"
+            "if it is an option that was never scored, give --key, or score the item 0/1"
         )
     if strays == given or len(strays) > _MOST_CODES:
-        return "this looks like an item that was never scored; score it 0/1 against its key"
+        return "this looks like an item that was never scored; give --key, or score it 0/1"
     cure = (
-        "if this is a code for no response, declare it with --missing, or make it 0 where an "
-        "omission counts as wrong; if not, mend the cell"
+        "if this is a code for no response, declare it with --missing, or with --omitted if it "
+        "counts as wrong; if not, mend the cell"
     )
     if options.limits.of(item) is None and any(x in range(HIGHEST_SCORE + 1) for x in numbers):
         cure += f", or state the item's categories in a file for {option}"

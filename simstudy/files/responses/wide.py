@@ -5,11 +5,12 @@ import numpy as np
 from estimators.arrays import Array
 from simstudy.errors import InputError
 from simstudy.files.cells import as_number, heading, quoted
-from simstudy.files.names import first_repeat, is_among, key
+from simstudy.files.names import first_repeat, is_among
 from simstudy.files.remarks import Remarks, looks_like, warning
-from simstudy.files.responses import ids, other_columns
+from simstudy.files.responses import facts, ids, other_columns
+from simstudy.files.responses.marking import mark
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable, check_size
-from simstudy.files.responses.scores import HIGHEST_SCORE, MISSING, STRAY, Scorer
+from simstudy.files.responses.scores import HIGHEST_SCORE, STRAY, Scorer
 from simstudy.files.responses.stray_values import check_item, is_plainly_binary
 from simstudy.files.table import Table
 
@@ -39,22 +40,26 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
     table = _without_rows_about_items(table, options)
     id_columns = _id_columns(table, options)
     examinees, id_texts = _examinees(table, id_columns)
-    others = [k for k in range(len(table.columns)) if k not in id_columns]
+    no_items = {*id_columns, *facts.columns(table, options).values()}
+    others = [k for k in range(len(table.columns)) if k not in no_items]
     item_columns = [k for k in others if _is_item(table, k, options)]
     names = _item_names(table, item_columns, scorer)
     unused = sorted(set(others) - set(item_columns))
-    if not id_texts:
-        _refuse_counts_of_patterns(table, [k for k in others if not _in_bank(table, k, options)])
+    if not id_texts and "weight" not in options.facts:
+        _refuse_counts_of_patterns(
+            table, [k for k in others if not _is_known_item(table, k, options)]
+        )
 
     check_size(table.name, len(table), 0)
     remarks = other_columns.remark_on(table, id_columns[1:] + unused)
     none = np.empty(0, np.int32)
     entries, n_responses = [(none, none, np.empty(0, np.int8))], 0
+    chosen = [np.empty(0, np.int8)]
     for item, k in enumerate(item_columns):
-        scores = scorer.column(table, k, HIGHEST_SCORE)
-        if not is_plainly_binary(scores, names[item], options):
-            remarks += check_item(table, k, names[item], options, _if_no_item(table, k, options))
-        rows = np.flatnonzero(scores >= 0)
+        scores, choices, doubts = _read_item(table, k, options)
+        rows, remarks = np.flatnonzero(scores >= 0), remarks + doubts
+        if options.keeps_choices:
+            chosen.append(choices[rows])
         entries.append((examinees[rows], np.full(len(rows), item, np.int32), scores[rows]))
         check_size(table.name, 0, n_responses := n_responses + len(rows))
     of_examinee, of_item, scores = map(np.concatenate, zip(*entries, strict=True))
@@ -69,13 +74,27 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
         scores=scores,
         ignored=[table.header[k] for k in unused],
         groups=other_columns.possible_groups(table, unused, examinees),
+        facts=facts.read(table, options, examinees),
         remarks=table.remarks + remarks + _doubtful_items(table, item_columns, options),
         description=f"{table}, wide layout",
+        choices=np.concatenate(chosen) if options.keeps_choices else None,
     )
 
 
-def _in_bank(table: Table, k: int, options: ReadingOptions) -> bool:
-    return is_among(table.header[k], options.bank)
+def _read_item(table: Table, k: int, options: ReadingOptions) -> tuple[Array, Array, Remarks]:
+    """Return the scores and the choices in column k, and any doubts on them."""
+    name, remarks = table.header[k], Remarks()
+    if options.key_of(name):
+        return mark(table, k, name, options)
+    scores = options.scorer.column(table, k, HIGHEST_SCORE)
+    if not is_plainly_binary(scores, name, options):
+        remarks = check_item(table, k, name, options, _if_no_item(table, k, options))
+    return scores, options.scorer.choices(table, k, scores), remarks
+
+
+def _is_known_item(table: Table, k: int, options: ReadingOptions) -> bool:
+    """Say whether the bank or the key names column k."""
+    return is_among(table.header[k], options.bank) or bool(options.key_of(table.header[k]))
 
 
 def _without_rows_about_items(table: Table, options: ReadingOptions) -> Table:
@@ -91,11 +110,17 @@ def _without_rows_about_items(table: Table, options: ReadingOptions) -> Table:
             found.append(row)
         elif labels & _ITEM_ROWS_OR_NAMES:  # Max is an examinee if he has both 0s and 1s
             scores = set(map(options.scorer.score, table.row(row)))
-            if not scores >= {0, 1}:
+            has_options = "key" not in labels and _varies(table, row)
+            if not (has_options if options.key else scores >= {0, 1}):
                 found.append(row)
     if len(found) == len(table):
         raise table.fault("it has no rows of examinees; is it the right file?")
     return table.passing_over(found)
+
+
+def _varies(table: Table, row: int) -> bool:
+    """Say whether a row has more than its label and one value."""
+    return len(set(filter(None, table.row(row)))) > 2
 
 
 def _id_columns(table: Table, options: ReadingOptions) -> list[int]:
@@ -103,8 +128,10 @@ def _id_columns(table: Table, options: ReadingOptions) -> list[int]:
 
     Without a telling heading, the id is a first column that has no name or no repeated value.
     """
-    found = [k for k in ids.id_candidates(table) if not _in_bank(table, k, options)]
-    if 0 not in found and not _in_bank(table, 0, options):
+    found = [k for k in ids.id_candidates(table) if not _is_known_item(table, k, options)]
+    if 0 not in (*found, *facts.columns(table, options).values()) and not _is_known_item(
+        table, 0, options
+    ):
         all_distinct = len(table.distinct(0)) == len(table) > 5
         if not table.header[0] or (all_distinct and not other_columns.kind_of(table.header[0])):
             found.append(0)
@@ -138,11 +165,11 @@ def _examinees(table: Table, id_columns: list[int]) -> tuple[Array, list[str]]:
 def _is_item(table: Table, k: int, options: ReadingOptions) -> bool:
     if options.wanted is not None:
         return options.wants(table.header[k])
-    if _in_bank(table, k, options):
+    if _is_known_item(table, k, options):
         return True
     # Names, dates and remarks are no item. Single letters may be one that was never scored.
     scorer = options.scorer
-    texts = [text for text in table.distinct(k) if scorer.score(text) != MISSING]
+    texts = [text for text in table.distinct(k) if scorer.is_response(text)]
     if other_columns.kind_of(table.header[k]):
         return all(scorer.score(text) != STRAY for text in texts)
     words = (len(t) > 1 and as_number(t) is None and scorer.score(t) == STRAY for t in texts)
@@ -177,8 +204,8 @@ def _refuse_counts_of_patterns(table: Table, columns: list[int]) -> None:
         if patterns and np.unique(patterns, axis=1).shape[1] == len(table):
             raise table.fault(
                 f"the column {quoted(table.header[k])} looks like the count of each response "
-                "pattern, and counts are not supported; repeat each row that many times and "
-                "delete the column, or, if the rows are examinees, add a column of ids"
+                f"pattern; give --weight {table.header[k]}, or, if the rows are examinees, add a "
+                "column of ids"
             )
 
 
@@ -190,7 +217,7 @@ def _doubtful_items(table: Table, item_columns: list[int], options: ReadingOptio
         kind = other_columns.kind_of(name)
         if options.limits.of(name) is None:
             kind = kind or looks_like(name, _SMALL_NUMBERS)
-        if kind and key(name) not in options.bank:
+        if kind and not _is_known_item(table, k, options):
             remarks += warning(
                 f"the column {quoted(name)} of {table.name} is read as an item, but looks like "
                 f"{kind}; if it is no item, name the items to calibrate"
@@ -199,7 +226,7 @@ def _doubtful_items(table: Table, item_columns: list[int], options: ReadingOptio
 
 
 def _if_no_item(table: Table, k: int, options: ReadingOptions) -> str:
-    if options.wanted is not None or _in_bank(table, k, options):
+    if options.wanted is not None or _is_known_item(table, k, options):
         return ""
     return ". If the column is no item, name the items to calibrate, or give it as --id-column"
 

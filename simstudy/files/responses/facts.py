@@ -1,0 +1,133 @@
+"""The columns that --group and --weight name, which hold one fact about each examinee."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from estimators.arrays import Array
+from simstudy.errors import InputError
+from simstudy.files.cells import BLANKS, quoted
+from simstudy.files.names import key, listed
+from simstudy.files.responses.ids import stated_column
+from simstudy.files.responses.response_table import ReadingOptions, ResponseTable, check_size
+from simstudy.files.table import Table
+
+_NO_GROUP = BLANKS - {"none"}  # which is a level of a column such as "accommodation"
+
+
+def columns(table: Table, options: ReadingOptions) -> dict[str, int]:
+    """Return where "group" and "weight" stand. Of several files, only some need have them."""
+    return {
+        fact: stated_column(table, f"--{fact}", name)
+        for fact, name in options.facts.items()
+        if options.n_files == 1 or key(name) in map(key, table.header)
+    }
+
+
+def read(table: Table, options: ReadingOptions, examinees: Array) -> pd.DataFrame:
+    """Return a row of facts for each examinee, who need have them in only one of their rows."""
+    facts = pd.DataFrame(index=pd.RangeIndex(int(examinees.max(initial=-1)) + 1))
+    for fact, k in columns(table, options).items():
+        values = pd.Series(_weights(table, k) if fact == "weight" else _levels(table, k))
+        facts[fact] = values.groupby(examinees).first()
+        if (row := _first_conflict(values, examinees)) is not None:
+            raise table.fault(
+                f"{quoted(table.header[k])} is {quoted(table.texts(k)[row])}, but differs in an "
+                f"earlier row of this examinee; give each examinee one {fact}",
+                row,
+            )
+    return facts
+
+
+def join(parts: list[ResponseTable], numbers: list[Array], ids: list[str]) -> pd.DataFrame:
+    """Return the facts of several files, whose examinees have these numbers when joined."""
+    facts = pd.concat([part.facts.set_axis(new) for part, new in zip(parts, numbers, strict=True)])
+    examinees = facts.index.to_numpy()
+    if "group" in facts:
+        codes, levels = pd.factorize(facts["group"])
+        facts["group"] = pd.Categorical([*_spelled_alike(list(levels)), None])[codes]
+    for fact, values in facts.items():
+        if (row := _first_conflict(values, examinees)) is not None:
+            raise InputError(
+                f"{listed([part.file for part in parts], 3)} differ on the {fact} of examinee "
+                f"{ids[examinees[row]]}; give each examinee one {fact}"
+            )
+    return facts.groupby(level=0).first()
+
+
+def require(responses: ResponseTable, options: ReadingOptions) -> None:
+    """Refuse a column that no file has, and an examinee without a weight."""
+    for fact, name in options.facts.items():
+        if fact not in responses.facts:
+            raise InputError(f"--{fact} {quoted(name)} names no column of {responses.file}")
+    if "weight" in responses.facts and (lacking := responses.facts["weight"].isna()).any():
+        raise InputError(
+            f"{responses.file}: {quoted(options.facts['weight'])} is missing for "
+            f"{describe_examinees(responses, lacking.to_numpy())}; fill it in, or delete their rows"
+        )
+
+
+def describe_examinees(responses: ResponseTable, chosen: Array) -> str:
+    """Return how many examinees are chosen, and who the first is."""
+    first = int(chosen.argmax())
+    who = responses.ids[first] if first < len(responses.ids) else f"number {first + 1:,}"
+    return f"{np.count_nonzero(chosen):,} examinee(s), of whom the first is {who}"
+
+
+def repeated(responses: ResponseTable, counts: Array) -> ResponseTable:
+    """Return the table in which each examinee stands as often as their count says."""
+    check_size(responses.file, counts.sum(), counts[responses.examinees].sum())
+    counts = counts.astype(int)
+    copies = counts[responses.examinees]
+    entries = np.repeat(np.arange(len(copies)), copies)
+    copy_numbers = np.arange(len(entries)) - (copies.cumsum() - copies)[entries]
+    first_copies = (counts.cumsum() - counts)[responses.examinees[entries]]
+    originals = np.repeat(np.arange(len(counts)), counts)
+    return replace(
+        responses,
+        ids=[responses.ids[k] for k in originals[originals < len(responses.ids)]],
+        n_examinees=len(originals),
+        examinees=(first_copies + copy_numbers).astype(np.int32),
+        items=responses.items[entries],
+        scores=responses.scores[entries],
+        choices=None if responses.choices is None else responses.choices[entries],
+        groups=responses.groups.iloc[originals].reset_index(drop=True),
+        facts=responses.facts.drop(columns="weight").iloc[originals].reset_index(drop=True),
+    )
+
+
+def _first_conflict(values: pd.Series, examinees: Array) -> int | None:
+    differs = values.notna() & (values != values.groupby(examinees).transform("first"))
+    return int(differs.argmax()) if differs.any() else None
+
+
+def _levels(table: Table, k: int) -> pd.Categorical:
+    codes, texts = table.labels(k)
+    texts = _spelled_alike([re.sub(r"^(-?\d+)[.,]0+$", r"\1", text) for text in texts])
+    return pd.Categorical([None if text.lower() in _NO_GROUP else text for text in texts])[codes]
+
+
+def _spelled_alike(levels: list[str]) -> list[str]:
+    """Give one spelling to levels that differ only in letter case."""
+    spellings = {level.casefold(): level for level in sorted(levels, reverse=True)}
+    return [spellings[level.casefold()] for level in levels]
+
+
+def _weights(table: Table, k: int) -> Array:
+    weights, name = table.numbers(k, blanks=True), quoted(table.header[k])
+    if (weights < 0).any():
+        row = (weights < 0).argmax()
+        raise table.fault(f"{name} is {weights[row]:g}, but no weight can be negative", row)
+    texts = table.labels(k)[1]
+    marked = [text for text in texts if re.search(r"\d[.,]\d", text)]
+    in_thousands = [text for text in marked if re.fullmatch(r"[1-9]\d?[.,]\d{3}", text)]
+    has_both_marks = len({"," in text for text in marked}) == 2
+    has_hundreds = any(re.fullmatch(r"\d{3}", text) for text in texts)
+    if in_thousands and (has_both_marks or (has_hundreds and in_thousands == marked)):
+        raise table.fault(
+            f"{quoted(in_thousands[0])} in the column {name} could be a decimal or thousands; "
+            "save the column without a thousands separator"
+        )
+    return weights
