@@ -16,6 +16,7 @@ from simstudy.cli import main
 ROOT = Path(__file__).resolve().parents[1]
 ORACLE = ROOT / "tests" / "data" / "oracle"
 COMMAND = [sys.executable, "-m", "simstudy"]
+PATIENCE = 360  # seconds before a process counts as hung; it may be compiling on a busy machine
 TINY_DESIGN = {"j_op": 10, "n_op": 300, "n_pilot": 60, "routing": "adaptive", "s": 5}
 TINY = [
     *("study=headline", "replications=6", "jobs=1", "report=false", "estimators=[oem]"),
@@ -55,11 +56,11 @@ def start(*arguments, **options):
 def finish(*arguments, **options):
     """The exit status, standard output and standard error of a command, run as a new process."""
     process = start(*arguments, **options)
-    out, err = process.communicate(timeout=240)
+    out, err = process.communicate(timeout=PATIENCE)
     return process.returncode, out, err
 
 
-def wait_for(condition, seconds=120):
+def wait_for(condition, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"

@@ -17,6 +17,7 @@ from simstudy.design.factors import (
     ROUTINGS,
     SELECTIONS,
     Level,
+    OwnRule,
     as_list,
     built_in_spelling,
     checked,
@@ -179,13 +180,16 @@ class GridBuilder:
         return [self.estimators[_register(self.estimators, entry)] for entry in loaded]
 
     def _routing(self, entry: Any) -> str:
-        if (name := built_in_spelling(entry, ROUTINGS)) in (*ROUTINGS, *self.routings):
-            if name not in self.routings:
-                self._built_in_routings.add(name)
+        if isinstance(entry, str) and entry in self.routings:
+            return OwnRule(entry)
+        if (name := built_in_spelling(entry, ROUTINGS)) in ROUTINGS:
+            if name in self.routings:
+                return OwnRule(name)
+            self._built_in_routings.add(name)
             return name
         if (rule := load_routing(entry, self._locate)).label in self._built_in_routings:
             raise InputError(f"the built-in {rule.label} is in use too; give your rule a label")
-        return _register(self.routings, rule)
+        return OwnRule(_register(self.routings, rule))
 
     def _selection(self, entry: Any) -> str:
         if (name := built_in_spelling(entry, SELECTIONS)) in (*SELECTIONS, *self.selections):

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from estimators.models.base import ItemModel
 from estimators.scoring.quadrature import MAX_NODES
 from simstudy.design import models
-from simstudy.design.factors import FROM_THE_FILE
+from simstudy.design.factors import FROM_THE_FILE, is_pilot_driven
 from simstudy.design.grid import Scenario
 from simstudy.design.population import bad_items, cohort_size, has_pool
 from simstudy.design.study import StudyInputs
@@ -90,7 +90,7 @@ def _check_bank(scenario: Scenario) -> None:
 
 def _check_test(scenario: Scenario) -> None:
     if scenario["test"] != "cat":
-        if scenario["routing"] == "pilot_driven":
+        if is_pilot_driven(scenario["routing"]):
             raise InputError(
                 "design.routing=pilot_driven steers an adaptive test; set design.test=cat"
             )

@@ -28,10 +28,10 @@ ConfigStore.instance().store(name="simstudy_schema", node=Config)
 
 def compose(
     study: str, overrides: Mapping[str, Any], literal: Collection[str] = ()
-) -> tuple[dict[str, Any], list[Path]]:
-    """Return the settings under flat keys such as ``design.j_op``, and the study files read."""
+) -> tuple[dict[str, Any], list[str], list[Path]]:
+    """Return the settings under flat keys such as ``design.j_op``, warnings, and the files read."""
     settings, files = _load(study, [])
-    return interpolate(settings | flatten(overrides), Path(study).stem, literal), files
+    return *interpolate(settings | flatten(overrides), Path(study).stem, literal), files
 
 
 def flatten(settings: Mapping[str, Any], valid: list[str] = KEYS) -> dict[str, Any]:

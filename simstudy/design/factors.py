@@ -119,6 +119,14 @@ def checked(key: str, check: Check, value: Any) -> Level:
         raise InputError(f"{key}{joint}{error}") from None
 
 
+class OwnRule(str):
+    """The label of a user's routing rule. It may spell a built-in that is newer than the rule."""
+
+
+def is_pilot_driven(routing: str) -> bool:
+    return routing == "pilot_driven" and not isinstance(routing, OwnRule)
+
+
 class Factor(NamedTuple):
     """How a factor's levels are checked, and which it has unless a study says otherwise."""
 
@@ -165,7 +173,7 @@ FACTORS: dict[str, Factor] = {
         choice("fixed", "cat"),
         "fixed",
         True,
-        lambda at: "cat" if at["routing"] == "pilot_driven" else "fixed",
+        lambda at: "cat" if is_pilot_driven(at["routing"]) else "fixed",
     ),
     "test_length": Factor(whole(1, 1000), 20),
     "stop_se": Factor(optional(number(0.01, 10)), 0.0),

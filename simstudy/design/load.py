@@ -53,7 +53,7 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
     study = _study_name(given.pop("study", study))
     given = {key: _bounded(key, value) for key, value in flatten(given).items()}
     in_python = flatten({key: settings[key] for key in settings if key != "study"}).keys()
-    config, files = compose(study, given, literal=in_python - {"out", "name"})
+    config, warnings, files = compose(study, given, literal=in_python - {"out", "name"})
     builder = GridBuilder({key: config[key] for key in given}, files)
     grids = builder.build_all(config)
     seed = checked("seed", whole(0, 2**128), config["seed"])
@@ -66,7 +66,7 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
         name=name,
         out=_folder(config["out"], name, shard),
         inputs=builder.inputs(seed),
-        notes=builder.notes,
+        notes=(*warnings, *builder.notes),
         grids=grids,
         redo=redo,
         shard=shard,

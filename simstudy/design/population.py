@@ -12,7 +12,7 @@ from estimators.models.items import Items, group_by_model
 from estimators.scoring.prior import Prior
 from estimators.streams import Stream
 from simstudy.design import distributions
-from simstudy.design.factors import PAPER_FACTORS
+from simstudy.design.factors import PAPER_FACTORS, is_pilot_driven
 from simstudy.design.grid import Scenario
 from simstudy.design.models import generating_bank_models, generating_pilot_models
 from simstudy.design.study import StudyInputs
@@ -84,7 +84,7 @@ def bad_items(scenario: Scenario) -> Array:
 
 def has_pool(scenario: Scenario) -> bool:
     """Whether everyone takes pilot items. Otherwise one item is routed to a part of the cohort."""
-    return scenario["pilot_items"] > 1 or scenario["routing"] == "pilot_driven"
+    return scenario["pilot_items"] > 1 or is_pilot_driven(scenario["routing"])
 
 
 def cohort_size(scenario: Scenario, n_pilot: int) -> int:

@@ -2,7 +2,6 @@
 
 import functools
 import gc
-import inspect
 import os
 import signal
 import threading
@@ -23,7 +22,7 @@ from simstudy.simulate.analyse import analyse
 from simstudy.store.block import Encoded, encode
 from simstudy.store.gaps import Task
 from simstudy.store.manifest import NUMBERS
-from simstudy.user_code.fingerprint import is_installed
+from simstudy.user_code.fingerprint import home_of
 
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -49,7 +48,7 @@ class Job:
         """Pickle the job with its user functions by value: a worker may not have their files."""
         entries = self.inputs.entries
         functions = [getattr(e.code, "func", e.code) for e in entries if callable(e.code)]
-        modules = {m for m in map(inspect.getmodule, functions) if m and not is_installed(m)}
+        modules = set(filter(None, map(home_of, functions)))
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:

@@ -12,6 +12,7 @@ from estimators.scoring.cohort import Cohort
 from estimators.scoring.quadrature import make_nodes
 from estimators.scoring.responses import Responses
 from simstudy.design import models, population
+from simstudy.design.factors import is_pilot_driven
 from simstudy.design.grid import Scenario
 from simstudy.design.study import StudyInputs
 from simstudy.simulate.anchors import seed_anchors
@@ -68,7 +69,7 @@ class DataGenerator:
     def _router(self, routing: str) -> PoolRouter:
         if routing == "mcar":
             return AtRandom()
-        if routing == "pilot_driven":
+        if is_pilot_driven(routing):
             return PilotDriven()
         users = self.inputs.routings.get(routing)
         if self.inputs.routes_in_batches(routing):

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from simstudy.design.factors import OwnRule
 from simstudy.design.grid import Grid, Scenario
 from simstudy.design.study import BankFile, Study, StudyInputs
 from simstudy.design.truth import ItemTruth, true_pool
@@ -73,7 +74,10 @@ class Manifest:
                 raise InputError(f"{folder} was written by a newer simstudy; upgrade to open it")
             packages = content.pop("packages", {})
             content.setdefault("package_sets", [packages])  # format 1 has only one set
-            return cls(**{**content, "grids": [Grid(**grid) for grid in content["grids"]]})
+            grids = [Grid(**grid) for grid in content["grids"]]
+            for routings in (grid.levels["routing"] for grid in grids):
+                routings[:] = [OwnRule(x) if x in content["routings"] else x for x in routings]
+            return cls(**{**content, "grids": grids})
         except (FileNotFoundError, NotADirectoryError):
             problem = f"has no {NAME}" if folder.exists() else "does not exist"
             raise InputError(f"{folder} {problem}; name a folder made by 'simstudy run'") from None

@@ -28,7 +28,7 @@ from simstudy.user_code.changes import file_digest
 from simstudy.user_code.fingerprint import fingerprint, is_installed
 from simstudy.user_code.sources import Sources
 
-_FREE_RULE = "sequential"  # like FREE_LABELS, a name under which users' rules may be stored
+_FREE_RULES = ("sequential", "pilot_driven")  # like FREE_LABELS, as users' rules may have them
 
 Locate = Callable[[str], Path]
 
@@ -177,7 +177,7 @@ def _load(entry: Any, locate: Locate, kind: str, built_in: list[str]) -> Entry:
         raise_outside_cause(error)
         raise InputError(f"cannot import {function}: {describe(error)}{_line(error)}") from None
     label = str(given.get("label", loaded.label))
-    taken = [name for name in built_in if name not in (*FREE_LABELS, _FREE_RULE)]
+    taken = [name for name in built_in if name not in (*FREE_LABELS, *_FREE_RULES)]
     _check_label(label, taken if (label, kwargs) != (loaded.source, {}) else [])
     return replace(loaded, label=label)
 

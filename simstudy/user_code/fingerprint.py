@@ -4,6 +4,7 @@ import functools
 import hashlib
 import inspect
 import site
+import sys
 import sysconfig
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,8 +21,19 @@ def is_installed(module: ModuleType | str | None) -> bool:
         if module.__name__.partition(".")[0] in ("simstudy", "estimators", "builtins"):
             return True
         module = getattr(module, "__file__", None)
+    if module is None:
+        return False
     folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return module is not None and any(Path(module).is_relative_to(folder) for folder in folders)
+    # A cluster's modules add further folders of packages through PYTHONPATH.
+    return "site-packages" in Path(module).parts or any(map(Path(module).is_relative_to, folders))
+
+
+def home_of(value: Any) -> ModuleType | None:
+    """Return the user's module that defines a function or class, or None if it is not theirs."""
+    homes = [inspect.getmodule(value)]
+    if isinstance(value, FunctionType):  # functools.wraps gives it the module of another
+        homes.append(sys.modules.get(value.__globals__.get("__name__", "")))
+    return next((home for home in homes if home and not is_installed(home)), None)
 
 
 def fingerprint(value: Any) -> str:
@@ -56,7 +68,7 @@ def _essence(value: Any, seen: set[int]) -> Any:
     if isinstance(value, Mapping):
         return [(repr(key), _essence(item, seen)) for key, item in value.items()]
     owner = value if isinstance(value, FunctionType | type) else type(value)
-    if not is_installed(inspect.getmodule(owner)):
+    if home_of(owner) or inspect.getmodule(owner) is None:
         if id(value) in seen:
             return owner.__qualname__
         seen.add(id(value))

@@ -81,6 +81,15 @@ def test_interpolation_sees_the_final_values(here, monkeypatch):
     assert (study.out, study.name) == (here / "runs" / "quick" / "50", "${x}")
 
 
+@pytest.mark.parametrize("text", ["${x}", "${", "cost ${5", "${x:y} ${seedling}"])
+def test_what_refers_to_no_key_stays_text_with_a_warning(here, text):
+    (here / "mine.py").write_text("def f(sample, template): ...")
+    entry = f"{{function: 'mine.py:f', kwargs: {{template: '${{seed}} {text}'}}}}"
+    study = from_file(f"name: '{text}'\nestimators: [{entry}]")
+    assert (study.name, study.inputs.estimators["f"].kwargs) == (text, {"template": f"1 {text}"})
+    assert sum("taken as text" in note for note in study.notes) == 2
+
+
 def test_interpolation_leaves_functions_and_paths_alone(here):
     def mine(sample): ...
 

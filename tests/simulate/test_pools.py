@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import expit
-from support import run, study
+from support import study
 
 import simstudy
 from estimators.fitting.interim import InterimFit
@@ -262,18 +262,6 @@ def test_a_factor_that_would_change_nothing_is_named():
 def test_python_keyword_arguments_are_never_interpolated():
     entry = {"function": lambda sample, text: None, "label": "x", "kwargs": {"text": "${seed}"}}
     assert study("unused", estimators=[entry]).inputs.estimators["x"].kwargs == {"text": "${seed}"}
-
-
-def test_a_users_rule_may_keep_the_name_sequential(here):
-    def sequential(candidates):
-        return candidates.eap > 0
-
-    found = run("r", {"routing": sequential}, replications=2)
-    assert found.summary()[["routing", "n"]].to_numpy().tolist() == [["sequential", 2]] * 2
-    with pytest.raises(simstudy.InputError, match="your own rule in one"):
-        run("r", POOL | {"routing": "sequential"})
-    with pytest.raises(simstudy.InputError, match="give your rule a label"):
-        study("r", POOL | {"routing": ["sequential", sequential]})
 
 
 def test_an_estimator_that_needs_the_calibration_cohort_is_left_out_for_a_known_bank():

@@ -19,8 +19,8 @@ from support import (
     study,
 )
 
-from simstudy import Estimate, InputError, open_run, run_study, uses_draws
-from simstudy.user_code.fingerprint import fingerprint
+from simstudy import Estimate, InputError, get_estimator, open_run, run_study, uses_draws
+from simstudy.user_code.fingerprint import fingerprint, is_installed
 
 MEAN = """
 from dataclasses import dataclass
@@ -263,6 +263,21 @@ def test_a_notebook_functions_fingerprint_follows_what_it_uses():
 
     assert version() == version(padding="\n\nunrelated = 5\n")
     assert len({version(), version(constant=2), version(helper="x + 2")}) == 3
+
+
+def test_a_function_that_wraps_a_built_in_counts_as_the_users():
+    oem = get_estimator("oem")
+
+    def shifted(by):
+        return functools.wraps(oem)(lambda sample: Estimate(oem(sample).values + by))
+
+    assert fingerprint(shifted(1)) == fingerprint(shifted(1))
+    assert len({fingerprint(each) for each in (oem, shifted(1), shifted(2))}) == 3
+
+
+def test_a_package_of_another_environment_is_not_the_users(here):
+    assert is_installed(str(here / "site-packages" / "numba" / "__init__.py"))
+    assert not is_installed(str(here / "numba" / "__init__.py"))
 
 
 def test_a_global_that_changes_after_loading_counts(here):

@@ -100,7 +100,7 @@ class Scorer(NamedTuple):
         codes, texts = table.labels(k)
         truths = {text.lower() for text in texts} & _TRUTHS.keys()
         if truths & self.missing and truths - self.missing:
-            code = min(truths & self.missing)
+            code = min(truths.intersection(self.missing))
             raise table.fault(
                 f"its scores are {' and '.join(sorted(truths))}; drop --missing {code}"
             )
