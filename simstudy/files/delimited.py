@@ -40,6 +40,8 @@ def parse(
     """Cut text into rows of one length, or any if the first, joined by tabs, matches ``uneven``."""
     try:
         separator = max(SEPARATORS, key=lambda each: _agreement(data, each))
+        if uneven.match(data[:1000].decode(errors="replace")):
+            separator = "\t"  # though commas in its names may cut the rows more evenly
         if separator == " ":
             data = _single_spaced(data)
         head = list(itertools.islice(_rows(data, separator), _HEAD_ROWS))

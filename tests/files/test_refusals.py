@@ -116,7 +116,6 @@ LABELS = ["x.a", "x.d", "y.a", "y.d"]
         (matrix(LABELS, diagonal=1), "correlation matrix"),
         (matrix(LABELS, corner=0.05, opposite=0), "not symmetric: x.a with y.d"),
         (matrix(LABELS[:2]), "does not match the bank: it lacks a or d of y"),
-        (matrix([*LABELS, "z.a"]), "does not match the bank: 'z' is not in"),
         (matrix(["a1.1", "d.2", "a1.9", "d.10"]), "does not match the bank: 'a1.9'"),
         ("item,a,d,se_a,se_d\nx,1,0,.1,.1\ny,1.5,1,.1,.1\n", "a of y is 1.5 here and 2 there"),
         ("a.1,a.2,d.1,d.2\n2,1,1,0\n2.01,1.01,1.01,0.01\n", "the draws of a of x have mean 2"),

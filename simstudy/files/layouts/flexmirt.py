@@ -1,15 +1,19 @@
 """flexMIRT's -prm.txt file, which has no header and rows of several lengths."""
 
+import csv
+import io
 import re
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from estimators.arrays import Array
 from estimators.models.catalogue import MAX_CATEGORIES, MAX_TRAITS
-from simstudy.files.layouts.layout import Layout, ListedItem, Trait, trait_of
+from simstudy.files.layouts.layout import Layout, ListedItem, PlainItem, Trait, trait_of
 from simstudy.files.model_names import SUPPORTED
 from simstudy.files.table import Table
+from simstudy.output import as_spreadsheet_text
 
 # A type (1 for an item), a label, and the group, factors, model and categories.
 ITEM_ROW = re.compile(r"1\t[^\t]+(\t\d+){4}\t")
@@ -96,3 +100,31 @@ def _trait(groups: Table) -> Trait | None:
         return None
     covariance[lower] = moments[n : n + len(lower[0])]
     return trait_of(np.array(moments[:n]), covariance)
+
+
+def text(items: Sequence[PlainItem], trait: Trait | None, digits: int) -> str:
+    """Return the file of one group, whose traits are by default independent and N(0, 1)."""
+    n = len(items[0].slopes)
+    means, covariance = np.zeros(n), np.eye(n)
+    if trait is not None:
+        covariance[np.tril_indices(n, -1)] = trait.correlations
+        means, covariance = trait.mean, covariance * np.outer(trait.sd, trait.sd)
+    rows = [(_ITEM, item.name, _numbers(item)) for item in items]
+    rows.append((_GROUP, "Group1", [0, *means, *covariance[np.tril_indices(n)]]))
+    file = io.StringIO()
+    csv.writer(file, delimiter="\t", lineterminator="\n").writerows(
+        [kind, as_spreadsheet_text(label), 1, n, *(f"{x:.{digits}g}" for x in numbers)]
+        for kind, label, numbers in rows
+    )
+    return file.getvalue()
+
+
+def _numbers(item: PlainItem) -> list[float]:
+    """Return an item's model, categories and parameters, as ``_item`` reads them."""
+    n = item.n_categories
+    if item.kind == "3pl":
+        return [_THREE_PL, n, logit(item.guessing), *item.intercepts, *item.slopes]
+    if item.kind == "gpcm":
+        gammas = np.linalg.solve(_trend_contrasts(n - 1), item.intercepts)
+        return [_NOMINAL, n, 0, 1, *[0] * (n - 2), *item.slopes, 0, *gammas]
+    return [_GRADED, n, *item.intercepts, *item.slopes]

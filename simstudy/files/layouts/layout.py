@@ -27,6 +27,27 @@ class ListedItem(NamedTuple):
     lowest_score: int = 0
 
 
+class PlainItem(NamedTuple):
+    """An item to be written, as one of the four kinds that other programs know."""
+
+    name: str
+    kind: str  # 2pl, 3pl, graded or gpcm
+    slopes: Array  # on all traits
+    intercepts: Array
+    guessing: float
+    has_fixed_slope: bool
+
+    @property
+    def n_categories(self) -> int:
+        return len(self.intercepts) + 1
+
+    @property
+    def difficulties(self) -> Array:
+        """On one trait. They are the same on every D."""
+        steps = np.diff(self.intercepts, prepend=0) if self.kind == "gpcm" else self.intercepts
+        return -steps / self.slopes[0]
+
+
 class Trait(NamedTuple):
     """The abilities of the examinees who calibrated a bank, as its file states them."""
 

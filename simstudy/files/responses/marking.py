@@ -117,7 +117,7 @@ def remark_on_key(table: ResponseTable, key: AnswerKey) -> Remarks:
         (
             doubtful,
             f"no item has the key {unnamed_options}, which counts as a wrong option; declare a "
-            "code with --omitted or --missing, or list the options in a column 'options' of the key",
+            "code with --omitted or --missing, or list the options in the key's column 'options'",
         ),
     ]
     unused = [name for name, item in key.items.items() if id(item) not in used]

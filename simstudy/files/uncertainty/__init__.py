@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators.models.items import Items
 from estimators.scoring.bank import Bank
 from simstudy.files.bank import BankTable
-from simstudy.files.names import listed
+from simstudy.files.difficulties import with_models
+from simstudy.files.names import listed, position_finder
 from simstudy.files.reading import read_table
 from simstudy.files.remarks import Remarks, warning
 from simstudy.files.table import Source
 from simstudy.files.uncertainty import covariance, draws, standard_errors
-from simstudy.files.uncertainty.labels import LabelParser, UncertainBank
+from simstudy.files.uncertainty.labels import Label, LabelParser, UncertainBank
 
 _VAGUE_LOGIT = 2  # with this SD, a guessing parameter of 0.2 may lie between 0.005 and 0.93
 
@@ -48,22 +48,34 @@ def _read(source: "Source | None", bank: BankTable, order: Sequence[str] | None)
             "labels such as item1.a and item1.d, or a table with se_a and se_d"
         )
     is_matrix = covariance.fits(table, parse_label)
-    if is_matrix and any(label.kind.startswith("a") for label in labels):
-        bank = _with_free_slopes(bank)
+    if is_matrix:
+        bank = _with_slopes_as_labelled(bank, labels)
     return (covariance if is_matrix else draws).read(table, bank, order)
 
 
-def _with_free_slopes(bank: BankTable) -> BankTable:
-    """Free the slopes of a bank that is called Rasch throughout, as its covariance has them."""
-    items = bank.items
-    if any(model.slope is None for model, _ in items.groups):
-        return bank
-    rows = [
-        [*items.slopes[j, model.traits], *items.parameters[j, items.filled[j]]]
-        for j, model in enumerate(items.models)
-    ]
-    freed = Items.of([model.replace(slope=None) for model in items.models], rows)
-    return replace(bank, items=freed, standard_errors=None)
+def _with_slopes_as_labelled(bank: BankTable, labels: list[Label]) -> BankTable:
+    """Free or fix the slopes as a covariance shows them, since few layouts can say which are fixed.
+
+    A bank that is called Rasch throughout has free slopes if they are labelled. Items whose slopes
+    are not labelled are Rasch items if they share one slope, or if it is 1 or a usual D.
+    """
+    items, row_of = bank.items, position_finder(bank.names or [])
+    rows = [(row_of(label.item) if label.item else -1, label.kind) for label in labels]
+    sloped = {row for row, kind in rows if kind.startswith("a")} - {None}
+    models = list(items.models)
+    if sloped and all(model.slope is not None for model in models):
+        models = [model.replace(slope=None) for model in models]
+    else:
+        named = {row for row, _ in rows if row is not None} - sloped - {-1}
+        fixed = [row for row in named if models[row].name in ("2pl", "gpcm")]
+        slopes = {
+            round(float(a), 9) for row in fixed for a in items.slopes[row, models[row].traits]
+        }
+        if len(slopes) != 1 or not (len(fixed) > 1 or slopes <= {1, 1.7, 1.702, bank.scale}):
+            return bank
+        for row in fixed:
+            models[row] = models[row].replace(slope=min(slopes))
+    return replace(bank, items=with_models(items, models), standard_errors=None)
 
 
 def _remark_on_guessing(bank: Bank, names: Sequence[str]) -> Remarks:

@@ -14,13 +14,15 @@ from simstudy.files.bank import BankTable
 from simstudy.files.cells import quoted
 from simstudy.files.difficulties import has_difficulties
 from simstudy.files.names import listed, position_finder
-from simstudy.files.remarks import Remarks, warning
+from simstudy.files.remarks import Remarks, not_used, warning
 from simstudy.files.table import Table
 from simstudy.files.uncertainty import mirt_numbers
 
 MISMATCH = "it does not match the bank"
 FIXED = -1
+_IF_MORE = "and if it covers more items than the bank, name them all with --covariance-items"
 
+_MOMENTS = {"mu", "mean", "sigma", "sd", "tau", "var"}  # mu_d is no item's d
 _KINDS = r"[abd](?:[1-9][0-9]?)?|(?:logit[._]?)?[cg]|guess(?:ing)?"
 # mirt lists every parameter that one estimate stands for, as in a1.1.5.9.
 _NUMBERS = r" ?[._\[ ](?P<numbers>[0-9]{1,9}([.,] ?[0-9]{1,9})*)\]?"
@@ -81,8 +83,8 @@ def match_labels(
 ) -> Match:
     """Find the column of each parameter of the bank's items.
 
-    Draws may have further columns, such as the hyperparameter mu_d. mirt's matrix has none for a
-    fixed parameter, and one for all that are constrained to be equal.
+    The table may cover further items, and draws may have hyperparameters such as mu_d. mirt's
+    matrix has no column for a fixed parameter, and one for all that are constrained to be equal.
     """
     names, models, parse = bank.names or [], bank.items.models, LabelParser(bank)
     labels = {k: label for k, text in enumerate(table.header) if (label := parse(text))}
@@ -93,8 +95,6 @@ def match_labels(
     for k, item, kind in meanings:
         text, row = table.header[k], row_of(item)
         is_guessing = kind in ("g", "logit_g")
-        if row is None and not (labels[k].item and (is_guessing or not is_matrix)):
-            raise table.fault(f"{MISMATCH}: {quoted(item)} is not in {bank.file}")
         if row is None:
             continue
         if (place := _place(models[row], kind)) is None:
@@ -113,7 +113,9 @@ def match_labels(
         raise table.fault("some items have b and others d; use one form for all")
     if "b" in letters and not all(has_difficulties(model) for model, _ in bank.items.groups):
         raise table.fault("not every item of the bank has a difficulty b; give the labels in d")
-    remarks = _remark_on(table, set(columns.ravel().tolist()))
+    cut = [(k, item) for k, item, _ in meanings if row_of(item) is None and item not in _MOMENTS]
+    remarks = _remark_on(table, {*columns.ravel().tolist(), *(k for k, _ in cut)})
+    remarks += not_used("item", list(dict.fromkeys(item for _, item in cut)), table.name)
     if not may_be_fixed:
         remarks += _check_for_gaps(table, bank, (columns == FIXED) & bank.items.filled)
     numbered = any(labels[k].numbers for k in set(columns.ravel().tolist()) - {FIXED})
@@ -132,25 +134,24 @@ def _meanings(
     kinds = [(number, label.kind) for label in numbered.values() for number in label.numbers]
     if mirt_numbers.are_mirts(kinds, is_matrix):
         row_of = position_finder(bank.names or [])
-        if unknown := [name for name in counted if row_of(name) is None]:
-            raise table.fault(f"{MISMATCH}: {quoted(unknown[0])} is not in {bank.file}")
-        models = [bank.items.models[row_of(name) or 0] for name in counted]
-        parameters = mirt_numbers.parameters(models, dict(kinds))
+        rows = list(map(row_of, counted))
+        models = [None if row is None else bank.items.models[row] for row in rows]
+        parameters = mirt_numbers.parameters(models, bank.items.n_traits, dict(kinds))
         for k, label in numbered.items():
             found = [parameters[n - 1] for n in label.numbers if 0 < n <= len(parameters)]
             if len(found) < len(label.numbers) or found[0].name != label.kind:
                 raise table.fault(
                     f"{MISMATCH}: {quoted(table.header[k])} is of none of its {len(counted)} "
-                    "items; check their order and their models"
+                    f"items; check their order and their models, {_IF_MORE}"
                 )
             meanings += [(k, counted[each.item], each.working_name) for each in found]
         is_whole = mirt_numbers.reaches_the_last_item(table.header, parameters, dict(kinds))
-        return meanings, is_matrix and is_whole and len(counted) == len(bank)
+        return meanings, is_matrix and is_whole and len(set(rows) - {None}) == len(bank)
     for k, label in numbered.items():
         item, *within = label.numbers  # Stan writes the d2 of item 7 as d.7.2
         if len(within) > 1 or not 0 < item <= len(counted):
             what = f"{quoted(table.header[k])} is of none of its {len(counted)} items"
-            raise table.fault(f"{MISMATCH}: {what}")
+            raise table.fault(f"{MISMATCH}: {what}; check the file, {_IF_MORE}")
         meanings.append((k, counted[item - 1], label.kind + "".join(map(str, within))))
     return meanings, False
 

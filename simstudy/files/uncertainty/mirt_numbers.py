@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from estimators.models.base import ItemModel
+from estimators.models.catalogue import MAX_CATEGORIES
 from estimators.models.gpcm import GPCM
 
 TRAIT_LABEL = re.compile(r"(MEAN_[1-3]|COV_[1-3]{2})\.([0-9]{1,9})", re.IGNORECASE)
@@ -28,12 +29,15 @@ def are_mirts(kinds: Sequence[tuple[int, str]], is_matrix: bool) -> bool:
     return "a1" in names or (is_matrix and 1 not in numbers and "b" not in names)
 
 
-def parameters(models: Sequence[ItemModel], labelled: Mapping[int, str]) -> list[Parameter]:
+def parameters(
+    models: Sequence[ItemModel | None], n_traits: int, labelled: Mapping[int, str]
+) -> list[Parameter]:
     """Return mirt's parameters in the order of their numbers, given the labelled ones by number.
 
     A binary item may have been fitted as a graded or partial credit item, as its labels show.
+    They alone show the model of an item that the bank lacks, which is given as None.
     """
-    slopes = [f"a{trait + 1}" for trait in range(models[0].n_traits)]
+    slopes = [f"a{trait + 1}" for trait in range(n_traits)]
     found: list[Parameter] = []
     binary_classes = [["d", "g", "u"], _graded(2), _gpcm(2)]
     if "d" not in labelled.values() and (first := [n for n in labelled if labelled[n] == "d1"]):
@@ -41,11 +45,13 @@ def parameters(models: Sequence[ItemModel], labelled: Mapping[int, str]) -> list
         is_gpcm = not any(number % len(slopes + _gpcm(2)) for number in first)
         binary_classes.insert(0, _gpcm(2) if is_gpcm else _graded(2))
     for item, model in enumerate(models):
-        n, start = len(model.scores), len(found) + len(slopes) + 1
-        if n > 2:
+        start, classes = len(found) + len(slopes) + 1, binary_classes
+        if model is None:
+            longer = (of(n) for n in range(MAX_CATEGORIES, 2, -1) for of in (_graded, _gpcm))
+            classes = [*(c for c in longer if start + len(c) - 1 in labelled), *classes]
+        own = next((c for c in classes if _shows(c, start, labelled)), binary_classes[0])
+        if model is not None and (n := len(model.scores)) > 2:
             own = _gpcm(n) if isinstance(model, GPCM) else _graded(n)
-        else:
-            own = next((c for c in binary_classes if _shows(c, start, labelled)), binary_classes[0])
         found += [Parameter(item, name) for name in slopes + own]
     return found
 

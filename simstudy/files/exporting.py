@@ -1,0 +1,192 @@
+"""Writing a bank for simstudy, mirt, catR, irtQ or flexMIRT, so that ``read_bank`` reads it too."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from estimators.arrays import Array
+from estimators.models.base import ItemModel
+from estimators.models.catalogue import MODELS
+from estimators.models.gpcm import GPCM
+from estimators.models.items import Items
+from simstudy.errors import InputError
+from simstudy.files.difficulties import has_difficulties, locations, with_models
+from simstudy.files.layouts import flexmirt
+from simstudy.files.layouts.layout import PlainItem, Trait
+from simstudy.files.names import listed
+from simstudy.files.writing import bank_table, in_table_order
+from simstudy.output import csv_text
+
+LAYOUTS = ("plain", "mirt", "catr", "irtq", "flexmirt")
+DIGITS = 12
+
+
+def bank_text(
+    names: Sequence[str],
+    items: Items,
+    layout: str,
+    scale: float,
+    standard_errors: Array | None = None,
+    trait: Trait | None = None,
+) -> str:
+    """Return the text of a bank file in one of ``LAYOUTS``.
+
+    ``scale`` is the D of the layouts with difficulties; mirt and flexMIRT have intercepts, and
+    D = 1. Only the plain layout holds ``standard_errors``, which are on the working scale, and
+    only flexMIRT's holds the ``trait``, which is standard normal by default.
+    """
+    if layout not in LAYOUTS:
+        raise InputError(f"--layout {layout!r} is none of {listed(LAYOUTS)}")
+    _check(names, items, layout, scale)
+    if layout == "plain":
+        return csv_text(plain_table(names, items, scale, standard_errors), DIGITS)
+    plain = [_plain_item(name, items, row) for row, name in enumerate(names)]
+    if layout == "flexmirt":
+        return flexmirt.text(plain, trait, DIGITS)
+    rows = {"mirt": _mirt_rows, "catr": _catr_rows, "irtq": _irtq_rows}[layout](plain, scale)
+    return csv_text(pd.DataFrame(rows), DIGITS)
+
+
+def plain_table(
+    names: Sequence[str], items: Items, scale: float = 1.0, standard_errors: Array | None = None
+) -> pd.DataFrame:
+    """Return the items' parameters, then their difficulties, and then the parameters' SEs.
+
+    On another D than 1 the slopes are divided by it, and the intercepts are left out. Their SEs
+    stay, since those of the difficulties cannot be found without the covariance.
+    """
+    # A table's Rasch item has a = 1, so another fixed slope is written as a slope with SE 0.
+    models = [m if m.slope in (None, scale) else m.replace(slope=None) for m in items.models]
+    errors = np.zeros(items.parameters.shape) if standard_errors is None else standard_errors
+    ses, difficulties = [], []
+    for model, was, given, error in zip(
+        models, items.models, items.parameters, errors, strict=True
+    ):
+        given, error = given[: len(was.names)], error[: len(was.names)]
+        n_slopes, n_freed = len(model.slope_names), len(model.names) - len(was.names)
+        error = np.append(np.zeros(n_freed), error * was.working_rates(given))
+        error[:n_slopes] /= scale
+        ses.append(dict(zip(model.names, error, strict=True)))
+        difficulties.append(was.difficulties(given) if was.slopes(given).any() else {})
+
+    table = bank_table(names, with_models(items, models))
+    table[list(table.filter(regex=r"^a\d*$"))] /= scale
+    if scale != 1:
+        table = table.drop(columns=list(table.filter(regex=r"^d\d*$")))
+    b, se = pd.DataFrame(difficulties, dtype=float), pd.DataFrame(ses)
+    table = table.join(b[sorted(b, key=lambda name: (len(name), name))])
+    if standard_errors is not None:
+        table = table.join(se[in_table_order(se)].add_prefix("se_"))
+    return table
+
+
+def _plain_item(name: str, items: Items, row: int) -> PlainItem:
+    """To other programs, a graded or partial credit item with two categories is a binary item."""
+    model, parameters = items.models[row], items.parameters[row]
+    kind = "gpcm" if isinstance(model, GPCM) else "graded"
+    guessing = parameters[model.names.index("g")] if "g" in model.names else 0.0
+    return PlainItem(
+        name=name,
+        kind=kind if len(model.scores) > 2 else "3pl" if guessing else "2pl",
+        slopes=items.slopes[row],
+        intercepts=parameters[locations(model)],
+        guessing=guessing,
+        has_fixed_slope=model.slope is not None,
+    )
+
+
+Row = dict[str, object]
+
+
+def _numbered(prefix: str, values: Sequence[float] | Array, start: int = 1) -> Row:
+    return {f"{prefix}{k}": float(value) for k, value in enumerate(values, start)}
+
+
+def _mirt_rows(items: list[PlainItem], _scale: float) -> list[Row]:
+    """As ``coef(simplify=TRUE)$items``, where the scoring values ak mark a partial credit item."""
+    rows = []
+    for item in items:
+        row = {"": item.name} | _numbered("a", item.slopes)
+        if item.kind == "gpcm":
+            row |= _numbered("ak", range(item.n_categories), 0) | {"d0": 0.0}
+        if item.n_categories == 2:
+            row |= {"d": item.intercepts[0], "g": item.guessing, "u": 1.0}
+        else:
+            row |= _numbered("d", item.intercepts)
+        rows.append(row)
+    return rows
+
+
+def _catr_rows(items: list[PlainItem], scale: float) -> list[Row]:
+    """As catR's matrix for its default model, or for "GRM", "GPCM" or "PCM"."""
+    kinds = {item.kind for item in items}
+    is_pcm = "gpcm" in kinds and all(i.has_fixed_slope and i.slopes[0] == scale for i in items)
+    rows: list[Row] = []
+    for item in items:
+        a, b = item.slopes[0] / scale, item.difficulties
+        if kinds <= {"2pl", "3pl"}:
+            rows.append({"": item.name, "a": a, "b": b[0], "c": item.guessing, "d": 1.0})
+        else:
+            start: Row = {"": item.name} if is_pcm else {"": item.name, "alphaj": a}
+            rows.append(start | _numbered("betaj" if "graded" in kinds else "deltaj", b))
+    return rows
+
+
+def _irtq_rows(items: list[PlainItem], scale: float) -> list[Row]:
+    """As irtQ's item metadata, in which par.3 of a binary item is guessing."""
+    rows = []
+    for item in items:
+        model = {"2pl": "2PLM", "3pl": "3PLM", "graded": "GRM", "gpcm": "GPCM"}[item.kind]
+        if model == "2PLM" and item.has_fixed_slope:
+            model = "1PLM"
+        guessing = [item.guessing or np.nan] if item.n_categories == 2 else []
+        values = _numbered("par.", [item.slopes[0] / scale, *item.difficulties, *guessing])
+        rows.append({"id": item.name, "cats": item.n_categories, "model": model} | values)
+    return rows
+
+
+class _Limit(NamedTuple):
+    what: str  # that a layout cannot hold
+    is_passed_by: Callable[[ItemModel, Array], bool]  # given an item's model and its slopes
+
+
+_OWN = _Limit("a model of your own", lambda model, _: model.name not in MODELS)
+_GAP = _Limit("an unused score", lambda model, _: model.scores[-1] >= len(model.scores))
+_TRAITS = _Limit("several traits", lambda model, _: model.n_traits > 1)
+_NO_B = _Limit("an item without a difficulty b", lambda m, a: not (has_difficulties(m) and a.any()))
+_LIMITS = {
+    "plain": (_OWN, _NO_B),
+    "mirt": (_OWN, _GAP),
+    "catr": (_OWN, _GAP, _TRAITS, _NO_B),
+    "irtq": (_OWN, _GAP, _TRAITS, _NO_B),
+    "flexmirt": (_OWN, _GAP),
+}
+
+
+def _check(names: Sequence[str], items: Items, layout: str, scale: float) -> None:
+    """Refuse a bank that a layout cannot hold, and name the layouts that can."""
+    if not (obstacle := _obstacle(names, items, layout, scale)):
+        return
+    others = [each for each in LAYOUTS if not _obstacle(names, items, each, scale)]
+    cure = f"--layout {' or '.join(others)}" if others else "--layout plain, on D = 1"
+    on_scale = f" on D = {scale:g}" if layout == "plain" else ""
+    raise InputError(f"the {layout} layout{on_scale} cannot hold {obstacle}; use {cure}")
+
+
+def _obstacle(names: Sequence[str], items: Items, layout: str, scale: float) -> str:
+    if layout == "plain" and scale == 1:
+        return ""
+    for what, is_passed_by in _LIMITS[layout]:
+        each = zip(names, items.models, items.slopes, strict=True)
+        if odd := [name for name, model, slopes in each if is_passed_by(model, slopes)]:
+            return f"{what} ({listed(odd)})"
+    if layout == "catr":  # whose matrix has one model, of which the 2PL is always a case
+        by_kind: dict[str, list[str]] = {}
+        for row, name in enumerate(names):
+            by_kind.setdefault(_plain_item(name, items, row).kind, []).append(name)
+        kinds = [f"{kind} items ({listed(own)})" for kind, own in by_kind.items() if kind != "2pl"]
+        if len(kinds) > 1:
+            return " together with ".join(kinds)
+    return ""
