@@ -1,14 +1,14 @@
 """A run, opened for questions."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from simstudy.design.factors import as_list
 from simstudy.design.grid import count_conditions
+from simstudy.design.study import Study
 from simstudy.errors import InputError
 from simstudy.paper.claims.verdicts import Verdicts, judge
 from simstudy.paper.estimator_names import ESTIMATORS
@@ -16,7 +16,9 @@ from simstudy.store.folder import Folder
 from simstudy.summaries import Summaries
 from simstudy.summarise import adaptive_tests, rows, tables
 from simstudy.summarise.compare import compare
-from simstudy.summarise.selection import EACH, at_largest_s, select
+from simstudy.summarise.scoring import Scoring
+from simstudy.summarise.selection import EACH, Where, at_largest_s, normalised
+from simstudy.user_code.entry import Entry, load_measures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,25 +36,32 @@ class Run:
     given. Its levels are the items' names, ``"sound"`` and ``"bad"`` for those items pooled, and
     ``"each"`` for every item apart.
 
+    ``parameter`` may name a difficulty, such as ``b`` or ``b1``. A *measure* is a column of the
+    summary, ``"icc_rmse"``, ``"extra_NAME"`` for the mean of an estimator's extra, or your own
+    function of the estimates and the truth, as an object or as ``"file.py:function"``. What the
+    summary lacks is computed from the stored estimates.
+
     Attributes
     ----------
     path : Path
         The run's folder.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, study: Study | None = None, trust_code: bool = False) -> None:
         self.path = path
         self._folder = Folder(path)
-        self._summaries = Summaries(self._folder)
+        self._summaries = Summaries(self._folder, study, trust_code)
 
     def __repr__(self) -> str:
         return f"Run at {self.path}: {count_conditions(self._folder.requested):,} conditions"
 
-    def summary(self, **where: Any) -> pd.DataFrame:
+    def summary(self, measures: Any = (), **where: Any) -> pd.DataFrame:
         """Return the performance measures, as ``summary.csv`` holds them.
 
         Parameters
         ----------
+        measures : measure or list of them, optional
+            Further columns to compute.
         **where
             The levels to keep.
 
@@ -66,7 +75,7 @@ class Run:
             With ``item``, the rows are those of ``summary_items.csv``. They also have ``item``,
             ``sound``, ``model``, ``truth`` and ``mean_responses``.
         """
-        return select(self._summaries.of_items(where), where).reset_index(drop=True)
+        return self._summaries.select(where, load_measures(measures)).reset_index(drop=True)
 
     def adaptive_tests(self, **where: Any) -> pd.DataFrame:
         """Return the adaptive test's exposure and ability recovery, as in ``summary_tests.csv``.
@@ -161,7 +170,7 @@ class Run:
 
     def table(
         self,
-        measures: str | Sequence[str] = tables.DEFAULT_MEASURES,
+        measures: Any = tables.DEFAULT_MEASURES,
         *,
         format: str = "markdown",
         digits: int = 3,
@@ -186,13 +195,12 @@ class Run:
         str
             The table, with Monte Carlo SEs in brackets, and a note on its replications.
         """
-        chosen = self.summary(**where)
-        chosen = chosen if {"s", "design.s"} & where.keys() else at_largest_s(chosen)
-        return tables.format_table(chosen, as_list(measures), format, digits)
+        entries = load_measures(measures)
+        return tables.format_table(self._shown(where, entries), list(entries), format, digits)
 
     def plot(
         self,
-        measure: str = "rmse",
+        measure: Any = "rmse",
         *,
         kind: str = "lines",
         x: str | None = None,
@@ -227,9 +235,20 @@ class Run:
 
         if "item" in (x, row, col):
             where.setdefault("item", EACH)
-        return explore(
-            self._folder, self._summaries.of_items(where), kind, measure, x, row, col, where, THEME
+        (label,) = entries = load_measures([measure])
+        table = self._shown(where, entries, every_s="s" in (x, row, col))
+        scoring = (
+            self._summaries.additions.asked(where, {})
+            if kind in ("zip", "distribution")
+            else Scoring(self._folder)
         )
+        return explore(scoring, table, kind, label, x, row, col, where, THEME)
+
+    def _shown(
+        self, where: Where, measures: Mapping[str, Entry], every_s: bool = False
+    ) -> pd.DataFrame:
+        table = self._summaries.select(where, measures)
+        return table if every_s or "s" in normalised(where) else at_largest_s(table)
 
     def replay(
         self,
@@ -287,14 +306,16 @@ class Run:
         return self._summaries.write_with_report(supplement, jobs)
 
 
-def open_run(path: str | os.PathLike[str]) -> Run:
-    """Open a run's folder for questions. No code that the folder names is run.
+def open_run(path: str | os.PathLike[str], *, trust_code: bool = False) -> Run:
+    """Open a run's folder for questions.
 
     Parameters
     ----------
     path : path
         A folder that ``run_study`` or ``merge_runs`` wrote. The run may be unfinished, or still
         being written.
+    trust_code : bool, default False
+        Whether code that the folder names may be run, such as a measure or an item model.
 
     Returns
     -------
@@ -305,7 +326,7 @@ def open_run(path: str | os.PathLike[str]) -> Run:
     InputError
         If the folder is not a run, or a newer simstudy wrote it.
     """
-    return Run(Path(path).expanduser().absolute())
+    return Run(Path(path).expanduser().absolute(), trust_code=trust_code)
 
 
 def check_runs(*runs: str | os.PathLike[str]) -> Verdicts:

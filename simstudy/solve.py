@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.design.combinations import check_combinations
-from simstudy.design.factors import FACTORS, checked, choice, number
+from simstudy.design.factors import FACTORS, built_in_spelling, checked, choice, number
 from simstudy.design.grid import Grid, ResultKey, Scenario, factor_columns
 from simstudy.design.load import load_study
 from simstudy.design.overrides import parse_overrides
@@ -19,12 +19,16 @@ from simstudy.design.study import Study
 from simstudy.design.truth import parameter_names
 from simstudy.engine.limits import check_memory
 from simstudy.errors import InputError
+from simstudy.paper.benchmark import BENCHMARKS
 from simstudy.store.folder import Folder
 from simstudy.store.manifest import Manifest
+from simstudy.summarise.additions import Additions
+from simstudy.summarise.functions import BUILT_IN
 from simstudy.summarise.limiting_item import limiting_value
-from simstudy.summarise.measures import WITH_MCSE, count
+from simstudy.summarise.measures import count
+from simstudy.summarise.scoring import Scoring, data_for, having, score_results
 from simstudy.summarise.selection import pooled_items, show
-from simstudy.summarise.summary import having, score_results
+from simstudy.user_code.entry import Entry
 from simstudy.workflow import run_study
 
 _SIZES_PER_PASS = 16
@@ -38,10 +42,11 @@ def solve_n_pilot(
     *overrides: str,
     estimator: Any = "mlc_rr_firth",
     parameter: str = "a",
-    measure: str = "rmse",
+    measure: Any = "rmse",
     target: float,
     between: Sequence[int] | None = None,
     proportion: float | None = None,
+    at_least: bool = False,
     **settings: Any,
 ) -> pd.DataFrame:
     """For each scenario of a study, find the smallest N_pilot that meets a target.
@@ -56,9 +61,10 @@ def solve_n_pilot(
     estimator : str, function or dict, default "mlc_rr_firth"
         One entry of the kind that the key ``estimators`` takes.
     parameter : str, default "a"
-        The pilot item's parameter to which the target applies.
-    measure : str, default "rmse"
-        Coverage must reach the target. Any other measure must fall to it in absolute value.
+        The pilot item's parameter to which the target applies, or a difficulty such as ``b``.
+    measure : str or function, default "rmse"
+        One that has a Monte Carlo SE, as ``Run`` describes them. Coverage must reach the target.
+        Any other measure must fall to it in absolute value.
     target : float
         The value that the measure must reach.
     between : pair of int, optional
@@ -67,6 +73,8 @@ def solve_n_pilot(
     proportion : float, optional
         The proportion of a pool's sound items that must each meet the target. Without it, the
         target applies to the measure that pools them.
+    at_least : bool, default False
+        Whether the measure must rise to the target, as coverage must.
 
     Returns
     -------
@@ -78,37 +86,40 @@ def solve_n_pilot(
         ``failure_rate`` describe the search. For a pool, N_pilot is the mean number of responses
         to an item, and ``examinees`` is the cohort that the answer takes.
     """
-    measure = checked("measure", choice(*WITH_MCSE), str(measure).lower())
+    measure = built_in_spelling(measure, BUILT_IN)
     target = checked("target", number(0, 1 if measure == "coverage" else 10**6), target)
+    at_least = at_least or measure == "coverage"
     if proportion is not None:
         proportion = checked("proportion", number(0.001, 1), proportion)
     settings |= {"estimators": [estimator], "report": False, "check": False, "design.n_pilot": 2}
-    base = load_study(study, *overrides, **settings)
+    base = load_study(study, *overrides, **settings | {"measures": [measure], "parameters": []})
+    (name,) = measures = base.measures
+    base = replace(base, measures={})  # they are computed below, for the rows that need them
     if "out" not in settings and "out" not in parse_overrides(overrides):
         base = replace(base, out=base.out.with_name(f"{base.out.name}-solve"))
     check_memory(base)
     label = _only_estimator(base)
-    folder = Folder(base.out, Manifest.of(base))
-    for scenario in base.requested:
-        names = parameter_names(item for item in folder.pool(scenario) if item.sound)
-        parameter = checked("parameter", choice(*names), str(parameter).lower())
+    parameter = _checked_parameter(base, measures, str(parameter).lower())
 
     def simulate(sizes: dict[Scenario, set[int]]) -> Iterator[tuple[Scenario, pd.DataFrame]]:
         """Yield each scenario's summary by size, with the ``value`` that must meet the target."""
         study = _with_sizes(base, sizes)
-        run = run_study(study)
+        summaries = run_study(study)._summaries
         for scenario, keys in study.requested.items():
             s = max(key.s for key in keys if key.estimator == label)
             where = {name: scenario[name] for name in FACTORS if name not in ("n_pilot", "s")}
             where |= {"n_pilot": sizes[scenario], "s": s or []}
-            curve = run.summary(estimator=label, parameter=parameter, **where)
+            where |= {"estimator": label, "parameter": parameter}
             if proportion is None:
-                value = curve[measure].where(curve["n"] > curve["n_failed"])
-                yield scenario, curve.assign(value=value, error=curve[f"{measure}_mcse"])
+                curve = summaries.select(where, measures)
+                value = curve[name].where(curve["n"] > curve["n_failed"])
+                yield scenario, curve.assign(value=value, error=curve[f"{name}_mcse"])
                 continue
+            curve = summaries.select(where, {}).reset_index(drop=True)
+            scoring = summaries.additions.asked(where, measures, every=True)
             found = [
                 _limiting(
-                    run._folder, scenario, ResultKey(n, label, s), parameter, measure, proportion
+                    scoring, scenario, ResultKey(n, label, s), parameter, proportion, at_least
                 )
                 for n in curve["n_pilot"]
             ]
@@ -116,7 +127,7 @@ def solve_n_pilot(
 
     sizes = {scenario: _ladder(*_limits(scenario, between)) for scenario in base.requested}
     for scenario, curve in simulate(dict(sizes)):
-        low, _, high = _crossings(curve, measure, target)
+        low, _, high = _crossings(curve, target, at_least)
         if low is not None and (below := [n for n in sizes[scenario] if n < (high or math.inf)]):
             start = max((n for n in below if n < low), default=low)
             sizes[scenario] = sizes[scenario] | _ladder(start, high or max(below))
@@ -124,7 +135,7 @@ def solve_n_pilot(
     factors = [name for name in factor_columns(base.requested) if name != "n_pilot"]
     rows = []
     for scenario, curve in simulate(sizes):
-        low, answer, high = _crossings(curve, measure, target)
+        low, answer, high = _crossings(curve, target, at_least)
         found = {"n_pilot": answer, "low": low, "high": high}
         if has_pool(scenario):
             found["examinees"] = answer and cohort_size(scenario, answer)
@@ -159,10 +170,22 @@ def describe_answers(answers: pd.DataFrame) -> Iterator[str]:
 def _only_estimator(study: Study) -> str:
     if len(labels := list(study.inputs.estimators)) > 1:
         raise InputError(
-            f"solve takes one estimator, but the key 'also' makes these: {', '.join(labels)}; "
-            "add also=[]"
+            f"solve takes one estimator, but the study makes these: {', '.join(labels)}; "
+            "give each option one value, and add also=[]"
         )
     return labels[0]
+
+
+def _checked_parameter(study: Study, measures: Mapping[str, Entry], parameter: str) -> str:
+    """Refuse a measure or a parameter that cannot be solved for, before any work is done."""
+    study = replace(study, measures=measures, parameters=(parameter,))
+    additions = Additions(Folder(study.out, Manifest.of(study)), BENCHMARKS, study)
+    additions.check_the_study(every=True)
+    scoring = additions.asked({"parameter": parameter}, {})
+    for scenario in study.requested:
+        names = parameter_names(item for item in scoring.pool(scenario) if item.sound)
+        checked("parameter", choice(*names), parameter)
+    return parameter
 
 
 def _limits(scenario: Scenario, between: Sequence[int] | None) -> tuple[int, int]:
@@ -202,25 +225,25 @@ def _with_sizes(study: Study, sizes: dict[Scenario, set[int]]) -> Study:
 
 
 def _limiting(
-    folder: Folder,
+    scoring: Scoring,
     scenario: Scenario,
     key: ResultKey,
     parameter: str,
-    measure: str,
     proportion: float,
+    at_least: bool,
 ) -> tuple[float, float]:
     """Return the measure that this proportion of the sound items reach, and its error."""
-    pool = folder.pool(scenario)
+    pool, (measure,) = scoring.pool(scenario), scoring.measures.values()
     (sound,) = pooled_items(pool, {}).values()
-    results = folder.read(scenario, [key], items=having(parameter, sound, pool))
-    scored = score_results(results, scenario, parameter).reshaped(len(results.items), -1)
-    mostly_estimated = 2 * count(scored.estimates) > results.column("stored")[0].sum(axis=1)
-    return limiting_value(scored, measure, proportion, mostly_estimated)
+    results = scoring.read(scenario, [key], having(parameter, sound, pool))
+    data = data_for(measure, results, score_results(results, scenario, parameter), parameter)[:, 0]
+    mostly_estimated = 2 * count(data[0]) > results.column("stored")[0].sum(axis=1)
+    return limiting_value(data, measure, proportion, mostly_estimated, at_least)
 
 
-def _crossings(curve: pd.DataFrame, measure: str, target: float) -> list[int | None]:
+def _crossings(curve: pd.DataFrame, target: float, at_least: bool) -> list[int | None]:
     """Return the first size that meets the target: at best, as estimated, and at worst."""
-    shortfall = target - curve["value"] if measure == "coverage" else curve["value"].abs() - target
+    shortfall = target - curve["value"] if at_least else curve["value"].abs() - target
     error = _Z_95 * curve["error"].fillna(np.inf)
     met = [shortfall <= error, shortfall <= 0, shortfall <= -error]
     return [int(curve["n_pilot"][rows].min()) if rows.any() else None for rows in met]

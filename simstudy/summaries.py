@@ -3,12 +3,13 @@
 Here the paper's additions are joined to the framework.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
+from simstudy.design.study import Study
 from simstudy.output import write_together
 from simstudy.paper.benchmark import BENCHMARKS
 from simstudy.paper.claims.verdicts import Verdicts, judge
@@ -17,15 +18,18 @@ from simstudy.paper.model import scenarios_of_the_model
 from simstudy.store.folder import Folder
 from simstudy.store.gaps import count, missing
 from simstudy.summarise import rows, saved, summary
-from simstudy.summarise.selection import Where
+from simstudy.summarise.additions import Additions
+from simstudy.summarise.scoring import Scoring
+from simstudy.summarise.selection import Where, normalised, select
 from simstudy.terminal import say, warn
+from simstudy.user_code.entry import Entry
 
 
 class Summaries:
     """Makes a run's summaries when they are first needed, and writes them and the report."""
 
-    def __init__(self, folder: Folder) -> None:
-        self.folder = folder
+    def __init__(self, folder: Folder, study: Study | None = None, trusted: bool = False) -> None:
+        self.folder, self.additions = folder, Additions(folder, BENCHMARKS, study, trusted)
         self._outdated, self._outdated_rules = folder.manifest.outdated(folder.path)
         for label in self._outdated_rules:
             warn(f"the source of the routing rule {label} changed after its rows were stored")
@@ -35,8 +39,11 @@ class Summaries:
     @cached_property
     def pooled(self) -> pd.DataFrame:
         """The saved summary if it is up to date, and otherwise one that is made from the store."""
-        table = saved.read_if_current(self.folder, list(BENCHMARKS))
-        return self.from_the_store() if table is None else self._mark_outdated(table)
+        return self._of_the_study() if self._saved is None else self._mark_outdated(self._saved)
+
+    @cached_property
+    def _saved(self) -> pd.DataFrame | None:
+        return saved.read_if_current(self.folder, list(BENCHMARKS))
 
     @cached_property
     def problems(self) -> pd.DataFrame:
@@ -48,21 +55,36 @@ class Summaries:
         """The verdicts on the paper's claims, from this run alone."""
         return judge([(self.folder, self.pooled)])
 
-    def of_items(self, where: Where) -> pd.DataFrame:
-        """Return the chosen items' rows from the store, or the pooled summary if none is chosen."""
-        return self.from_the_store(where) if "item" in where else self.pooled
+    def select(self, where: Where, measures: Mapping[str, Entry]) -> pd.DataFrame:
+        """Return the chosen rows with these measures, from the store if the summary lacks any."""
+        further = [entry for entry in measures.values() if not self.additions.is_usual(entry)]
+        parameters = set(normalised(where).get("parameter", ()))
+        if "item" not in where and (not further or self._saved is not None):
+            table = self.pooled
+            has_measures = all(not entry.version and entry.label in table for entry in further)
+            if has_measures and parameters <= set(table["parameter"].unique()):
+                return select(table, where)
+        return select(self._from_the_store(self.additions.asked(where, measures), where), where)
 
-    def from_the_store(self, where: Where | None = None) -> pd.DataFrame:
-        """Summarise the store afresh."""
-        table = summary.summarise(self.folder, ESTIMATORS, BENCHMARKS, where)
+    @cached_property
+    def _study_scoring(self) -> Scoring:
+        scoring, reasons = self.additions.of_the_study()
+        for reason in reasons:
+            warn(f"the summary leaves out {reason}")
+        return scoring
+
+    def _of_the_study(self) -> pd.DataFrame:
+        return self._from_the_store(self._study_scoring, {})
+
+    def _from_the_store(self, scoring: Scoring, where: Where) -> pd.DataFrame:
+        table = summary.summarise(scoring, ESTIMATORS, BENCHMARKS, where)
         for path in (path.relative_to(self.folder.path) for path in self.folder.damaged):
             warn(f"block {path} is damaged and left out; resume the run")
         return self._mark_outdated(table)
 
     def write(self) -> Path:
         """Write the summaries afresh, and return the path of the pooled one."""
-        self.pooled = self.from_the_store()
-        write_together(self._files())
+        write_together(self._renewed_files())
         return self.folder.path / summary.NAME
 
     def write_with_report(self, supplement: bool, jobs: int) -> Path:
@@ -78,7 +100,7 @@ class Summaries:
         from simstudy.report.pools import pool_sections
         from simstudy.report.write import FIGURES, NAME, report_files
 
-        self.pooled = self.from_the_store()
+        summaries = self._renewed_files()
         folder, figures, tables = self.folder, [], list(pool_sections(self.folder))
         if of_the_paper := scenarios_of_the_model(folder):
             supplement |= (
@@ -101,15 +123,20 @@ class Summaries:
         )
         for path in files:
             path.parent.mkdir(parents=True, exist_ok=True)
-        write_together({**self._files(), **files})
+        write_together({**summaries, **files})
         for section in figures:
             for figure in section.figures:
                 if not figure.png:
                     say(f"{figure.title}. {figure.caption}")
         return folder.path / NAME
 
-    def _files(self) -> dict[Path, bytes | str | Iterable[str]]:
-        further = saved.further_files(self.folder, ESTIMATORS, BENCHMARKS)
+    def _renewed_files(self) -> dict[Path, bytes | str | Iterable[str]]:
+        """Summarise afresh, unless that would lose what the study's own code has added."""
+        if self.additions.of_the_study()[1] and self._saved is not None:
+            say(f"{summary.NAME} is up to date, and is kept with what the study's code added.")
+            return {}
+        self.pooled = self._of_the_study()
+        further = saved.further_files(self._study_scoring, ESTIMATORS, BENCHMARKS)
         return {**further, **saved.summary_files(self.folder, self.pooled)}
 
     def _mark_outdated(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from pathlib import Path
 
 from simstudy.design.config import as_path
 from simstudy.design.study import Study
@@ -15,6 +14,7 @@ from simstudy.engine.limits import check_memory
 from simstudy.engine.merge import copy_blocks, merged_manifest
 from simstudy.engine.warm_up import warm_up
 from simstudy.errors import InputError, Stopped, stopping_on_machine_failure
+from simstudy.paper.benchmark import BENCHMARKS
 from simstudy.paper.claims.show import show_verdicts
 from simstudy.process.environment import safe_path
 from simstudy.process.pipes import ignoring_closed_pipes
@@ -24,6 +24,7 @@ from simstudy.store.access import locked
 from simstudy.store.folder import Folder
 from simstudy.store.gaps import count, missing
 from simstudy.summarise import saved, summary
+from simstudy.summarise.additions import Additions
 from simstudy.terminal import duration, say, show_problems, show_study_notes, warn
 
 RESUME = "Finished blocks are kept: run the same command again to resume."
@@ -59,7 +60,8 @@ def run_study(study: Study) -> Run:
     """
     started, study = time.monotonic(), study._refreshed()
     check_memory(study)
-    grown_manifest(study)  # so that a refusal comes before the folder is touched
+    planned = Folder(study.out, grown_manifest(study))  # so that a refusal comes before any change
+    Additions(planned, BENCHMARKS, study).check_the_study()
     show_study_notes(study.notes)
     with ExitStack() as stack:
         stack.enter_context(_explaining_how_to_resume())
@@ -84,7 +86,7 @@ def run_study(study: Study) -> Run:
             say("The folder was asked for more than this. The summary has all that is stored.")
             if n := count(missing(folder, folder.requested, study.shard)):
                 warn(f"{n:,} replications of that are missing; 'simstudy status' has the commands")
-        run = _write_summary_and_report(study.out, study.report, study.jobs)
+        run = _write_summary_and_report(Run(study.out, study), study.report, study.jobs)
     say(f"Done in {duration(time.monotonic() - started)}.")
     if study.check:
         show_verdicts(run._summaries.verdicts)
@@ -141,7 +143,7 @@ def merge_runs(
                 f"{count(gaps):,} replications of {scenarios:,} scenario(s) are missing. "
                 f"To compute them, run the study's command without shard and with out={out}"
             )
-        return _write_summary_and_report(target, report)
+        return _write_summary_and_report(Run(target), report)
 
 
 def _warn_of_truncated_truth(study: Study, folder: Folder) -> None:
@@ -173,13 +175,12 @@ def _explaining_how_to_resume() -> Iterator[None]:
         raise Stopped(f"{error}. {RESUME}") from None
 
 
-def _write_summary_and_report(path: Path, report: bool, jobs: int = 1) -> Run:
-    run = Run(path)
+def _write_summary_and_report(run: Run, report: bool, jobs: int = 1) -> Run:
     if report:
         say(f"Wrote summary.csv, figures and {run.report(jobs=jobs)}")
     else:
         say(f"Wrote {run._summaries.write()}")
     has_bad_items = any(scenario["bad_pilots"] for scenario in run._folder.requested)
     if has_bad_items or run.summary()[["n_failed", "n_warned"]].to_numpy().any():
-        show_problems(path, run.problems())
+        show_problems(run.path, run.problems())
     return run

@@ -46,10 +46,11 @@ def solve(options: Namespace) -> None:
         *options.overrides,
         estimator=parse_overrides([f"estimator={options.estimator}"])["estimator"],
         parameter=options.parameter,
-        measure=options.measure,
+        measure=parse_overrides([f"measure={options.measure}"])["measure"],
         target=options.target,
         between=options.range,
         proportion=options.proportion,
+        at_least=options.at_least,
     )
     goal = f"{options.measure} of {options.target} on {options.parameter}"
     if options.proportion is not None:

@@ -74,13 +74,16 @@ def _add_computing(commands: Commands) -> None:
         parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE")
     solve.add_argument("--estimator", default="mlc_rr_firth", help="a name, or file.py:function")
     solve.add_argument(
-        "--parameter", default="a", help="a (the default), d, or another of the model's"
+        "--parameter", default="a", help="a (the default), d, b, or another of the model's"
     )
     solve.add_argument(
         "--measure",
         default="rmse",
-        help="rmse (the default), mse, empirical_se, or the size of mean_bias or median_bias, "
-        "at most the target; or coverage, at least the target",
+        help="rmse (the default), mse, empirical_se, mean_bias, median_bias, icc_rmse, extra_NAME "
+        "or file.py:function, whose size must fall to the target; or coverage, which must reach it",
+    )
+    solve.add_argument(
+        "--at-least", action="store_true", help="the measure must rise to the target"
     )
     solve.add_argument("--target", type=float, required=True)
     solve.add_argument(

@@ -10,13 +10,14 @@ from typing import Any
 import joblib
 
 from simstudy.design.build import GridBuilder
-from simstudy.design.config import as_path, compose, flatten
+from simstudy.design.config import as_path, compose, flatten, locate
 from simstudy.design.factors import as_list, checked, choice, truth, whole
 from simstudy.design.overrides import MOST_LEVELS, parse_overrides
 from simstudy.design.study import Shard, Study
 from simstudy.errors import InputError, unknown
 from simstudy.output import as_command
 from simstudy.text import as_unicode
+from simstudy.user_code.entry import load_measures
 
 
 def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **settings: Any) -> Study:
@@ -67,6 +68,8 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
         out=_folder(config["out"], name, shard),
         inputs=builder.inputs(seed),
         notes=(*warnings, *builder.notes),
+        parameters=tuple(str(name).lower() for name in as_list(config["parameters"])),
+        measures=load_measures(config["measures"], lambda name: locate(name, files)),
         grids=grids,
         redo=redo,
         shard=shard,

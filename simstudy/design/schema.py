@@ -26,6 +26,8 @@ class Config:
     shard: str | None = None
 
     # What to make of it
+    parameters: list[str] = field(default_factory=list)  # derived ones, as rows of the summary
+    measures: list[Any] = field(default_factory=list)  # further columns of the summary
     report: bool = True
     supplement: bool = False
     check: bool = False

@@ -129,6 +129,8 @@ class Study:
     check: bool
     command: str
     notes: tuple[str, ...] = ()  # how files were read, and which estimators are left out where
+    parameters: tuple[str, ...] = ()  # that the summary adds
+    measures: Mapping[str, Entry] = field(default_factory=dict)  # that the summary adds
 
     @cached_property
     def requested(self) -> RequestedCounts:

@@ -41,6 +41,7 @@ def rows_of_the_model(folder: Folder, summary: pd.DataFrame) -> pd.DataFrame:
     }
     levels = summary[factors].itertuples(index=False, name=None)
     rows = summary.loc[np.array([row in kept for row in levels], bool)]
+    rows = rows[rows["parameter"].isin(PARAMETERS)]
     return rows.astype({"n_op": int}).infer_objects()  # without the other scenarios' levels
 
 

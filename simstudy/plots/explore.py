@@ -9,8 +9,8 @@ from simstudy.plots.nested import nested_loops
 from simstudy.plots.panels import Facet, by_measure, facets, levels, line_grid
 from simstudy.plots.replications import distributions, zip_plot
 from simstudy.plots.theme import Theme
-from simstudy.store.folder import Folder
 from simstudy.summarise.counts import with_truncation_count
+from simstudy.summarise.scoring import Scoring
 from simstudy.summarise.selection import (
     KEYS,
     Where,
@@ -28,7 +28,7 @@ _LOOPS = (*FACTORS, "item")
 
 
 def explore(
-    folder: Folder,
+    scoring: Scoring,
     summary: pd.DataFrame,
     kind: str,
     measure: str,
@@ -64,7 +64,7 @@ def explore(
         loops = [name for name in varying(table) if name in _LOOPS and name not in placed]
         return nested_loops(table, measure, loops, rows, columns, title, theme)
     plot = zip_plot if kind == "zip" else distributions
-    return plot(folder, table, rows, columns, title, height, theme)
+    return plot(scoring, table, rows, columns, title, height, theme)
 
 
 def fixed_levels(table: pd.DataFrame, placed: list[str], theme: Theme) -> str:

@@ -13,11 +13,10 @@ from estimators.arrays import Array
 from simstudy.plots.panels import Facet, mark_as_empty, matching, panel_grid
 from simstudy.plots.style import LineStyle
 from simstudy.plots.theme import Theme
-from simstudy.store.folder import Folder
 from simstudy.summarise.counts import describe_counts
 from simstudy.summarise.measures import Scored
+from simstudy.summarise.scoring import Scoring, having, score_results, true_values
 from simstudy.summarise.selection import KEYS, pooled_items, select_keys
-from simstudy.summarise.summary import having, score_results, true_values
 
 _MOST_INTERVALS = 10_000  # in a panel; of more, those at evenly spaced ranks are drawn
 _MISSES = LineStyle("Misses the truth", "#8F2D00", "")
@@ -34,7 +33,7 @@ class _Series(NamedTuple):
 
 
 def zip_plot(
-    folder: Folder,
+    scoring: Scoring,
     table: pd.DataFrame,
     rows: list[Facet],
     columns: list[Facet],
@@ -46,7 +45,7 @@ def zip_plot(
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
         axes.set_ylim(0, 100)
-        for _, level, truths, scored in _series_with_a_truth(folder, matching(table, where), axes):
+        for _, level, truths, scored in _series_with_a_truth(scoring, matching(table, where), axes):
             if (known := ~np.isnan(scored.covered)).any():
                 lower, upper = (scored.lower - truths)[known], (scored.upper - truths)[known]
                 _draw_zip(axes, lower, upper, scored.covered[known])
@@ -74,7 +73,7 @@ def _draw_zip(axes: Axes, lower: Any, upper: Any, covered: Any) -> None:
 
 
 def distributions(
-    folder: Folder,
+    scoring: Scoring,
     table: pd.DataFrame,
     rows: list[Facet],
     columns: list[Facet],
@@ -86,7 +85,7 @@ def distributions(
     styles = theme.line_styles(table["estimator"].unique())
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
-        for series in _series_with_a_truth(folder, matching(table, where), axes):
+        for series in _series_with_a_truth(scoring, matching(table, where), axes):
             line = styles[series.estimator].keywords() | {"markevery": 0.12}
             sns.kdeplot(x=series.scored.errors.ravel(), ax=axes, cut=0, warn_singular=False, **line)
         axes.axvline(0, color="0.45", lw=0.6, zorder=0)
@@ -97,15 +96,15 @@ def distributions(
     )
 
 
-def _series_with_a_truth(folder: Folder, cell: pd.DataFrame, axes: Axes) -> list[_Series]:
+def _series_with_a_truth(scoring: Scoring, cell: pd.DataFrame, axes: Axes) -> list[_Series]:
     """Read the replications behind a panel's rows. If there are none to draw, the panel says so."""
     found = []
     for row in cell.to_dict("records"):
         where = {key: row[key] for key in KEYS if key in row and pd.notna(row[key])}
-        for scenario, keys in select_keys(folder, where):
-            pool, parameter = folder.pool(scenario), row["parameter"]
+        for scenario, keys in select_keys(scoring.folder, where):
+            pool, parameter = scoring.pool(scenario), row["parameter"]
             (positions,) = pooled_items(pool, where).values()
-            results = folder.read(scenario, keys, items=having(parameter, positions, pool))
+            results = scoring.read(scenario, keys, items=having(parameter, positions, pool))
             if not np.isnan(truths := true_values(results.items, parameter)).all():
                 scored = score_results(results, scenario, parameter).reshaped(len(truths), -1)
                 found.append(_Series(row["estimator"], scenario["level"], truths[:, None], scored))

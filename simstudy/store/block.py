@@ -173,6 +173,12 @@ def read(
     return {name: table[name].to_numpy().reshape(shape)[rows][:, items] for name in names}
 
 
+def column_names(block: Block) -> list[str]:
+    """Return the names of the columns that ``read`` can give."""
+    with block.path.open("rb") as source:
+        return [name for name in pq.read_schema(source).names if name not in _INDEX_COLUMNS]
+
+
 def read_tests(block: Block) -> dict[tuple[int, int], TestMeasures]:
     """Return the measures of the block's adaptive tests, by N_pilot and replication."""
     with block.path.open("rb") as source:

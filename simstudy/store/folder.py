@@ -1,6 +1,6 @@
 """A run's folder: which blocks it has, and reading results out of them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -53,6 +53,11 @@ class Folder:
                 except Damaged:
                     self.damaged.append(path)
         return self._blocks[scenario]
+
+    def columns(self, scenarios: Iterable[Scenario]) -> list[str]:
+        """Return the names of the columns that any block of these scenarios has."""
+        found = (block for scenario in scenarios for block in self.blocks(scenario))
+        return sorted({name for block in found for name in blocks.column_names(block)})
 
     def current_keys(self, block: Block) -> dict[ResultKey, int]:
         """Return the block's keys and their rows, without those of an estimator that was redone."""

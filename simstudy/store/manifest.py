@@ -43,6 +43,9 @@ class Manifest:
     selections: dict[str, Record] = field(default_factory=dict)  # the user's own
     # By scenario, where a user's model sets them, so that reading a run never runs their code.
     truths: dict[str, list[Record]] = field(default_factory=dict)
+    # What the last study added to the summary. No stored number depends on them.
+    parameters: list[str] = field(default_factory=list)
+    measures: dict[str, Record] = field(default_factory=dict)
 
     @classmethod
     def of(cls, study: Study) -> "Manifest":
@@ -59,6 +62,8 @@ class Manifest:
             supplement=study.supplement,
             models={label: _record(entry, study) for label, entry in inputs.models.items()},
             selections={k: _record(entry, study) for k, entry in inputs.selections.items()},
+            parameters=list(study.parameters),
+            measures={label: _record(entry, study) for label, entry in study.measures.items()},
             truths={
                 scenario.id: [item.as_record() for item in true_pool(inputs, scenario)]
                 for scenario in (study.requested if inputs.models else ())
@@ -125,7 +130,7 @@ class Manifest:
 
     def input_files(self) -> list[Path]:
         """Return the bank files and the source files from which the run was computed."""
-        kinds = (self.estimators, self.routings, self.models, self.selections)
+        kinds = (self.estimators, self.routings, self.models, self.selections, self.measures)
         records = [record for kind in kinds for record in kind.values()]
         sources = [Path(path) for record in records for path in record.get("files", {})]
         return sources + [Path(bank["path"]) for bank in self.banks.values()]

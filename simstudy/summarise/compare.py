@@ -16,8 +16,9 @@ from simstudy.store.results import Results
 from simstudy.summarise.counts import describe_pooling, describe_range, describe_truncation
 from simstudy.summarise.measures import count, mean
 from simstudy.summarise.pooled import count_replications, mean_with_mcse
+from simstudy.summarise.scoring import having, score_results
 from simstudy.summarise.selection import Where, pooled_items, select, select_keys, varying
-from simstudy.summarise.summary import having, optional_s, score_results
+from simstudy.summarise.summary import optional_s
 from simstudy.summarise.tables import with_error
 
 Pair: TypeAlias = tuple[ResultKey, ResultKey]

@@ -1,48 +1,33 @@
 """The measure that a given proportion of a pool's items match or better."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from estimators.arrays import Array
-from simstudy.summarise.measures import Scored, count, mean, quantiles
+from simstudy.summarise.functions import Measure
+from simstudy.summarise.measures import mean
 
 _RESAMPLES = 100
 
 
-@np.errstate(invalid="ignore", divide="ignore")
-def _sd(values: Array) -> Array:
-    n = count(values)
-    return np.sqrt(mean((values - mean(values)[:, None]) ** 2) * n / (n - 1))
-
-
-# For each item. The summary's own function computes all the measures, which is too slow to repeat.
-MEASURES: dict[str, Callable[[Scored], Array]] = {
-    "mean_bias": lambda scored: mean(scored.errors),
-    "median_bias": lambda scored: quantiles(scored.errors, 0.5)[0],
-    "mse": lambda scored: mean(scored.errors**2),
-    "rmse": lambda scored: np.sqrt(mean(scored.errors**2)),
-    "empirical_se": lambda scored: _sd(scored.estimates),
-    "coverage": lambda scored: mean(scored.covered),
-}
-
-
 def limiting_value(
-    scored: Scored, measure: str, proportion: float, eligible: Array
+    data: Array, measure: Measure, proportion: float, eligible: Array, highest_is_best: bool
 ) -> tuple[float, float]:
     """Return the measure of the item that completes the proportion, counting from the best.
 
     Parameters
     ----------
-    scored
-        The estimates of one parameter: (items, replications).
+    data : (arguments, items, replications)
+        The measure's arguments, for one parameter.
     measure
-        Coverage is best when it is highest, and any other when its absolute value is lowest.
+        It is computed for each item apart.
     proportion
         Of the items, rounded up to a whole number of them.
     eligible : (items,)
         Whether each item may count as meeting a target. The others rank last.
+    highest_is_best
+        As for coverage. Otherwise the lowest absolute value is best.
 
     Returns
     -------
@@ -51,13 +36,12 @@ def limiting_value(
         the value when whole replications are resampled. Unlike an SD, it includes the bias with
         which noise spreads the items apart.
     """
-    n_items, n_replications = scored.errors.shape
+    _, n_items, n_replications = data.shape
     rank = max(1, math.ceil(round(proportion * n_items, 9))) - 1
 
     def value_of(replications: Array) -> float:
-        by_item = MEASURES[measure](Scored(*(values[:, replications] for values in scored)))
-        by_item = np.where(eligible, np.abs(by_item), np.nan)
-        return -np.sort(-by_item)[rank] if measure == "coverage" else np.sort(by_item)[rank]
+        by_item = np.where(eligible, measure.value(data[:, :, None, replications]), np.nan)
+        return -np.sort(-by_item)[rank] if highest_is_best else np.sort(abs(by_item))[rank]
 
     value = value_of(np.arange(n_replications))
     resamples = np.random.default_rng(0).integers(n_replications, size=(_RESAMPLES, n_replications))

@@ -10,6 +10,7 @@ from simstudy.output import csv_text, from_spreadsheet_text
 from simstudy.store import manifest
 from simstudy.store.folder import Folder
 from simstudy.summarise import adaptive_tests
+from simstudy.summarise.scoring import Scoring
 from simstudy.summarise.selection import EACH, show
 from simstudy.summarise.summary import (
     FORMULAS,
@@ -35,24 +36,24 @@ def summary_files(folder: Folder, summary: pd.DataFrame) -> dict[Path, bytes | s
 
 
 def further_files(
-    folder: Folder, listed_first: Sequence[str], benchmarks: Mapping[str, Benchmark]
+    scoring: Scoring, listed_first: Sequence[str], benchmarks: Mapping[str, Benchmark]
 ) -> dict[Path, str | Iterable[str]]:
     """Return the summaries of each pilot item and of the adaptive tests, if the run has them."""
-    files: dict[Path, str | Iterable[str]] = {}
+    folder, files = scoring.folder, dict[Path, str | Iterable[str]]()
     if any(scenario["pilot_items"] > 1 for scenario in folder.requested):
-        files[folder.path / ITEMS_NAME] = _lines_of_each_item(folder, listed_first, benchmarks)
+        files[folder.path / ITEMS_NAME] = _lines_of_each_item(scoring, listed_first, benchmarks)
     if len(tests := adaptive_tests.summarise_tests(folder, {})):
         files[folder.path / adaptive_tests.NAME] = csv_text(tests)
     return files
 
 
 def _lines_of_each_item(
-    folder: Folder, listed_first: Sequence[str], benchmarks: Mapping[str, Benchmark]
+    scoring: Scoring, listed_first: Sequence[str], benchmarks: Mapping[str, Benchmark]
 ) -> Iterator[str]:
     """Yield the file a part at a time, since a large pool's need not fit in memory."""
-    columns = summary_columns(folder, list(benchmarks), by_item=True)
+    columns = summary_columns(scoring.folder, benchmarks, scoring.measures, by_item=True)
     yield csv_text(as_frame([], columns))
-    for piece in summary_pieces(folder, listed_first, benchmarks, {"item": EACH}):
+    for piece in summary_pieces(scoring, listed_first, benchmarks, {"item": EACH}):
         for start in range(0, len(piece["n"]), _ROWS_AT_ONCE):
             part = {name: piece[name][start : start + _ROWS_AT_ONCE] for name in columns}
             yield csv_text(as_frame([part], columns)).partition("\n")[2]
@@ -98,7 +99,9 @@ def _read(file: Path, folder: Folder, benchmarks: Sequence[str]) -> pd.DataFrame
     decimal = [*(name for name in types if types[name] is float), *MEASURES, *benchmarks]
     converters = dict.fromkeys(text, from_spreadsheet_text)
     table = pd.read_csv(file, converters=converters, keep_default_na=False, na_values=[""])
-    table = table[summary_columns(folder, benchmarks)].fillna(dict.fromkeys(text, ""))
+    table = table.rename(columns=from_spreadsheet_text)
+    further = [name for name in folder.manifest.measures if name in table and name not in MEASURES]
+    table = table[summary_columns(folder, benchmarks, further)].fillna(dict.fromkeys(text, ""))
     for name in (name for name in types if types[name] is object):
         levels = {scenario[name] for scenario in folder.requested}
         spelled = {spell(level): level for level in levels for spell in (str, show)}

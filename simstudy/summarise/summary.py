@@ -1,6 +1,6 @@
 """The summary: a row for each condition, S, estimator and parameter, and for chosen items."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,12 +8,21 @@ import pandas as pd
 
 from estimators.arrays import Array
 from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario, factor_columns
-from simstudy.design.truth import ItemTruth, parameter_names
+from simstudy.design.truth import parameter_names
 from simstudy.store.folder import Folder
 from simstudy.store.results import Results
-from simstudy.summarise.measures import WITH_MCSE, WITHOUT_MCSE, Scored, mean, score
+from simstudy.summarise.functions import Measure
+from simstudy.summarise.measures import WITH_MCSE, WITHOUT_MCSE, mean
 from simstudy.summarise.pooled import performance
-from simstudy.summarise.selection import KEYS, Where, in_order, pooled_items, select_keys
+from simstudy.summarise.scoring import Scoring, data_for, having, score_results, true_values
+from simstudy.summarise.selection import (
+    KEYS,
+    Where,
+    in_order,
+    normalised,
+    pooled_items,
+    select_keys,
+)
 
 NAME = "summary.csv"
 FORMULAS = 2  # raise it whenever the same store would give another summary
@@ -27,7 +36,7 @@ Benchmark: TypeAlias = Callable[[Folder, Scenario], Mapping[tuple[ResultKey, str
 
 
 def summarise(
-    folder: Folder,
+    scoring: Scoring,
     listed_first: Sequence[str],
     benchmarks: Mapping[str, Benchmark],
     where: Where | None = None,
@@ -36,8 +45,8 @@ def summarise(
 
     Parameters
     ----------
-    folder
-        The run's store.
+    scoring
+        The run's store, with any further parameters and measures.
     listed_first
         The estimators whose rows come first in each condition. Others follow alphabetically.
     benchmarks
@@ -51,24 +60,24 @@ def summarise(
         A row for each condition, S, estimator, level of ``item`` and parameter that has a stored
         replication.
     """
-    columns = summary_columns(folder, list(benchmarks), by_item="item" in (where or {}))
-    pieces = list(summary_pieces(folder, listed_first, benchmarks, where or {}))
+    columns = summary_columns(scoring.folder, benchmarks, scoring.measures, "item" in (where or {}))
+    pieces = list(summary_pieces(scoring, listed_first, benchmarks, where or {}))
     return as_frame(pieces, columns)
 
 
 def summary_pieces(
-    folder: Folder, listed_first: Sequence[str], benchmarks: Mapping[str, Benchmark], where: Where
+    scoring: Scoring, listed_first: Sequence[str], benchmarks: Mapping[str, Benchmark], where: Where
 ) -> Iterator[dict[str, Array]]:
     """Yield the rows of ``summarise`` a piece at a time, as columns by name."""
+    folder = scoring.folder
     types = factor_types(folder)
     for scenario, keys in select_keys(folder, where):
-        groups = pooled_items(folder.pool(scenario), where)
         keys = in_order([key for key in keys if key.estimator != MOMENTS_LABEL], listed_first)
         predicted = {name: benchmark(folder, scenario) for name, benchmark in benchmarks.items()}
-        for results in folder.pieces(scenario, keys, lambda name: not name.startswith("extra_")):
-            rows, columns = _summarise_piece(results, scenario, groups, "item" in where)
-            if not len(rows):
+        for results in scoring.pieces(scenario, keys):
+            if not (columns := _summarise_piece(results, scenario, scoring.measures, where)):
                 continue
+            rows = columns["key"]
             for name, kind in types.items():
                 columns[name] = np.array([scenario[name]], kind).repeat(len(rows))
             for name, levels in zip(
@@ -112,30 +121,9 @@ def optional_s(s: "pd.Series[int]") -> "pd.Series[int]":
     return s.astype("Int64").mask(s == 0)
 
 
-def score_results(results: Results, scenario: Scenario, parameter: str) -> Scored:
-    """Score one parameter's stored estimates: (keys, items, replications).
-
-    The scenario gives the truncation and the level.
-    """
-    own = None
-    if f"lower_{parameter}" in results.columns:
-        own = results.column(f"lower_{parameter}"), results.column(f"upper_{parameter}")
-    estimates, variances = results.column(parameter), results.column(f"cov_{parameter}_{parameter}")
-    truths = true_values(results.items, parameter)[:, None]
-    return score(estimates, variances, truths, scenario["truncation"], scenario["level"], own)
-
-
-def true_values(items: Sequence[ItemTruth], parameter: str) -> Array:
-    """Return each item's true value of a parameter."""
-    return np.array([item.parameters[parameter] for item in items])
-
-
-def having(parameter: str, positions: Sequence[int], pool: Sequence[ItemTruth]) -> list[int]:
-    """Return those of these items whose fitted model has the parameter."""
-    return [position for position in positions if parameter in pool[position].parameters]
-
-
-def summary_columns(folder: Folder, benchmarks: Sequence[str], by_item: bool = False) -> list[str]:
+def summary_columns(
+    folder: Folder, benchmarks: Iterable[str], measures: Iterable[str] = (), by_item: bool = False
+) -> list[str]:
     """Return the names of the columns of a run's summary, in order."""
     about_the_item = ("item", "parameter", "sound", "model", "truth", "mean_responses")
     return [
@@ -148,15 +136,19 @@ def summary_columns(folder: Folder, benchmarks: Sequence[str], by_item: bool = F
         *benchmarks,
         *_RATES,
         "n_warned",
+        *(name + suffix for name in measures for suffix in ("", "_mcse")),
     ]
 
 
 def _summarise_piece(
-    results: Results, scenario: Scenario, groups: Mapping[str, list[int]], by_item: bool
-) -> tuple[Array, dict[str, Array]]:
-    """Return a row for each key, group of items and parameter, and the position of its key."""
+    results: Results, scenario: Scenario, further: Mapping[str, Measure], where: Where
+) -> dict[str, Array]:
+    """Return a row for each key, group of items and parameter, with its key's position."""
+    groups, chosen = pooled_items(results.items, where), normalised(where).get("parameter")
     labels, parts = np.array(list(groups)), []
     for parameter in parameter_names(results.items):
+        if chosen and parameter not in chosen:
+            continue
         by_size: dict[int, dict[int, list[int]]] = {}  # groups of one size are computed together
         for group, positions in enumerate(groups.values()):
             if members := having(parameter, positions, results.items):
@@ -164,25 +156,36 @@ def _summarise_piece(
         for size, alike in by_size.items():
             members = [position for positions in alike.values() for position in positions]
             own = results.of_items(members)
-            columns = _measures(own, scenario, parameter, size)
-            if by_item:
+            columns = _measures(own, scenario, parameter, size, further)
+            if "item" in where:
                 columns |= _about(own, parameter, size)
             columns["key"] = np.arange(len(results.keys)).repeat(len(alike))
             parts.append(columns | {"group": np.tile(list(alike), len(results.keys))})
 
+    if not parts or not len(begun := np.flatnonzero(results.column("stored").any(axis=(1, 2)))):
+        return {}
     joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     order = np.lexsort([joined["group"], joined["key"]])
-    begun = np.flatnonzero(results.column("stored").any(axis=(1, 2)))
     order = order[np.isin(joined["key"][order], begun)]
     columns = {name: values[order] for name, values in joined.items()}
-    return columns["key"], columns | {"item": labels[columns["group"]]}
+    return columns | {"item": labels[columns["group"]]}
 
 
 @np.errstate(invalid="ignore")
-def _measures(results: Results, scenario: Scenario, parameter: str, size: int) -> dict[str, Array]:
+def _measures(
+    results: Results, scenario: Scenario, parameter: str, size: int, further: Mapping[str, Measure]
+) -> dict[str, Array]:
     """Return a row for each key and each successive group of ``size`` items."""
     n_series = len(results.keys) * len(results.items) // size
-    columns = performance(score_results(results, scenario, parameter).reshaped(n_series, size, -1))
+    scored, shape = (
+        score_results(results, scenario, parameter),
+        (n_series, size, len(results.replications)),
+    )
+    columns = performance(scored.reshaped(*shape))
+    for name, measure in further.items():
+        data = data_for(measure, results, scored, parameter).reshape(-1, *shape)
+        stored = results.column("stored").reshape(shape)[:, 0]
+        columns[name], columns[f"{name}_mcse"] = measure.with_mcse(data, stored)
 
     def total(cells: Array) -> Array:
         return cells.reshape(n_series, -1).sum(axis=1)

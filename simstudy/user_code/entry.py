@@ -21,7 +21,7 @@ from estimators.methods.loo import SUFFIX
 from estimators.models.base import ItemModel
 from estimators.models.catalogue import MODELS
 from estimators.models.checks import check_model
-from simstudy.design.factors import FROM_THE_FILE, ROUTINGS, SELECTIONS, built_in_spelling
+from simstudy.design.factors import FROM_THE_FILE, ROUTINGS, SELECTIONS, as_list, built_in_spelling
 from simstudy.design.grid import MOMENTS_LABEL
 from simstudy.errors import InputError, unknown
 from simstudy.user_code.changes import file_digest
@@ -150,6 +150,25 @@ def load_model(entry: Any, locate: Locate = _from_here) -> Entry:
         raise_outside_cause(error)
         raise InputError(f"{loaded.label} is no usable item model: {describe(error)}") from None
     return loaded
+
+
+def load_measures(entries: Any, locate: Locate = _from_here) -> dict[str, Entry]:
+    """Check the user's functions among some measures. Names are left for the summary to check."""
+    measures: dict[str, Entry] = {}
+    for entry in as_list(entries):
+        if isinstance(entry, str) and (
+            entry.startswith("extra_") or not re.search(r":|\.py$", entry)
+        ):
+            loaded = Entry(entry, entry)
+        else:
+            loaded = _load(entry, locate, "measure", [])
+            try:
+                inspect.signature(loaded.load()).bind_partial(None, None)
+            except (TypeError, ValueError):
+                raise InputError(f"{loaded.label} must take the estimates and the truth") from None
+        if measures.setdefault(loaded.label, loaded).version != loaded.version:
+            raise InputError(f"two measures are called {loaded.label!r}; give one a label")
+    return measures
 
 
 def _load(entry: Any, locate: Locate, kind: str, built_in: list[str]) -> Entry:

@@ -3,11 +3,20 @@
 import numpy as np
 import pytest
 
-from simstudy.summarise import limiting_item, measures, pooled
+from simstudy.summarise import functions, limiting_item, measures, pooled
 from simstudy.summarise.measures import WITH_MCSE, score
 
 TRUTHS = np.linspace(0.5, 2, 8)[:, None]
 SDS, BIASES = np.linspace(0.1, 0.3, 8)[:, None], np.linspace(-0.05, 0.1, 8)[:, None]
+
+
+def limiting(scored, name, proportion, eligible):
+    measure = functions.BUILT_IN[name]
+    data = [scored.estimates, scored.estimates - scored.errors]
+    data += [getattr(scored, column) for column in measure.columns]
+    return limiting_item.limiting_value(
+        np.array(data), measure, proportion, eligible, name == "coverage"
+    )
 
 
 def made_up(n_studies, n_replications, correlation, failing=0.1, seed=1):
@@ -74,7 +83,7 @@ def test_the_limiting_item_is_an_order_statistic_of_the_items_measures(measure):
     by_item = np.abs(measures.performance(scored)[measure])[eligible]
     best_first = sorted(by_item, reverse=measure == "coverage")
     for proportion, expected in ((0.01, best_first[0]), (0.75, best_first[5]), (1, np.nan)):
-        value, _ = limiting_item.limiting_value(scored, measure, proportion, eligible)
+        value, _ = limiting(scored, measure, proportion, eligible)
         assert value == pytest.approx(expected, nan_ok=True)
 
 
@@ -82,7 +91,7 @@ def test_the_limiting_items_interval_covers_the_true_value():
     studies, truth = made_up(60, 60, 0.5), np.hypot(SDS, BIASES)[5, 0]
     values, errors = np.transpose(
         [
-            limiting_item.limiting_value(measures.Scored(*one), "rmse", 0.75, np.ones(8, bool))
+            limiting(measures.Scored(*one), "rmse", 0.75, np.ones(8, bool))
             for one in zip(*studies, strict=True)
         ]
     )

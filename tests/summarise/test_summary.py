@@ -14,6 +14,7 @@ from simstudy.paper.estimator_names import ESTIMATORS
 from simstudy.plots.style import render
 from simstudy.store import folder
 from simstudy.summarise.measures import performance, score
+from simstudy.summarise.scoring import Scoring
 from simstudy.summarise.summary import summarise
 from simstudy.user_code.changes import file_digest
 
@@ -173,9 +174,9 @@ def test_the_summary_follows_from_the_single_estimates(small_run):
 
 
 def test_reading_in_small_pieces_changes_nothing(small_run, monkeypatch):
-    whole = summarise(small_run._folder, ESTIMATORS, BENCHMARKS)
+    whole = summarise(Scoring(small_run._folder), ESTIMATORS, BENCHMARKS)
     monkeypatch.setattr(folder, "_CELLS_AT_ONCE", 30 * 7)
-    assert_same_rows(summarise(small_run._folder, ESTIMATORS, BENCHMARKS), whole)
+    assert_same_rows(summarise(Scoring(small_run._folder), ESTIMATORS, BENCHMARKS), whole)
 
 
 def test_compare_pairs_by_replication_and_pools_banks(here):

@@ -16,7 +16,7 @@ from simstudy.paper.estimator_names import ESTIMATORS
 from simstudy.paper.model import rows_of_the_model
 from simstudy.store.folder import Folder
 from simstudy.summarise.measures import Scored
-from simstudy.summarise.summary import score_results
+from simstudy.summarise.scoring import score_results
 
 GRID: dict[str, list[Any]] = {
     "j_op": [25, 50, 100],

@@ -15,6 +15,7 @@ from simstudy.design.grid import Scenario
 from simstudy.paper.claims.bounds import Bound, Finding
 from simstudy.paper.claims.evidence import FEWEST_REPLICATIONS, Evidence, Measured
 from simstudy.paper.claims.findings import Bounds, finding
+from simstudy.summarise.scoring import Scoring
 from simstudy.summarise.selection import BAD, SOUND
 from simstudy.summarise.summary import summarise
 
@@ -83,7 +84,7 @@ class Pools:
             if any(key.n_pilot == sizes["n_pilot"] for key in requested):
                 where = {name: scenario[name] for name in FACTORS if name not in sizes}
                 rows = summarise(
-                    folder, (), {}, where | {"n_pilot": sizes["n_pilot"], "item": item}
+                    Scoring(folder), (), {}, where | {"n_pilot": sizes["n_pilot"], "item": item}
                 )
                 n_items = sum(one.sound == (item == SOUND) for one in folder.pool(scenario))
                 enough = rows["n"] >= FEWEST_REPLICATIONS * n_items

@@ -1,0 +1,191 @@
+"""Which parameters and measures a study or a question adds, and whose code may run for them."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from simstudy.design.study import Study
+from simstudy.design.truth import parameter_names
+from simstudy.errors import InputError, unknown
+from simstudy.store.folder import Folder
+from simstudy.store.manifest import Record
+from simstudy.summarise.counts import COUNTS
+from simstudy.summarise.functions import BUILT_IN, EXTRA, Measure, mean_of_extra, users_measure
+from simstudy.summarise.scoring import FURTHER_ARGUMENTS, TRUE, Scoring
+from simstudy.summarise.selection import KEYS, Where, normalised, select_keys
+from simstudy.summarise.summary import summary_columns
+from simstudy.terminal import warn
+from simstudy.user_code.entry import Entry, load_measures, load_model
+from simstudy.user_code.recorded import current_source
+
+
+class Additions:
+    """Turns what is asked of a run into a ``Scoring``.
+
+    The code of the ``study`` that is being run is the user's own. Code that only the folder names
+    runs if it is ``trusted``.
+    """
+
+    def __init__(
+        self,
+        folder: Folder,
+        benchmarks: Iterable[str],
+        study: Study | None = None,
+        trusted: bool = False,
+    ) -> None:
+        self._folder, self._study, self._trusted = folder, study, trusted
+        #: The columns that a summary has without being asked.
+        self.usual = [*summary_columns(folder, benchmarks, by_item=True), *COUNTS]
+
+    def check_the_study(self, every: bool = False) -> None:
+        """Refuse the study's keys ``parameters`` and ``measures``, before any work is done."""
+        assert self._study
+        self._plain.derived_among(self._study.parameters, self._folder.requested)
+        for entry in self._study.measures.values():
+            if every or not self.is_usual(entry):
+                self._measure(entry, stored=False)
+
+    def of_the_study(self) -> tuple[Scoring, list[str]]:
+        """Return what the run's summary adds, and the reason for anything that it must omit."""
+        manifest, parameters, reasons = self._folder.manifest, [], []
+        measures: dict[str, Measure] = {}
+        try:
+            parameters = self._derived(manifest.parameters, {})
+        except InputError as error:
+            reasons.append(f"{', '.join(manifest.parameters)}: {error}")
+        for label in manifest.measures:
+            try:
+                measures |= self._measures({label: Entry(label, label)}, {})
+            except InputError as error:
+                reasons.append(f"{label}: {error}")
+        return Scoring(self._folder, parameters, measures, self._models), reasons
+
+    def asked(self, where: Where, entries: Mapping[str, Entry], every: bool = False) -> Scoring:
+        """Return what a question adds. With ``every``, the usual measures count as well.
+
+        Unless it chooses parameters, it also gets those that the study added.
+        """
+        chosen = normalised(where).get("parameter") or self._folder.manifest.parameters
+        measures = self._measures(entries, where, every)
+        return Scoring(self._folder, self._derived(chosen, where), measures, self._models)
+
+    def of_every_difficulty(self) -> Scoring:
+        """Return the scoring with all the difficulties, unless a model's code may not be run."""
+        scenarios = self._folder.requested
+        if untrusted := [name for one in scenarios for name in self._plain.models(one).untrusted]:
+            warn(f"without --trust-code for the model {untrusted[0]}, difficulties are left out")
+            return self._plain
+        return replace(self._plain, parameters=self._plain.difficulties(scenarios))
+
+    def is_usual(self, entry: Entry) -> bool:
+        return _is_a_name(entry) and entry.label in self.usual
+
+    def _derived(self, names: Collection[str], where: Where) -> list[str]:
+        if derived := self._plain.derived_among(names, self._folder.requested if names else ()):
+            self._require_models(where)
+        return derived
+
+    def _measures(
+        self, entries: Mapping[str, Entry], where: Where, every: bool = False
+    ) -> dict[str, Measure]:
+        measures = {
+            label: self._measure(entry)
+            for label, entry in entries.items()
+            if every or not self.is_usual(entry)
+        }
+        if any("icc_error" in measure.columns for measure in measures.values()):
+            self._require_models(where)
+        return measures
+
+    def _require_models(self, where: Where) -> None:
+        if self._folder.manifest.models:
+            for scenario, _ in select_keys(self._folder, where):
+                self._plain.models(scenario).require_trust()
+
+    def _measure(self, entry: Entry, stored: bool = True) -> Measure:
+        """Return the measure that an entry names. Until results are stored, any extra may come."""
+
+        def is_an_extra(name: str) -> bool:
+            return name.startswith(EXTRA) and (not stored or name in self._extras)
+
+        if _is_a_name(entry):
+            name, recorded = entry.label, self._folder.manifest.measures
+            if name in BUILT_IN:
+                return BUILT_IN[name]
+            if is_an_extra(name):
+                return mean_of_extra(name)
+            if name not in recorded or not recorded[name]["version"]:
+                raise self._unknown(name)
+            entry = self._recorded_measure(name, recorded[name])
+        label = entry.label
+        if (
+            label in (*self.usual, *KEYS, *BUILT_IN)
+            or label.endswith("_mcse")
+            or is_an_extra(label)
+        ):
+            raise InputError(
+                f"the summary has its own column {label!r}; rename your function, or give it a "
+                "label, as in {function: 'file.py:f', label: mine}"
+            )
+        measure, pools = users_measure(entry), map(self._folder.pool, self._folder.requested)
+        fitted = parameter_names(item for pool in pools for item in pool)
+        known = [*FURTHER_ARGUMENTS, *fitted, *(TRUE + name for name in fitted)]
+        for name in measure.columns:
+            if name not in known and not is_an_extra(name):
+                raise InputError(
+                    f"the measure {label} asks for {name!r}; after the estimates and the truth "
+                    f"it may ask for: {', '.join([*known, *self._extras])}"
+                )
+        return measure
+
+    def _unknown(self, name: str) -> InputError:
+        if EXTRA + name in self._extras:
+            return InputError(f"unknown measure {name!r}; did you mean {EXTRA + name!r}?")
+        recorded = (k for k, record in self._folder.manifest.measures.items() if record["version"])
+        if name in self.usual:
+            return InputError(f"{name} has no Monte Carlo SE; choose from: {', '.join(BUILT_IN)}")
+        usual = (x for x in self.usual if x not in KEYS and not x.endswith("_mcse"))
+        return unknown(
+            "measure", name, dict.fromkeys([*BUILT_IN, *self._extras, *recorded, *usual])
+        )
+
+    def _recorded_measure(self, label: str, record: Record) -> Entry:
+        if self._study:
+            return self._study.measures[label]
+        if not _can_be_loaded(record):
+            raise InputError(f"the run could not record the function {label}; pass it again")
+        if not self._trusted:
+            raise InputError(
+                f"the measure {label} is code that the run names; if you trust it, add --trust-code"
+            )
+        return load_measures([self._as_entry(label, record)])[label]
+
+    @cached_property
+    def _models(self) -> Mapping[str, Entry]:
+        records = self._folder.manifest.models if self._trusted else {}
+        loaded = {
+            k: load_model(self._as_entry(k, r)) for k, r in records.items() if _can_be_loaded(r)
+        }
+        return loaded | dict(self._study.inputs.models if self._study else {})
+
+    @cached_property
+    def _plain(self) -> Scoring:
+        return Scoring(self._folder, users_models=self._models)
+
+    @cached_property
+    def _extras(self) -> list[str]:
+        return [x for x in self._folder.columns(self._folder.requested) if x.startswith(EXTRA)]
+
+    def _as_entry(self, label: str, record: Record) -> dict[str, Any]:
+        source = current_source(record, self._folder.path)
+        return {"function": source, "label": label, "kwargs": record["kwargs"]}
+
+
+def _is_a_name(entry: Entry) -> bool:
+    """Whether a measure was given by its name alone. A function has a version."""
+    return not entry.version
+
+
+def _can_be_loaded(record: Record) -> bool:
+    return not record["source"].startswith("<") and record["kwargs"] is not None
