@@ -2,6 +2,7 @@
 
 import logging
 import os
+import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures.process import BrokenProcessPool
@@ -20,6 +21,7 @@ from simstudy.store.gaps import Task
 
 Finished = Generator[tuple[Task, Encoded], None, None]
 _TASKS_PER_WORKER = 3  # out at a time on Dask, which bounds the memory of finished blocks
+_SCHEDULER_PATIENCE = 120  # seconds without an answer, after which it counts as lost
 _WORKER_DIED = "a worker died, perhaps for lack of memory or inside a user function"
 
 
@@ -97,10 +99,37 @@ def _dask_client(study: Study) -> Iterator[Any]:
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)
         try:
-            yield client
+            with _noticing_a_hung_scheduler(client):
+                yield client
         finally:
             with suppress(OSError):  # a lost scheduler cannot be told
                 client.close()
+
+
+@contextmanager
+def _noticing_a_hung_scheduler(client: Any) -> Iterator[None]:
+    """Close the client if its scheduler falls silent. Dask's calls would wait for it for ever."""
+    finished, silent = threading.Event(), threading.Event()
+
+    def watch() -> None:
+        with suppress(Exception):  # a lost connection shows in the main thread too
+            try:
+                while not finished.wait(_SCHEDULER_PATIENCE / 10):
+                    client.nthreads(callback_timeout=_SCHEDULER_PATIENCE)
+            except TimeoutError:
+                silent.set()
+                client.close()
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    except Stopped:
+        if not silent.is_set():
+            raise
+        problem = f"the Dask scheduler gave no answer for {_SCHEDULER_PATIENCE} s"
+        raise Stopped(f"{problem}; restart it") from None
+    finally:
+        finished.set()
 
 
 def _on_dask(client: Any, job: Job, tasks: list[Task]) -> Finished:

@@ -1,10 +1,13 @@
+import asyncio
 import json
 import os
 import subprocess
 import sys
 
 import psutil
-from support import TINY, assert_same_summary, cli, run, start, wait_for
+from support import PATIENCE, TINY, assert_same_summary, cli, run, start, wait_for
+
+from simstudy.engine import backends
 
 # The first worker to reach its fourth call says who it is, and waits to be killed.
 USER_FILE = """
@@ -58,7 +61,7 @@ def test_a_real_cluster_survives_the_loss_of_a_worker(here, capsys):
         dask("worker", "--no-nanny", "--nthreads", "1")
         wait_for(lambda: len(list(here.glob("dask/blocks/*/*.parquet"))) >= 2)
         psutil.Process(int(note.read_text())).kill()
-        _, err = study.communicate(timeout=120)
+        _, err = study.communicate(timeout=PATIENCE)
         assert study.returncode == 0, err
     finally:
         for process in processes:
@@ -81,7 +84,18 @@ def test_a_lost_scheduler_stops_the_run_with_a_message(here):
         address = cluster.scheduler_address
         process = start("run", *TINY, "out=r", "backend=dask", f"scheduler={address}")
         wait_for(lambda: cluster.scheduler.tasks)
-    _, err = process.communicate(timeout=120)
+    _, err = process.communicate(timeout=PATIENCE)
     assert (process.returncode, err.count("\n")) == (1, 1), err
     assert "the Dask cluster was lost" in err
     assert "resume" in err
+
+
+def test_a_hung_scheduler_stops_the_run_with_a_message(here, capsys, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(backends, "_SCHEDULER_PATIENCE", 0.5)
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        cluster.scheduler.handlers["ncores"] = lambda **_: asyncio.sleep(PATIENCE)
+        address = f"scheduler={cluster.scheduler_address}"
+        status, _, err = cli(capsys, "run", *TINY, "backend=dask", address)
+    assert (status, "the Dask scheduler gave no answer" in err) == (1, True), err

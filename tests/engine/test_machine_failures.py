@@ -118,13 +118,13 @@ def test_a_study_too_large_to_list_is_refused_before_it_is_listed(here):
 
 
 @pytest.mark.parametrize(
-    ("command", "death"), [("run", "os._exit(3)"), ("plan", "os.abort()"), ("run", "crash()")]
+    ("command", "death"), [("run", "os._exit(0)"), ("plan", "os.abort()"), ("run", "crash()")]
 )
 def test_a_function_that_ends_the_only_process_gets_a_message(here, command, death):
     source = f"import os\nfrom faulthandler import _sigsegv as crash\ndef f(sample): {death}"
     (here / "fatal.py").write_text(source)
     status, _, err = finish(command, *TINY, "estimators=fatal.py:f")
-    assert status != 0
+    assert status != 0 or death == "os._exit(0)"  # which sets the status itself
     assert err.count("a user function aborted or crashed") == 1
     if death == "crash()":
         assert 'fatal.py", line 3' in err
