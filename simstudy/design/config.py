@@ -1,5 +1,7 @@
 """Composing a study's settings from our configs, the user's study file and overrides."""
 
+import copy
+import functools
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import fields
@@ -53,11 +55,11 @@ def _load(study: str, files: list[Path]) -> tuple[dict[str, Any], list[Path]]:
     """Return a study's settings. ``files`` are the study files that build on it."""
     shipped = _shipped_studies()
     if study in shipped:
-        return _compose_shipped(study), files
+        return copy.deepcopy(_compose_shipped(study)), files
     path = locate(study, files)
     if not os.path.isfile(path):  # noqa: PTH113, as Path raises for a name that is too long
         if study.lower() in shipped:
-            return _compose_shipped(study.lower()), files
+            return _load(study.lower(), files)
         if path.suffix or len(Path(study).parts) > 1:
             raise InputError(f"the study file {study!r} does not exist")
         raise unknown("study", study, shipped)
@@ -97,6 +99,7 @@ def _shipped_studies() -> list[str]:
     return sorted(path.stem for path in (CONF / "study").glob("*.yaml"))
 
 
+@functools.cache  # Hydra takes longer than a small study
 def _compose_shipped(study: str) -> dict[str, Any]:
     callers_hydra = get_gh_backup()
     GlobalHydra.instance().clear()
