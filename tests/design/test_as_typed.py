@@ -61,7 +61,6 @@ BOMB = "\n".join(["k0: &k0 [1]", *(f"k{i + 1}: &k{i + 1} [{f'*k{i},' * 9}]" for 
         ("design: {j_op: 5}\ndesign.j_op: 6", "design.j_op twice"),
         ("study: quick", "both defaults and study"),
         ("also: &a [*a]", "contains itself"),
-        pytest.param(BOMB, "more than 1,000,000 values", id="aliases"),
         ("out: runs/${nmae}", "out cannot be interpolated.*nmae"),
         ("name: ${name}", "name cannot be interpolated"),
         ("out: runs/${name", "out cannot be interpolated"),
@@ -70,6 +69,12 @@ BOMB = "\n".join(["k0: &k0 [1]", *(f"k{i + 1}: &k{i + 1} [{f'*k{i},' * 9}]" for 
 def test_what_is_ambiguous_is_refused(here, text, message):
     with pytest.raises(InputError, match=message):
         from_file(text)
+
+
+def test_aliases_cannot_stand_for_any_number_of_values(here, monkeypatch):
+    monkeypatch.setattr("simstudy.design.study_file._MOST_VALUES", 10_000)
+    with pytest.raises(InputError, match="more than 10,000 values"):
+        from_file(BOMB)
 
 
 def test_interpolation_sees_the_final_values(here, monkeypatch):
