@@ -211,7 +211,8 @@ class PilotSample:
         if (s := self._read_single_draws()) not in self._shared:
             drawn = self._cohort.imputations.drawn[:s, self._examinees]
             categories = np.array(self.model.scores).searchsorted(self.responses)
-            counts = count_by_node(drawn, categories, len(self.model.scores), len(self.nodes))
+            shape = len(self.model.scores), len(self.nodes)
+            counts = count_by_node(drawn, categories, np.array([len(self)]), *shape)[:, 0]
             self._shared[s] = read_only(counts)
         return self._shared[s]
 

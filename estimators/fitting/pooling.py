@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.estimate import EstimateArray
-from estimators.kernels.pooling import draw_normal, leading_means, leading_moments
+from estimators.kernels.pooling import draw_normal, leading_moments
 
 
 class Rule(IntEnum):
@@ -25,18 +25,16 @@ def pool(fits: EstimateArray, s_levels: Array, noise: Array) -> EstimateArray:
     - Rubin's rules: the mean, with W + (1 + 1/S) B.
     - Mixture of normals: the mean, with W + (S - 1)/S B.
     - Empirical cut: the mean and covariance of one normal draw from each fit. ``noise`` is
-      standard normal (draws, parameters).
+      standard normal (draws, parameters), or has a first axis that is recycled along the series.
 
     A pooled result carries a flag if any of its fits does.
     """
     mean, between = leading_moments(fits.values, s_levels)
-    flat = fits.covariance.reshape(*fits.values.shape[:2], -1)
-    within = leading_means(flat, s_levels).reshape(between.shape)
-    total, finite_s = within + between, between / s_levels[:, None, None]
-    cut_mean, cut_covariance = leading_moments(
-        draw_normal(fits.values, fits.covariance, noise), s_levels
-    )
-    last = s_levels - 1
+    last, s = s_levels - 1, s_levels[:, None, None]
+    within = fits.covariance.cumsum(1).take(last, 1) / s
+    total, finite_s = within + between, between / s
+    cuts = draw_normal(fits.values, fits.covariance, noise.reshape(-1, *noise.shape[-2:]))
+    cut_mean, cut_covariance = leading_moments(cuts, s_levels)
     return EstimateArray(
         np.array([mean, mean, cut_mean]),
         np.array([total + finite_s, total - finite_s, cut_covariance]),

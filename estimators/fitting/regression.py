@@ -37,18 +37,23 @@ class Regressions(EstimateArray):
         return EstimateArray(self.values[penalty], self.covariance[penalty], flags)
 
 
-def fit_binomial(x: Array, wrong: Array, right: Array, firth: bool = False) -> Regressions:
+def fit_binomial(
+    x: Array, wrong: Array, right: Array, firth: bool = False, sizes: Array | None = None
+) -> Regressions:
     """Fit logit P = a * x + d to counts of wrong and right responses, once for each row.
 
     Each argument is (rows, points), or (points,) to serve all rows. Firth's fit, which is added if
     asked for, maximises log-likelihood + log(det(information)) / 2. Covariances are the inverse
     Fisher information. Separated data have no maximum: they are flagged, and keep the values at
     which R's glm stops. A row in which x does not vary gives NaN.
+
+    With ``sizes`` (rows,), each fit uses only that many of the first points.
     """
     x, wrong, right = [np.array(array, float, ndmin=2, copy=None) for array in (x, wrong, right)]
     if wrong.shape != right.shape or x.shape[1] != right.shape[1]:
         raise ValueError(f"x is {x.shape}, and the responses are {right.shape}")
-    values, covariance, converged, separated = fit_rows(x, wrong, right, firth)
+    sizes = np.array([x.shape[1]]) if sizes is None else sizes
+    values, covariance, converged, separated = fit_rows(x, wrong, right, sizes, firth)
     return Regressions(values, covariance, {"separated": separated, "not_converged": ~converged})
 
 

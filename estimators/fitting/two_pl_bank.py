@@ -12,6 +12,7 @@ from estimators.fitting.information import (
     observed_information,
 )
 from estimators.kernels.bank import expectation_step
+from estimators.kernels.powers import cannot_overflow, expect_by_powers
 from estimators.models.items import Items
 from estimators.scoring.bank import Bank
 from estimators.scoring.responses import Responses
@@ -28,7 +29,6 @@ class _Point(NamedTuple):
 
     items: Array
     log_likelihood: float
-    weights: Array
     gradient: Array  # (items, 2)
     complete_information: Array  # (items, 2, 2), as if abilities were known
     em_move: Array
@@ -41,10 +41,15 @@ def fit_items(start: Items, responses: Responses, nodes: Array, log_prior: Array
     has_few_forms = responses.n_forms <= max(1, len(responses) / _EXAMINEES_PER_FORM)
 
     def evaluate(items: Array) -> _Point:
-        weights, log_likelihood = weigh(start.at(items), responses, nodes, log_prior)
-        means, takers = weights @ nodes, taken @ weights
+        if responses.taken is None and cannot_overflow(items[None], nodes):
+            weighted_scores = responses.scores @ items[:, 0]
+            means, takers, height = expect_by_powers(weighted_scores, items, log_prior, nodes)
+            takers, log_likelihood = takers[None], height + correct @ items[:, 1]
+        else:
+            weights, log_likelihood = weigh(start.at(items), responses, nodes, log_prior)
+            means, takers = weights @ nodes, taken @ weights
         step = expectation_step(items, takers, nodes, means, means @ responses.scores, correct)
-        return _Point(items, log_likelihood, weights, *step)
+        return _Point(items, log_likelihood, *step)
 
     def climb(point: _Point, move: Array) -> _Point:
         for _ in range(30):
@@ -55,9 +60,10 @@ def fit_items(start: Items, responses: Responses, nodes: Array, log_prior: Array
         return point
 
     def information(point: _Point) -> Array:
+        weights, _ = weigh(start.at(point.items), responses, nodes, log_prior)
         if has_few_forms:
-            return _observed_information(responses, point, nodes)
-        return observed_information(start.at(point.items), responses, nodes, point.weights)
+            return _observed_information(responses, point, nodes, weights)
+        return observed_information(start.at(point.items), responses, nodes, weights)
 
     point = evaluate(start.parameters)
     with np.errstate(all="ignore"):
@@ -77,7 +83,9 @@ def fit_items(start: Items, responses: Responses, nodes: Array, log_prior: Array
     raise CalibrationError.without_maximum(point.items)
 
 
-def _observed_information(responses: Responses, point: _Point, nodes: Array) -> Array:
+def _observed_information(
+    responses: Responses, point: _Point, nodes: Array, weights: Array
+) -> Array:
     """Louis's identity: the complete information, less each examinee's variance of the score.
 
     At node x the score of item j is y_j * (x, 1) - g_j(x), with g_j = P_j(x) * (x, 1).
@@ -89,7 +97,7 @@ def _observed_information(responses: Responses, point: _Point, nodes: Array) -> 
     information[np.arange(n_items), :, np.arange(n_items)] = point.complete_information
     flat = information.reshape(2 * n_items, 2 * n_items)
     for examinees, items, y in responses.forms():
-        w, g = point.weights[examinees], curves[:, items].reshape(len(nodes), -1)
+        w, g = weights[examinees], curves[:, items].reshape(len(nodes), -1)
         mean = w @ nodes
         scaled = y * np.sqrt(np.maximum(w @ nodes**2 - mean**2, 0))[:, None]
         missing = g.T @ ((np.diag(w.sum(0)) - w.T @ w) @ g)

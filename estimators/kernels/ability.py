@@ -3,7 +3,8 @@
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.kernels.jit import LANES, kernel, logistic, step
+from estimators.kernels.jit import kernel, logistic, step, whole_lanes
+from estimators.kernels.lanes import LANES, load, total
 
 
 @kernel
@@ -15,16 +16,19 @@ def solve_abilities(
     Examinee i took ``items[bounds[i]:bounds[i + 1]]``. With two bounds, everyone took the same.
     """
     abilities, information = np.empty(len(scores)), np.empty(len(scores))
-    a, d, size = np.zeros(len(bank) + LANES), np.zeros(len(bank) + LANES), 0
-    for i, score in enumerate(scores):
+    a, d, size = np.empty(len(bank) + LANES), np.empty(len(bank) + LANES), 0
+    for i in range(len(scores)):
         if i < len(bounds) - 1:
             count = bounds[i + 1] - bounds[i]
+            size = whole_lanes(count)
             for k in range(count):
                 item = items[bounds[i] + k]
                 a[k], d[k] = bank[item, 0], bank[item, 1]
-            size = -(-count // LANES) * LANES
-            a[count:size] = 0.0
-        abilities[i], information[i] = _solve(score, starts[i], a, d, size, limits[0], limits[1])
+            for k in range(count, size):
+                a[k] = d[k] = 0.0
+        abilities[i], information[i] = _solve(
+            scores[i], starts[i], a, d, size, limits[0], limits[1]
+        )
     return abilities, information
 
 
@@ -36,14 +40,17 @@ def _solve(
     low, high, information = lowest - 1, highest + 1, 0.0
     for _ in range(100):
         theta = min(max(theta, lowest), highest)
-        expected, information, slope = 0.0, 0.0, 0.0
-        for j in range(size):
-            p, q = logistic(a[j] * theta + d[j])
-            expected += a[j] * p
-            information += a[j] * a[j] * p * q
-            slope += a[j] * a[j] * a[j] * p * q * (q - p)
+        first = second = third = 0.0  # derivatives of the sum of log(1 + exp(z)) in theta
+        for j in range(0, size, LANES):
+            slopes = load(a, j)
+            p, q = logistic(slopes * theta + load(d, j))
+            first += slopes * p
+            second += slopes * slopes * p * q
+            third += slopes * slopes * slopes * p * q * (q - p)
+        expected, information, slope = total(first), total(second), total(third)
         move = (score - expected) / information
-        if abs(move) < 1e-6:  # the error after this step is of the order of its square
+        if abs(move) < 1e-5:  # which leaves an error of about its square in the information
+            move -= slope * move * move / (2 * information)
             return min(max(theta + move, lowest), highest), information + slope * move
         if theta == (highest if move > 0 else lowest):
             break

@@ -23,8 +23,10 @@ def expectation_step(
     x, n = padded(nodes, 0.0), padded(takers[0], 0.0)
     gradient, move = np.empty((len(items), 2)), np.empty((len(items), 2))
     information = np.empty((len(items), 2, 2))
-    unexplained = max(1 - (means * means).mean(), 0.0)  # the mean posterior variance
-    spread = origin = 0.0
+    spread = origin = explained = 0.0
+    for i in range(len(means)):
+        explained += means[i] * means[i] / len(means)
+    unexplained = max(1 - explained, 0.0)  # the mean posterior variance
     for j in range(len(items)):
         if len(takers) > 1:
             for k in range(len(nodes)):
@@ -33,7 +35,7 @@ def expectation_step(
         e0 = e1 = w0 = w1 = w2 = u0 = u1 = u2 = 0.0
         for k in range(len(x)):
             p, q = logistic(a * x[k] + d)
-            w, u = n[k] * p * q, n[k] * (a * p * q) ** 2
+            w, u = n[k] * p * q, n[k] * (a * p * q) * (a * p * q)
             e0, e1 = e0 + n[k] * p, e1 + n[k] * p * x[k]
             w0, w1, w2 = w0 + w, w1 + w * x[k], w2 + w * x[k] * x[k]
             u0, u1, u2 = u0 + u, u1 + u * x[k], u2 + u * x[k] * x[k]
@@ -54,4 +56,6 @@ def expectation_step(
         move[j, 0] += items[j, 0] * spread / (2 * len(means))
         move[j, 1] += items[j, 0] * origin / len(means)
         longest = max(longest, abs(move[j, 0]), abs(move[j, 1]))
-    return gradient, information, move / longest
+    for j in range(len(items)):
+        move[j, 0], move[j, 1] = move[j, 0] / longest, move[j, 1] / longest
+    return gradient, information, move

@@ -14,7 +14,7 @@ def correct_fits(
 
     ``attenuations`` has the rows rho, c and mu. Its columns repeat along the fits.
     """
-    corrected, carried = np.empty(values.shape), np.empty(covariance.shape)
+    corrected, carried = np.empty((len(values), 2)), np.empty((len(values), 2, 2))
     capped = np.empty(len(values), np.bool_)
     for i in range(len(values)):
         a, d, k = values[i, 0], values[i, 1], i % attenuations.shape[1]
@@ -26,7 +26,7 @@ def correct_fits(
         radicand, unshifted = rho * rho - c * a * a, rho * d - shift * a
         capped[i] = radicand <= 1 / (cap * cap)
         expansion = cap if capped[i] else 1 / np.sqrt(radicand)
-        expansion_slope = 0.0 if capped[i] else expansion**3 * c * a
+        expansion_slope = 0.0 if capped[i] else expansion * expansion * expansion * c * a
         corrected[i, 0], corrected[i, 1] = expansion * a, expansion * unshifted
 
         a_by_a, d_by_d = expansion + expansion_slope * a, expansion * rho

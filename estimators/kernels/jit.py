@@ -12,15 +12,15 @@ import numpy as np
 from numpy import ascontiguousarray as contiguous
 
 from estimators.arrays import Array
+from estimators.kernels.lanes import LANES, Lanes, power_of_two
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-LANES = 8  # doubles in the widest vector register
 
 # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,
 }
 
 # Numba's cache follows only a kernel's own file, though kernels call functions in other files.
@@ -78,7 +78,7 @@ _LN2 = math.log(2)
 
 
 @step
-def exp(x: float) -> float:
+def exp(x: Lanes) -> Lanes:
     """exp(x) as 2^k * exp(r) with |r| <= ln(2) / 2, saturating beyond |x| = 700.
 
     The C library's exp is a call for each value, which keeps a loop from vectorising.
@@ -89,11 +89,11 @@ def exp(x: float) -> float:
     series = 0.0
     for coefficient in _TAYLOR:
         series = series * r + coefficient
-    return series * np.int64((np.int32(k) + 1023) << 52).view(np.float64)
+    return series * power_of_two(k)
 
 
 @step
-def logistic(z: float) -> tuple[float, float]:
+def logistic(z: Lanes) -> tuple[Lanes, Lanes]:
     """P = 1 / (1 + exp(-z)) and 1 - P, each to full relative precision."""
     odds_against = exp(-z)
     p = 1 / (1 + odds_against)
@@ -101,9 +101,15 @@ def logistic(z: float) -> tuple[float, float]:
 
 
 @step
+def whole_lanes(n: int) -> int:
+    """The least multiple of ``LANES`` that is at least n."""
+    return (n + LANES - 1) & -LANES
+
+
+@step
 def padded(values: Array, fill: float) -> Array:
     """A copy that fills whole vector registers, so that no slow scalar loop follows."""
-    result = np.full(-(-len(values) // LANES) * LANES, fill)
-    for i in range(len(values)):
-        result[i] = values[i]
+    result = np.empty(whole_lanes(len(values)))
+    for i in range(len(result)):
+        result[i] = values[i] if i < len(values) else fill
     return result

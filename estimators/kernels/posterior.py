@@ -7,28 +7,28 @@ sum(a * y), and the baseline is the log prior plus sum(log(1 - P)) over the item
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.kernels.jit import LANES, exp, kernel, padded
-from estimators.kernels.random import uniform_at
+from estimators.kernels.jit import exp, kernel, padded
+from estimators.kernels.lanes import LANES, load, store, total
 
 
 @kernel
-def log_all_wrong(banks: Array, nodes: Array) -> Array:
-    """sum(log(1 - P)) over all items, for each of several banks: (banks, nodes)."""
-    x = padded(nodes, 0.0)
-    result = np.zeros((len(banks), len(nodes)))
-    linear, product = np.empty(len(x)), np.empty(len(x))
-    for s, bank in enumerate(banks):
-        # -log(1 - P) = max(z, 0) + log(1 + exp(-|z|)); 1,000 such factors cannot overflow.
-        for first in range(0, len(bank), 1000):
-            linear[:], product[:] = 0.0, 1.0
+def log_all_wrong(bank: Array, nodes: Array) -> Array:
+    """sum(log(1 - P)) over all items, at each node."""
+    result, products = np.empty(len(nodes)), np.empty(len(nodes))
+    for q in range(len(nodes)):
+        result[q] = 0.0
+    # -log(1 - P) = max(z, 0) + log(1 + exp(-|z|)); 1,000 such factors cannot overflow.
+    for first in range(0, len(bank), 1000):
+        for q in range(0, len(nodes), LANES):
+            x, linear, product = load(nodes, q), 0.0, 1.0
             for j in range(first, min(first + 1000, len(bank))):
-                a, d = bank[j, 0], bank[j, 1]
-                for q in range(len(x)):
-                    z = a * x[q] + d
-                    linear[q] += max(z, 0.0)
-                    product[q] *= 1 + exp(-abs(z))
-            for q in range(len(nodes)):
-                result[s, q] -= linear[q] + np.log(product[q])
+                z = bank[j, 0] * x + bank[j, 1]
+                linear += max(z, 0.0)
+                product *= 1 + exp(-abs(z))
+            store(result, q, load(result, q) - linear)
+            store(products, q, product)
+        for q in range(len(nodes)):
+            result[q] -= np.log(products[q])
     return result
 
 
@@ -49,82 +49,27 @@ def posterior_weights(scores: Array, baselines: Array, nodes: Array) -> tuple[Ar
         mode = 0
         for q in range(len(nodes) - 1):
             mode += score * (x[q + 1] - x[q]) > baseline[q] - baseline[q + 1]
-        peak, total = score * x[mode] + baseline[mode], 0.0
-        for q in range(len(x)):
-            weight[q] = exp(max(score * x[q] + baseline[q] - peak, -230.0))  # no slow subnormals
-            total += weight[q]
+        peak, summed = score * x[mode] + baseline[mode], 0.0
+        for q in range(0, len(x), LANES):
+            term = exp(max(score * load(x, q) + load(baseline, q) - peak, -230.0))  # no subnormals
+            store(weight, q, term)
+            summed += term
+        whole = total(summed)
         for q in range(len(nodes)):
-            weights[i, q] = weight[q] / total
-        log_totals[i] = peak + np.log(total)
+            weights[i, q] = weight[q] / whole
+        log_totals[i] = peak + np.log(whole)
     return weights, log_totals
-
-
-@kernel
-def impute_by_powers(
-    scores: Array, factors: Array, nodes: Array, keys: Array
-) -> tuple[Array, Array, Array]:
-    """Posterior means, variances and drawn node numbers, each (banks, examinees).
-
-    The weight at node q is factors[s, q] * exp(score * node). The nodes are equally spaced, so
-    these are the powers of one exponential. The caller makes sure that they cannot overflow.
-    """
-    n_banks, n = scores.shape
-    means, variances = np.empty((n_banks, n)), np.empty((n_banks, n))
-    drawn = np.empty((n_banks, n), np.int16)
-    x = padded(nodes, 0.0)
-    ratio, start, power = np.empty(n), np.empty(n), np.empty(n)
-    total, first, second = np.empty(n), np.empty(n), np.empty(n)
-    left, passed = np.empty(n), np.empty(n)
-    lowest, spacing = nodes[0], (nodes[-1] - nodes[0]) / (len(nodes) - 1)
-    for s in range(n_banks):
-        factor, key = padded(factors[s], 0.0), keys[s]
-        for i in range(n):
-            ratio[i] = exp(scores[s, i] * spacing)
-            power[i] = start[i] = exp(scores[s, i] * lowest)
-        total[:], first[:], second[:], passed[:] = 0.0, 0.0, 0.0, 0.0
-
-        # Several nodes in each sweep over the examinees keep the running sums in registers.
-        for group in range(0, len(x), LANES):
-            f, at = factor[group:], x[group:]
-            for i in range(n):
-                p, m0, m1, m2 = power[i], total[i], first[i], second[i]
-                for q in range(LANES):
-                    m0 += p * f[q]
-                    m1 += p * (f[q] * at[q])
-                    m2 += p * (f[q] * at[q] * at[q])
-                    p *= ratio[i]
-                power[i], total[i], first[i], second[i] = p, m0, m1, m2
-        for i in range(n):
-            mean = first[i] / total[i]
-            means[s, i], variances[s, i] = mean, second[i] / total[i] - mean * mean
-        for i in range(n):
-            left[i] = uniform_at(key, i) * total[i]
-
-        # The drawn node is the first whose cumulative weight reaches the uniform number.
-        for group in range(0, len(x), LANES):
-            f, still_searching = factor[group:], 0.0
-            for i in range(n):
-                p, rest, count = start[i], left[i], passed[i]
-                for q in range(LANES):
-                    rest -= p * f[q]
-                    count += 1.0 if rest > 0 else 0.0
-                    p *= ratio[i]
-                start[i], left[i], passed[i] = p, rest, count
-                still_searching += 1.0 if rest > 0 else 0.0
-            if still_searching == 0:
-                break
-        for i in range(n):
-            drawn[s, i] = np.int32(min(passed[i], len(nodes) - 1))
-    return means, variances, drawn
 
 
 @kernel
 def total_moments(means: Array, variances: Array, s_levels: Array) -> tuple[Array, Array]:
     """Each examinee's mean and variance over the first S draws, for each S: (levels, examinees)."""
     n = means.shape[1]
-    mean, between, within = np.zeros(n), np.zeros(n), np.zeros(n)
+    mean, between, within = np.empty(n), np.empty(n), np.empty(n)
     pooled_means, pooled_variances = np.empty((len(s_levels), n)), np.empty((len(s_levels), n))
-    for s in range(1, s_levels.max() + 1):
+    for i in range(n):
+        mean[i] = between[i] = within[i] = 0.0
+    for s in range(1, len(means) + 1):
         for i in range(n):
             deviation = means[s - 1, i] - mean[i]
             mean[i] += deviation / s
@@ -139,11 +84,22 @@ def total_moments(means: Array, variances: Array, s_levels: Array) -> tuple[Arra
 
 
 @kernel
-def count_by_node(drawn: Array, categories: Array, n_categories: int, n_nodes: int) -> Array:
-    """How many examinees in each category drew each node: (categories, draws, nodes)."""
-    counts = np.zeros((n_categories, len(drawn), n_nodes))
-    for i in range(len(categories)):
-        category = np.uint8(categories[i])
-        for s in range(len(drawn)):
-            counts[category, s, np.uint32(drawn[s, i])] += 1
+def count_by_node(
+    drawn: Array, categories: Array, sizes: Array, n_categories: int, n_nodes: int
+) -> Array:
+    """How many examinees in each category drew each node: (categories, sizes, draws, nodes).
+
+    Each of the rising ``sizes`` counts that many of the first examinees.
+    """
+    counts = np.empty((n_categories, len(sizes), len(drawn), n_nodes))
+    running = np.empty(n_categories * n_nodes, np.int32)
+    for s in range(len(drawn)):
+        for cell in range(len(running)):
+            running[cell] = 0
+        for level in range(len(sizes)):
+            for i in range(np.uint32(sizes[level - 1] if level else 0), np.uint32(sizes[level])):
+                running[np.uint32(categories[i] * n_nodes + drawn[s, i])] += 1
+            for category in range(n_categories):
+                for q in range(n_nodes):
+                    counts[category, level, s, q] = running[np.uint32(category * n_nodes + q)]
     return counts

@@ -7,6 +7,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.kernels.jit import exp, kernel, step
+from estimators.kernels.lanes import LANES, load, store
 
 
 @step
@@ -39,11 +40,15 @@ def draw_responses(
     Each item has a key, and ``examinees`` are positions in its sequence.
     """
     correct = np.empty((len(items), len(examinees)), np.uint8)
+    row = np.empty(len(examinees))
     for j in range(len(items)):
         key, a, d, g = keys[j], items[j, 0], items[j, 1], guessing[j]
-        for i in range(len(examinees)):
-            u = uniform_at(key, examinees[i])
-            correct[j, i] = (u - g) * (1 + exp(-a * abilities[i] - d)) < 1 - g
+        for i in range(len(row)):
+            row[i] = uniform_at(key, examinees[i])
+        for i in range(0, len(row), LANES):
+            store(row, i, (load(row, i) - g) * (1 + exp(-a * load(abilities, i) - d)))
+        for i in range(len(row)):
+            correct[j, i] = row[i] < 1 - g
     return correct
 
 

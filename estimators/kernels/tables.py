@@ -7,7 +7,8 @@ A *cell* is one such row: item * n_scores + score. Examinee i's responses are th
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.kernels.jit import LANES, exp, kernel, padded, step
+from estimators.kernels.jit import exp, kernel, padded, step
+from estimators.kernels.lanes import LANES
 
 
 @kernel

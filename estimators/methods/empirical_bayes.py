@@ -70,6 +70,7 @@ def _pooled(item: PilotItem, drawn: Array, nodes: Array) -> Estimate:
     """``drawn`` is (draws, examinees), and holds the numbers of the nodes."""
     model, s = item.fitted_model, len(drawn)
     categories = np.searchsorted(model.scores, item.responses)
-    counts = count_by_node(drawn[:, item.examinees], categories, len(model.scores), len(nodes))
+    everyone, shape = np.array([len(categories)]), (len(model.scores), len(nodes))
+    counts = count_by_node(drawn[:, item.examinees], categories, everyone, *shape)[:, 0]
     fits, unused_noise = regress(model, nodes, counts, firth=True), np.zeros((s, len(model.names)))
     return pool(fits, np.array([s]), unused_noise).at(Rule.RR, Penalty.FIRTH, 0)

@@ -11,8 +11,9 @@ from scipy.special import expit, log_expit
 
 from estimators.arrays import Array
 from estimators.kernels.ability import solve_abilities
-from estimators.kernels.jit import LANES
-from estimators.kernels.posterior import impute_by_powers, log_all_wrong, posterior_weights
+from estimators.kernels.lanes import LANES
+from estimators.kernels.posterior import log_all_wrong, posterior_weights
+from estimators.kernels.powers import cannot_overflow, impute_by_powers
 from estimators.kernels.random import uniforms
 from estimators.kernels.sparse import impute_sparse
 from estimators.kernels.tables import invert_distributions
@@ -20,7 +21,6 @@ from estimators.models.items import Items
 from estimators.scoring.quadrature import Moments, moments
 from estimators.scoring.responses import Responses
 
-_MAX_EXPONENT = 600  # exp overflows near 709
 _Imputed = tuple[Array, Array, Array]  # means, variances and drawn nodes, each (draws, examinees)
 
 
@@ -29,7 +29,7 @@ def weigh(
 ) -> tuple[Array, float]:
     parameters = items.parameters
     if responses.taken is None:
-        baselines = log_all_wrong(parameters[None], nodes)
+        baselines = log_all_wrong(parameters, nodes)[None]
     else:
         baselines = responses.taken @ _log_wrong(parameters, nodes)
     baselines += log_prior
@@ -44,7 +44,7 @@ def posterior_means(items: Items, responses: Responses, nodes: Array, log_prior:
     # einsum reads responses of one byte as they are, where a product would first copy them.
     weighted_scores = np.einsum("j,ji->i", items.parameters[:, 0], responses.scores.T)
     banks, unused_key = items.parameters[None], np.zeros(1, np.uint64)
-    means, _, _ = _impute_complete(weighted_scores[None], banks, nodes, log_prior, unused_key)
+    means, _, _ = _impute_complete(weighted_scores[None], banks, nodes, log_prior[None], unused_key)
     return means[0]
 
 
@@ -106,16 +106,12 @@ def _impute_complete(
     weighted_scores: Array, banks: Array, nodes: Array, log_priors: Array, keys: Array
 ) -> _Imputed:
     """For examinees who took every item, from their weighted scores (draws, examinees)."""
-    baselines = log_all_wrong(banks, nodes) + log_priors
-    centres = banks[:, :, 0].sum(1, keepdims=True) / 2
-    reach = np.abs(banks[:, :, 0]).sum(1).max() / 2 * (np.abs(nodes).max() + 8 * np.ptp(nodes[:2]))
-    if reach < _MAX_EXPONENT:
-        baselines += centres * nodes
-        factors = np.exp(baselines - baselines.max(1, keepdims=True))
-        return impute_by_powers(weighted_scores - centres, factors, nodes, keys)
+    if cannot_overflow(banks, nodes):
+        return impute_by_powers(weighted_scores, banks, log_priors, nodes, keys)
     means, variances, drawn = _empty(*weighted_scores.shape)
-    for s in range(len(banks)):
-        weights, _ = posterior_weights(weighted_scores[s], baselines[[s]], nodes)
+    for s, bank in enumerate(banks):
+        baseline = log_all_wrong(bank, nodes) + log_priors[s]
+        weights, _ = posterior_weights(weighted_scores[s], baseline[None], nodes)
         means[s], variances[s] = moments(weights, nodes)
         drawn[s] = invert_distributions(weights, uniforms(keys[[s]], len(weights))[0])
     return means, variances, drawn

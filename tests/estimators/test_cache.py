@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 from estimators import arrays
-from estimators.kernels import jit
+from estimators.kernels import jit, lanes
 
 OUTER = """
 from estimators.kernels.inner import value
@@ -23,6 +23,7 @@ def test_a_kernel_is_compiled_again_when_a_function_in_another_file_changes(here
     kernels = here / "estimators" / "kernels"
     kernels.mkdir(parents=True)
     shutil.copy(arrays.__file__, kernels.parent), shutil.copy(jit.__file__, kernels)
+    shutil.copy(lanes.__file__, kernels)
     (kernels / "__init__.py").touch(), (kernels.parent / "__init__.py").touch()
     (kernels / "outer.py").write_text(OUTER)
     plain = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}

@@ -13,7 +13,7 @@ from estimators.fitting.regression import fit_binomial
 from estimators.kernels import jit
 from estimators.kernels.bank import expectation_step
 from estimators.kernels.marginal import maximise_modular
-from estimators.kernels.pooling import draw_normal, leading_means, leading_moments
+from estimators.kernels.pooling import draw_normal, leading_moments
 from estimators.kernels.posterior import count_by_node, total_moments
 from estimators.kernels.random import draw_responses, uniforms
 from estimators.scoring.imputation import impute
@@ -221,7 +221,6 @@ def test_moments_over_the_first_draws(rng):
     levels, values = np.array([7, 2, 12]), rng.normal(100, 1, (2, 12, 3))
     means, covariances = leading_moments(values, levels)
     total_mean, total_variance = total_moments(values[0], values[1], levels)
-    np.testing.assert_allclose(leading_means(values, levels), means)
     for i, s in enumerate(levels):
         np.testing.assert_allclose(means[:, i], values[:, :s].mean(1))
         np.testing.assert_allclose(covariances[:, i], [np.cov(v[:s].T) for v in values], atol=1e-10)
@@ -240,11 +239,15 @@ def test_draw_normal(rng):
     )
     covariances = roots @ roots.swapaxes(-1, -2)
     expected = means + (np.linalg.cholesky(covariances) @ noise[..., None])[..., 0]
-    np.testing.assert_allclose(draw_normal(means, covariances, noise), expected)
+    np.testing.assert_allclose(draw_normal(means, covariances, noise[None]), expected)
 
 
 @given(rngs)
 def test_count_by_node(rng):
     drawn, y = rng.integers(0, 9, (4, 50), np.int16), rng.integers(0, 3, 50)
-    expected = [[np.bincount(row[y == k], minlength=9) for row in drawn] for k in range(3)]
-    np.testing.assert_array_equal(count_by_node(drawn, y, 3, 9), expected)
+    sizes = np.array([7, 7, 30, 50])
+    expected = [
+        [[np.bincount(row[:n][y[:n] == k], minlength=9) for row in drawn] for n in sizes]
+        for k in range(3)
+    ]
+    np.testing.assert_array_equal(count_by_node(drawn, y, sizes, 3, 9), expected)
