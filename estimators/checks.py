@@ -118,6 +118,11 @@ def _survives_separation(estimator: Estimator, model: ItemModel) -> None:
             raise AssertionError(f"it returned {type(result).__name__}, not an Estimate")
 
 
+def estimate_an_example(estimator: Estimator) -> Estimate:
+    """Return the estimate of a small example, of the first built-in model that it declares."""
+    return _run(estimator, _declared_models(estimator)[0], seed=1)
+
+
 def _run(estimator: Estimator, model: ItemModel, seed: int) -> Estimate:
     return Dispatcher("checked", estimator).estimate(example_pool(seed, model), 0, _DRAWS)
 

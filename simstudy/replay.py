@@ -10,7 +10,7 @@ import pandas as pd
 
 from estimators.attempt import Outcome, attempt
 from estimators.pilot_data import PilotData
-from simstudy.design.factors import FACTORS, MODEL_FACTORS, checked, whole
+from simstudy.design.factors import ABILITY_FACTORS, FACTORS, MODEL_FACTORS, checked, whole
 from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario, factor_columns
 from simstudy.design.population import has_pool
 from simstudy.design.study import StudyInputs
@@ -25,7 +25,13 @@ from simstudy.store.results import Results
 from simstudy.summarise.rows import as_table
 from simstudy.summarise.selection import Where, item_positions, select_keys, show
 from simstudy.terminal import announcing_compilation, warn
-from simstudy.user_code.entry import load_estimator, load_model, load_routing, load_selection
+from simstudy.user_code.entry import (
+    load_abilities,
+    load_estimator,
+    load_model,
+    load_routing,
+    load_selection,
+)
 from simstudy.user_code.recorded import current_source, files_run_by
 
 _EXACT = 17  # digits that identify a double
@@ -117,10 +123,15 @@ def _inputs(
     routings = needed("routing rule", manifest.routings, "routing")
     selections = needed("selection rule", manifest.selections, "selection")
     models = needed("model", manifest.models, *MODEL_FACTORS)
+    abilities = needed("abilities", manifest.abilities, *ABILITY_FACTORS)
     return replace(
         manifest.bare_inputs(),
         models={entry["label"]: load_model(entry) for entry in models},
-        estimators={entry["label"]: load_estimator(entry) for entry in estimators},
+        abilities={entry["label"]: load_abilities(entry) for entry in abilities},
+        estimators={
+            entry["label"]: replace(load_estimator(entry), base=manifest.swept(entry["label"])[0])
+            for entry in estimators
+        },
         routings={entry["label"]: load_routing(entry) for entry in routings},
         selections={entry["label"]: load_selection(entry) for entry in selections},
     )
@@ -136,8 +147,8 @@ def _entries(
     entries = []
     for label, record in records.items():
         entry = {"label": label, "kwargs": record["kwargs"]}
-        if label in functions:
-            entries.append(entry | {"function": functions[label]})
+        if (function := functions.get(label, functions.get(record.get("base", label)))) is not None:
+            entries.append(entry | {"function": function})
         elif record["source"].startswith("<") or record["kwargs"] is None:
             warn(f"{label} is left out: the run could not record its function or its kwargs")
         else:

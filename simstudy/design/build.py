@@ -12,6 +12,8 @@ from simstudy.design.bank_files import BankFiles
 from simstudy.design.combinations import check_combinations
 from simstudy.design.config import flatten, locate
 from simstudy.design.factors import (
+    ABILITIES,
+    ABILITY_FACTORS,
     FACTORS,
     MODEL_FACTORS,
     ROUTINGS,
@@ -29,7 +31,8 @@ from simstudy.design.item_files import ItemFiles
 from simstudy.design.models import fitted_pilot_models
 from simstudy.design.study import StudyInputs
 from simstudy.errors import InputError, unknown
-from simstudy.user_code.entry import Entry, load_estimator, load_model, load_routing, load_selection
+from simstudy.user_code.entry import Entry, load_abilities, load_model, load_routing, load_selection
+from simstudy.user_code.sweeps import load_swept
 
 MAX_CONDITIONS = 200_000
 MAX_REPLICATIONS = 10_000_000
@@ -48,6 +51,8 @@ class GridBuilder:
         self.routings: dict[str, Entry] = {}
         self.models: dict[str, Entry] = {}
         self.selections: dict[str, Entry] = {}
+        self.abilities: dict[str, Entry] = {}
+        self._sweep_notes: list[str] = []
         self._bank_files = BankFiles(self._locate, overrides)
         self._item_files = ItemFiles(self._locate, self._bank_files.banks)
         self._built_in_routings: set[str] = set()
@@ -63,6 +68,7 @@ class GridBuilder:
             self._bank_files.banks,
             self.models,
             self.selections,
+            self.abilities,
         )
 
     @property
@@ -74,7 +80,8 @@ class GridBuilder:
             for reason, (labels, items) in self._left_out.items()
         )
         idle = describe_idle_factors(self._scenarios)
-        return (*self._bank_files.notes, *self._item_files.notes, *idle, *left_out)
+        of_files = (*self._bank_files.notes, *self._item_files.notes)
+        return (*of_files, *dict.fromkeys(self._sweep_notes), *idle, *left_out)
 
     def build_all(self, config: Mapping[str, Any]) -> tuple[Grid, ...]:
         """Return the main grid's parts, and those of each entry of ``also``."""
@@ -162,6 +169,7 @@ class GridBuilder:
             "bank_file": self._bank_files.name,
         }
         checks |= dict.fromkeys(("pilot_file", "bank_covariance"), self._item_files.name)
+        checks |= dict.fromkeys(ABILITY_FACTORS, self._abilities)
         check = (checks | dict.fromkeys(MODEL_FACTORS, self._model)).get(name, FACTORS[name].check)
         return list(dict.fromkeys(checked(f"design.{name}", check, value) for value in values))
 
@@ -174,7 +182,11 @@ class GridBuilder:
         return {name: self._levels(name, levels) for name, levels in rule.items()}
 
     def _estimators(self, entries: Any) -> list[Entry]:
-        loaded = [load_estimator(entry, self._locate) for entry in as_list(entries)]
+        loaded = [
+            swept
+            for entry in as_list(entries)
+            for swept in load_swept(entry, self._locate, self._sweep_notes)
+        ]
         if not loaded:
             raise InputError("estimators needs at least one entry, as in estimators=[oem]")
         return [self.estimators[_register(self.estimators, entry)] for entry in loaded]
@@ -195,6 +207,11 @@ class GridBuilder:
         if (name := built_in_spelling(entry, SELECTIONS)) in (*SELECTIONS, *self.selections):
             return name
         return _register(self.selections, load_selection(entry, self._locate))
+
+    def _abilities(self, entry: Any) -> str:
+        if (name := built_in_spelling(entry, ABILITIES)) in (*ABILITIES, *self.abilities):
+            return name
+        return _register(self.abilities, load_abilities(entry, self._locate))
 
     def _model(self, entry: Any) -> str:
         if (name := built_in_spelling(entry, MODELS)) in (*MODELS, *self.models):

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterable
 
+from estimators.attempt import attempt
 from estimators.models.base import ItemModel
 from estimators.scoring.quadrature import MAX_NODES
+from estimators.streams import Stream
 from simstudy.design import models
-from simstudy.design.factors import FROM_THE_FILE, is_pilot_driven
+from simstudy.design.abilities import AbilityDistribution
+from simstudy.design.factors import ABILITY_FACTORS, FROM_THE_FILE, is_pilot_driven
 from simstudy.design.grid import Scenario
-from simstudy.design.population import bad_items, cohort_size, has_pool
+from simstudy.design.population import bad_items, cohort_size, has_pool, n_drifting
 from simstudy.design.study import StudyInputs
 from simstudy.errors import InputError
 
@@ -17,7 +20,7 @@ _ITEMS_PER_TRAIT = 3  # fewer do not identify it
 _FEWEST_CALIBRATION_RESPONSES = 10  # to an operational item, on average
 _SET_THE_MODELS = (
     *("op_model", "op_fit", "op_guessing", "pilot_model", "pilot_fit", "pilot_guessing"),
-    *("categories", "traits", "bank_file", "pilot_file"),
+    *("categories", "traits", "bank_file", "pilot_file", "drift_share", *ABILITY_FACTORS),
 )
 
 
@@ -29,6 +32,7 @@ def check_combinations(
     for scenario, n_pilots in conditions:
         _check_sizes(scenario, max(n_pilots))
         _check_bank(scenario)
+        _check_cohorts(scenario)
         _check_test(scenario)
         _check_pool(inputs, scenario)
         by_models[tuple(scenario[name] for name in _SET_THE_MODELS)] = scenario
@@ -37,6 +41,8 @@ def check_combinations(
         _check_models(
             scenario, "op", "bank_file", bank, models.fitted_bank_models(inputs, scenario)
         )
+        _check_drift(scenario, bank)
+        _try_abilities(inputs, scenario)
         pool = models.generating_pilot_models(inputs, scenario)
         _check_models(
             scenario, "pilot", "pilot_file", pool, models.fitted_pilot_models(inputs, scenario)
@@ -86,6 +92,40 @@ def _check_bank(scenario: Scenario) -> None:
             f"design.calibration_share={share} gives an operational item {n_op * share:g} "
             "responses, which cannot calibrate it; raise that share, or design.n_op"
         )
+
+
+def _check_cohorts(scenario: Scenario) -> None:
+    if (share := scenario["drift_share"]) and not n_drifting(scenario):
+        raise InputError(
+            f"design.drift_share={share} is less than one of {scenario['j_op']} items; "
+            "raise it, or design.j_op"
+        )
+    for cohort in ("bank_cohort", "cohort"):
+        if scenario[f"{cohort}_skew"] and scenario[f"{cohort}_abilities"] != "normal":
+            raise InputError(
+                f"design.{cohort}_skew cannot be applied to your own design.{cohort}_abilities; "
+                "leave it out, or drop this combination with exclude"
+            )
+
+
+def _check_drift(scenario: Scenario, bank: list[ItemModel]) -> None:
+    for model in set(bank) if scenario["drift_share"] else ():
+        if model.own_at(0.0) == model.own_at(1.0):
+            raise InputError(
+                f"design.drift_share moves intercepts, and the model {model.name} has none; "
+                "name its intercept d, or define own_at"
+            )
+
+
+def _try_abilities(inputs: StudyInputs, scenario: Scenario) -> None:
+    for cohort in ("bank_cohort", "cohort"):
+        if (label := scenario[f"{cohort}_abilities"]) in inputs.abilities:
+            distribution = AbilityDistribution(inputs, scenario, cohort)
+            if error := attempt(distribution.draw, Stream(0), 1).error:
+                raise InputError(
+                    f"design.{cohort}_abilities: {label}(n, rng) must return n abilities, with a "
+                    f"column for each trait if there are several, but it gave {error}"
+                )
 
 
 def _check_test(scenario: Scenario) -> None:

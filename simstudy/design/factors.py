@@ -168,6 +168,12 @@ FACTORS: dict[str, Factor] = {
     # How the bank is known
     "calibration_share": Factor(number(0.001, 1), 1.0),
     "bank_covariance": Factor(str, ""),
+    "bank_cohort_mean": Factor(number(-5, 5), 0.0, changes_model=True),
+    "bank_cohort_sd": Factor(number(0.01, 5), 1.0, changes_model=True),
+    "bank_cohort_skew": Factor(number(-10, 10), 0.0, changes_model=True),
+    "bank_cohort_abilities": Factor(str, "normal", changes_model=True),
+    "drift_share": Factor(number(0, 1), 0.0, changes_model=True),
+    "drift_size": Factor(number(-10, 10), 0.5),
     # The operational test
     "test": Factor(
         choice("fixed", "cat"),
@@ -183,6 +189,7 @@ FACTORS: dict[str, Factor] = {
     "cohort_mean": Factor(number(-5, 5), 0.0, changes_model=True),
     "cohort_sd": Factor(number(0.01, 5), 1.0, changes_model=True),
     "cohort_skew": Factor(number(-10, 10), 0.0, changes_model=True),
+    "cohort_abilities": Factor(str, "normal", changes_model=True),
     "op_share": Factor(number(0.001, 1), 1.0, changes_model=True),
     "op_share_sd": Factor(number(0, 0.5), 0.0, changes_model=True),
     "pilot_model": _model(),
@@ -219,7 +226,16 @@ FACTORS: dict[str, Factor] = {
 PAPER_FACTORS = ("j_op", "n_op", "routing", "a_true", "d_true", "bank")
 ROUTINGS = ("mcar", "adaptive", "sequential", "pilot_driven")
 SELECTIONS = ("max_information", "randomesque")
+ABILITIES = ("normal",)
+ABILITY_FACTORS = ("bank_cohort_abilities", "cohort_abilities")
 MODEL_FACTORS = ("op_model", "op_fit", "pilot_model", "pilot_fit")
+# The factors whose levels may be a user's code, by its kind.
+USER_FACTORS = {
+    "routings": ("routing",),
+    "models": MODEL_FACTORS,
+    "selections": ("selection",),
+    "abilities": ABILITY_FACTORS,
+}
 FROM_THE_FILE = "file"  # the level of a factor that a file of items settles
 
 

@@ -17,7 +17,7 @@ from simstudy.design.study import Shard, Study
 from simstudy.errors import InputError, unknown
 from simstudy.output import as_command
 from simstudy.text import as_unicode
-from simstudy.user_code.entry import load_measures
+from simstudy.user_code.entry import Entry, load_measures
 
 
 def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **settings: Any) -> Study:
@@ -62,7 +62,9 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
     backend = checked("backend", choice("local", "dask"), str(config["backend"]).lower())
     if config["scheduler"] and backend != "dask":
         raise InputError("scheduler is the address of a Dask cluster; add backend=dask")
-    redo = tuple(_label_to_redo(str(x), list(builder.estimators)) for x in as_list(config["redo"]))
+    redo = tuple(
+        label for x in as_list(config["redo"]) for label in _to_redo(str(x), builder.estimators)
+    )
     return Study(
         name=name,
         out=_folder(config["out"], name, shard),
@@ -99,11 +101,12 @@ def _bounded(key: str, value: Any) -> Any:
     return [_bounded(key, level) if isinstance(level, Mapping) else level for level in levels]
 
 
-def _label_to_redo(name: str, labels: list[str]) -> str:
+def _to_redo(name: str, estimators: Mapping[str, Entry]) -> list[str]:
+    """Return the labels that a name stands for. A swept estimator's stands for all its levels."""
     for spelling in (name, name.lower()):
-        if spelling in labels:
-            return spelling
-    raise unknown("estimator to redo", name, labels)
+        if labels := [k for k, entry in estimators.items() if spelling in (k, entry.base)]:
+            return labels
+    raise unknown("estimator to redo", name, estimators)
 
 
 def _jobs(value: Any) -> int:

@@ -1,4 +1,4 @@
-"""What a scenario holds fixed over its replications: its true items and its examinees' law."""
+"""What a scenario holds fixed over its replications: its true items and its cohort's size."""
 
 import math
 from collections.abc import Sequence
@@ -54,6 +54,25 @@ def generating_bank(inputs: StudyInputs, scenario: Scenario) -> TrueItems:
     return _true_items(items, guessing)
 
 
+def drift(inputs: StudyInputs, scenario: Scenario, bank: Items) -> Array:
+    """Return how the bank's parameters move between the cohorts: (items, parameters).
+
+    The items that drift at one share also drift at any larger one.
+    """
+    order = _stream(inputs, scenario).child("drift").rng().random(len(bank)).argsort()
+    change = np.zeros(bank.parameters.shape)
+    for item in order[: n_drifting(scenario)]:
+        model = bank.models[item]
+        own = np.subtract(model.own_at(scenario["drift_size"]), model.own_at(0.0))
+        change[item, len(model.slope_names) : len(model.names)] = own
+    return change
+
+
+def n_drifting(scenario: Scenario) -> int:
+    """Return the number of operational items whose intercept moves."""
+    return math.floor(scenario["drift_share"] * scenario["j_op"] + 0.5)
+
+
 def generating_pool(inputs: StudyInputs, scenario: Scenario) -> TrueItems:
     """Return the true pilot items. Unless a file gives them, the first is (a_true, d_true)."""
     models = generating_pilot_models(inputs, scenario)
@@ -95,35 +114,20 @@ def cohort_size(scenario: Scenario, n_pilot: int) -> int:
 
 
 def standard_prior(scenario: Scenario) -> Prior:
-    """Return N(0, 1) on every trait, which is the law of those who calibrate the bank."""
+    """Return N(0, 1) on every trait, under which the bank is fitted."""
     return Prior.of_traits(scenario["traits"], scenario["trait_correlation"])
-
-
-def draw_standard_abilities(scenario: Scenario, rng: np.random.Generator, n: int) -> Array:
-    """Return n draws from ``standard_prior``."""
-    if scenario["traits"] == 1:
-        return rng.standard_normal((n,))
-    root = np.linalg.cholesky(standard_prior(scenario).correlations)
-    return rng.standard_normal((n, scenario["traits"])) @ root.T
-
-
-def draw_abilities(scenario: Scenario, rng: np.random.Generator, n: int) -> Array:
-    """Return the pilot cohort's abilities. Skewed ones are a shifted and scaled lognormal."""
-    z = draw_standard_abilities(scenario, rng, n)
-    if skew := scenario["cohort_skew"]:
-        variation = 2 * np.sinh(np.arcsinh(skew / 2) / 3)  # solves v^3 + 3 v = skew
-        sigma = np.sign(skew) * np.sqrt(np.log1p(variation**2))
-        z = np.expm1(sigma * z - sigma**2 / 2) / variation
-    return scenario["cohort_mean"] + scenario["cohort_sd"] * z
 
 
 def _draw(inputs: StudyInputs, scenario: Scenario, factor: str, n: int) -> Array:
     """n draws from the distribution that a factor names."""
+    return distributions.draw(scenario[factor], _stream(inputs, scenario).child(factor).rng(), n)
+
+
+def _stream(inputs: StudyInputs, scenario: Scenario) -> Stream:
+    """The stream from which a scenario's items are drawn."""
     if scenario["shared_bank"]:
-        stream = Stream(inputs.seed).child("shared bank", scenario["bank"])
-    else:
-        stream = scenario_stream(inputs.seed, scenario)
-    return distributions.draw(scenario[factor], stream.child(factor).rng(), n)
+        return Stream(inputs.seed).child("shared bank", scenario["bank"])
+    return scenario_stream(inputs.seed, scenario)
 
 
 def _parameters(model: ItemModel, slopes: list, intercepts: Array, guessing: Array) -> Array:

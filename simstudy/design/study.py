@@ -13,8 +13,12 @@ from estimators.models.catalogue import as_record, from_record
 from estimators.models.items import Items
 from estimators.models.two_pl import TWO_PL
 from estimators.scoring.bank import Bank
+from simstudy.design.factors import USER_FACTORS
 from simstudy.design.grid import Grid, RequestedCounts, Scenario, count_conditions, requested_by
 from simstudy.user_code.entry import Entry
+
+# The kinds of function that a study names, as fields of StudyInputs and of a manifest.
+KINDS = ("estimators", *USER_FACTORS)
 
 
 class BankFile(NamedTuple):
@@ -74,11 +78,11 @@ class StudyInputs:
     banks: Mapping[str, BankFile]
     models: Mapping[str, Entry] = field(default_factory=dict)  # the user's own
     selections: Mapping[str, Entry] = field(default_factory=dict)  # the user's own
+    abilities: Mapping[str, Entry] = field(default_factory=dict)  # the user's own
 
     @property
     def entries(self) -> list[Entry]:
-        kinds = (self.estimators, self.routings, self.models, self.selections)
-        return [entry for kind in kinds for entry in kind.values()]
+        return [entry for kind in KINDS for entry in getattr(self, kind).values()]
 
     def routes_in_batches(self, routing: str) -> bool:
         """Whether a routing learns from interim estimates. A user's label takes precedence."""
@@ -143,7 +147,7 @@ class Study:
     def _refreshed(self) -> "Study":
         refreshed: dict[str, Any] = {
             kind: {label: entry.refreshed() for label, entry in getattr(self.inputs, kind).items()}
-            for kind in ("estimators", "routings", "models", "selections")
+            for kind in KINDS
         }
         return replace(self, inputs=replace(self.inputs, **refreshed))
 

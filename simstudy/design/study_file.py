@@ -21,7 +21,7 @@ _FLOAT = (
 )
 _TEXT_KEYS = {
     *("study", "defaults", "name", "out", "scheduler", "shard", "estimators", "redo"),
-    *("function", "label", "routing", "design.routing", "bank_file", "design.bank_file"),
+    *("function", "label", "sweep", "routing", "design.routing", "bank_file", "design.bank_file"),
 }
 _MOST_VALUES = 1_000_000  # aliases let a short file stand for any number of them
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from simstudy.design.factors import MODEL_FACTORS
+from simstudy.design.factors import ABILITY_FACTORS, MODEL_FACTORS
 from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario
 from simstudy.design.study import StudyInputs
 from simstudy.simulate.analyse import analyse
@@ -48,7 +48,7 @@ def _small(inputs: StudyInputs, scenario: Scenario) -> Scenario:
         levels["routing"] = "adaptive"
     if scenario["selection"] in inputs.selections:
         del levels["selection"]
-    return Scenario.of(levels)
+    return Scenario.of(levels | dict.fromkeys(ABILITY_FACTORS, "normal"))
 
 
 def _small_keys(inputs: StudyInputs, keys: Iterable[ResultKey]) -> list[ResultKey]:

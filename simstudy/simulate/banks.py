@@ -12,6 +12,7 @@ from estimators.scoring.bank import Bank
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 from simstudy.design import models, population
+from simstudy.design.abilities import AbilityDistribution
 from simstudy.design.factors import FROM_THE_FILE
 from simstudy.design.grid import Scenario
 from simstudy.design.population import TrueItems
@@ -22,7 +23,7 @@ from simstudy.simulate.examinees import Examinees
 class Banks(NamedTuple):
     """One replication's bank, as it is and as the testing programme knows it."""
 
-    true: TrueItems
+    true: TrueItems  # as the pilot cohort meets it, after any drift
     fitted: Bank
     calibration: Responses | None = None  # to which it was fitted, if it was
 
@@ -35,6 +36,10 @@ class BankSource:
         self.stream: Stream = population.scenario_stream(inputs.seed, scenario)
         self.true = population.generating_bank(inputs, scenario)
         self.models = models.fitted_bank_models(inputs, scenario)
+        self.abilities = AbilityDistribution(inputs, scenario, "bank_cohort")
+        self.drift: Array | None = None
+        if scenario["drift_share"]:
+            self.drift = population.drift(inputs, scenario, self.true.items)
         self.given: Bank | None = None
         if scenario["n_op"] == FROM_THE_FILE:
             self.given = inputs.uncertain_bank_of(scenario).as_bank()
@@ -42,7 +47,15 @@ class BankSource:
             self.given = Bank(self.true.items.parameters, groups=self.true.items.groups)
 
     def banks(self, replication: int) -> Banks:
-        """Return the true and the fitted bank.
+        """Return the true and the fitted bank."""
+        banks = self._at_calibration(replication)
+        if self.drift is None:
+            return banks
+        drifted = banks.true.items.at(banks.true.items.parameters + self.drift)
+        return banks._replace(true=banks.true._replace(items=drifted))
+
+    def _at_calibration(self, replication: int) -> Banks:
+        """Return both banks before any drift.
 
         A file with its uncertainty is the estimate in every replication, and the truth is drawn
         around it, which gives the same errors as the reverse.
@@ -65,7 +78,7 @@ class BankSource:
         stream = self.stream.child("calibration cohort", replication)
         rng, n_items, n = stream.rng(), len(self.true.items), self.scenario["n_op"]
         keys = rng.bit_generator.random_raw(n_items)
-        cohort = Examinees.with_abilities(population.draw_standard_abilities(self.scenario, rng, n))
+        cohort = Examinees.with_abilities(self.abilities.draw(stream, n, rng))
         if (share := self.scenario["calibration_share"]) == 1:
             return Responses(cohort.respond(self.true, keys).astype(float))
         chances = (uniforms(key[None], n)[0] for key in stream.child("items taken").keys(n_items))

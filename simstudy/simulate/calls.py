@@ -158,12 +158,13 @@ def plan_calls(inputs: StudyInputs, keys: Sequence[ResultKey]) -> list[Call]:
     labels = {key.estimator for key in keys} - {MOMENTS_LABEL}
     functions = {label: inputs.estimators[label].load() for label in labels}
     functions[MOMENTS_LABEL] = Variant(_moments, (), MOMENTS_LABEL, Capabilities(uses_draws=True))
+    streams = {label: inputs.estimators[label].base for label in labels}  # which a sweep shares
     calls: dict[Any, Call] = {}
     for row, key in enumerate(keys):
         function = functions[key.estimator]
         shared_by = (key.n_pilot, function.family) if isinstance(function, Variant) else key
         if shared_by not in calls:
-            dispatcher = Dispatcher(key.estimator, function)
+            dispatcher = Dispatcher(streams.get(key.estimator) or key.estimator, function)
             calls[shared_by] = _kind_of_call(dispatcher)(dispatcher, key.n_pilot)
         call = calls[shared_by]
         call.rows.append(row)

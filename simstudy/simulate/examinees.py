@@ -10,8 +10,8 @@ from estimators.kernels.random import draw_responses, uniforms
 from estimators.models.fast_path import with_fast_path
 from estimators.models.items import Items
 from estimators.streams import Stream
-from simstudy.design.grid import Scenario
-from simstudy.design.population import TrueItems, draw_abilities
+from simstudy.design.abilities import AbilityDistribution
+from simstudy.design.population import TrueItems
 
 
 class Examinees(NamedTuple):
@@ -50,9 +50,9 @@ class Examinees(NamedTuple):
         return scores
 
 
-def first_examinees(scenario: Scenario, stream: Stream, n: int) -> Examinees:
+def first_examinees(abilities: AbilityDistribution, stream: Stream, n: int) -> Examinees:
     """Return the first n of a pilot cohort. A smaller cohort is the start of a larger one."""
-    return Examinees.with_abilities(draw_abilities(scenario, stream.child("theta").rng(), n))
+    return Examinees.with_abilities(abilities.draw(stream.child("theta"), n))
 
 
 def _draw_two_pl(items: Items, guessing: Array, keys: Array, examinees: Examinees) -> Array:

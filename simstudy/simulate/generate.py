@@ -12,6 +12,7 @@ from estimators.scoring.cohort import Cohort
 from estimators.scoring.quadrature import make_nodes
 from estimators.scoring.responses import Responses
 from simstudy.design import models, population
+from simstudy.design.abilities import AbilityDistribution
 from simstudy.design.factors import is_pilot_driven
 from simstudy.design.grid import Scenario
 from simstudy.design.study import StudyInputs
@@ -34,6 +35,7 @@ class DataGenerator:
         self.inputs, self.scenario = inputs, scenario
         self.stream = population.scenario_stream(inputs.seed, scenario)
         self.prior = population.standard_prior(scenario)
+        self.abilities = AbilityDistribution(inputs, scenario, "cohort")
         self.nodes = make_nodes(scenario["nodes"], self.prior)
         self.bank_source = BankSource(inputs, scenario, self.nodes)
         self.pool = population.generating_pool(inputs, scenario)
@@ -52,7 +54,7 @@ class DataGenerator:
             pilot_keys = np.append(pilot_keys, stream.child("pilot items").keys(n_more))
         return PilotCohort(
             scenario,
-            first_examinees(scenario, stream, size),
+            first_examinees(self.abilities, stream, size),
             banks,
             operational_test(self.inputs, scenario, banks, item_keys, self.nodes, stream),
             Pool(scenario, self.pool, self.pilot_models, pilot_keys, stream),

@@ -10,6 +10,7 @@ from estimators.kernels.random import uniforms
 from estimators.scoring.posterior import posterior_means
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
+from simstudy.design.abilities import AbilityDistribution
 from simstudy.design.grid import Scenario
 from simstudy.design.population import TrueItems, standard_prior
 from simstudy.design.study import StudyInputs
@@ -80,7 +81,7 @@ class AdaptiveTest(OperationalTest):
     """
 
     rules: AdaptiveRules
-    scenario: Scenario
+    abilities: AbilityDistribution
     _records: dict[int, Record] = field(default_factory=dict, init=False, repr=False)
 
     def administer(self, examinees: Examinees) -> Responses:
@@ -91,7 +92,7 @@ class AdaptiveTest(OperationalTest):
         size = self.rules.sitting_size
         sittings, seats = np.divmod(examinees.numbers, size)
         needed = np.unique(sittings).tolist() or [0]
-        cohort = first_examinees(self.scenario, self.rules.stream, (needed[-1] + 1) * size)
+        cohort = first_examinees(self.abilities, self.rules.stream, (needed[-1] + 1) * size)
         for number in set(needed) - set(self._records):
             sitting = Sitting(self.rules, cohort.at(slice(number * size, (number + 1) * size)))
             for _ in range(self.rules.length):
@@ -107,7 +108,9 @@ def operational_test(
     """Return the test that a scenario gives to its pilot cohort."""
     if scenario["test"] == "cat":
         rules = _adaptive_rules(inputs, scenario, banks, keys, nodes, stream)
-        return AdaptiveTest(banks.true, keys, rules, scenario)
+        return AdaptiveTest(
+            banks.true, keys, rules, AbilityDistribution(inputs, scenario, "cohort")
+        )
     if scenario["op_share"] == 1:
         return FixedForm(banks.true, keys)
     return RandomSubset(banks.true, keys, scenario, stream)

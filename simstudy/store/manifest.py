@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from simstudy.design.factors import OwnRule
+from simstudy.design.factors import USER_FACTORS, OwnRule
 from simstudy.design.grid import Grid, Scenario
-from simstudy.design.study import BankFile, Study, StudyInputs
+from simstudy.design.study import KINDS, BankFile, Study, StudyInputs
 from simstudy.design.truth import ItemTruth, true_pool
 from simstudy.errors import InputError
 from simstudy.output import write_atomically
@@ -41,6 +41,7 @@ class Manifest:
     package_sets: list[PackageVersions] = field(default_factory=list)  # that computed blocks
     models: dict[str, Record] = field(default_factory=dict)  # the user's own
     selections: dict[str, Record] = field(default_factory=dict)  # the user's own
+    abilities: dict[str, Record] = field(default_factory=dict)  # the user's own
     # By scenario, where a user's model sets them, so that reading a run never runs their code.
     truths: dict[str, list[Record]] = field(default_factory=dict)
     # What the last study added to the summary. No stored number depends on them.
@@ -50,20 +51,21 @@ class Manifest:
     @classmethod
     def of(cls, study: Study) -> "Manifest":
         inputs = study.inputs
+        records: dict[str, Any] = {
+            kind: {label: _record(entry, study) for label, entry in getattr(inputs, kind).items()}
+            for kind in KINDS
+        }
         return cls(
             name=study.name,
             seed=inputs.seed,
             grids=list(study.grids),
-            estimators={label: _record(entry, study) for label, entry in inputs.estimators.items()},
-            routings={label: _record(entry, study) for label, entry in inputs.routings.items()},
             banks={name: bank._asdict() for name, bank in inputs.banks.items()},
             commands=[study.command],
             shards=[list(study.shard)],
             supplement=study.supplement,
-            models={label: _record(entry, study) for label, entry in inputs.models.items()},
-            selections={k: _record(entry, study) for k, entry in inputs.selections.items()},
             parameters=list(study.parameters),
             measures={label: _record(entry, study) for label, entry in study.measures.items()},
+            **records,
             truths={
                 scenario.id: [item.as_record() for item in true_pool(inputs, scenario)]
                 for scenario in (study.requested if inputs.models else ())
@@ -114,11 +116,26 @@ class Manifest:
             for label, record in self.estimators.items()
         }
 
+    def swept(self, label: str) -> tuple[str, dict[str, Any]]:
+        """Return an estimator's label without its swept options, and their levels.
+
+        For ``shrunk(weight=0.5)`` that is ``("shrunk", {"weight": 0.5})``, and for ``oem`` it is
+        ``("oem", {})``.
+        """
+        record = self.estimators.get(label, {})
+        return record.get("base", label), record.get("options", {})
+
+    def records(self, *kinds: str) -> list[tuple[str, Record]]:
+        """Return the label and record of each function of these kinds, or of every kind."""
+        return [
+            pair for kind in kinds or (*KINDS, "measures") for pair in getattr(self, kind).items()
+        ]
+
     def outdated(self, folder: Path) -> tuple[list[str], list[str]]:
         """Return the estimators, and the rules and models, whose files have changed since."""
         estimators, routings = (
-            [label for label, record in records.items() if has_changed(record, folder)]
-            for records in (self.estimators, self.routings | self.models | self.selections)
+            [label for label, record in records if has_changed(record, folder)]
+            for records in (self.records("estimators"), self.records(*USER_FACTORS))
         )
         return estimators, routings
 
@@ -130,9 +147,7 @@ class Manifest:
 
     def input_files(self) -> list[Path]:
         """Return the bank files and the source files from which the run was computed."""
-        kinds = (self.estimators, self.routings, self.models, self.selections, self.measures)
-        records = [record for kind in kinds for record in kind.values()]
-        sources = [Path(path) for record in records for path in record.get("files", {})]
+        sources = [Path(path) for _, record in self.records() for path in record.get("files", {})]
         return sources + [Path(bank["path"]) for bank in self.banks.values()]
 
     def bare_inputs(self) -> StudyInputs:
@@ -154,6 +169,7 @@ class Manifest:
             ("design.routing", self.routings, new.routings),
             ("design.selection", self.selections, new.selections),
             ("the model", self.models, new.models),
+            ("the abilities", self.abilities, new.abilities),
         ):
             for label in old.keys() & given.keys():
                 if old[label]["version"] != given[label]["version"]:
@@ -194,10 +210,8 @@ class Manifest:
             new,
             grids=_union(grids, new.grids),
             estimators=estimators,
-            routings=self.routings | new.routings,
             banks=self.banks | new.banks,
-            models=self.models | new.models,
-            selections=self.selections | new.selections,
+            **{kind: getattr(self, kind) | getattr(new, kind) for kind in USER_FACTORS},
             truths=self.truths | new.truths,
             commands=_union(self.commands, new.commands),
             shards=_union(self.shards, new.shards),
@@ -219,6 +233,7 @@ def _record(entry: Entry, study: Study) -> Record:
         "version": entry.version,
         "uses_draws": entry.uses_draws,
         "redone": 0,
+        **({"base": entry.base, "options": entry.options} if entry.base else {}),
     }
 
 

@@ -21,7 +21,14 @@ from estimators.methods.loo import SUFFIX
 from estimators.models.base import ItemModel
 from estimators.models.catalogue import MODELS
 from estimators.models.checks import check_model
-from simstudy.design.factors import FROM_THE_FILE, ROUTINGS, SELECTIONS, as_list, built_in_spelling
+from simstudy.design.factors import (
+    ABILITIES,
+    FROM_THE_FILE,
+    ROUTINGS,
+    SELECTIONS,
+    as_list,
+    built_in_spelling,
+)
 from simstudy.design.grid import MOMENTS_LABEL
 from simstudy.errors import InputError, unknown
 from simstudy.user_code.changes import file_digest
@@ -45,6 +52,8 @@ class Entry:
     code: Sources | Callable[..., Any] | None = None
     files: Mapping[str, str] = field(default_factory=dict)  # each source file's digest
     is_sequential: bool = False  # of a routing rule
+    base: str = ""  # of one level of a swept estimator: the label that all its levels share
+    options: Mapping[str, Any] = field(default_factory=dict)  # and the levels of the swept kwargs
 
     @property
     def uses_draws(self) -> bool:
@@ -138,6 +147,11 @@ def load_selection(entry: Any, locate: Locate = _from_here) -> Entry:
     return loaded
 
 
+def load_abilities(entry: Any, locate: Locate = _from_here) -> Entry:
+    """Check the entry of a user's function that draws abilities."""
+    return _load(entry, locate, "abilities", list(ABILITIES))
+
+
 def load_model(entry: Any, locate: Locate = _from_here) -> Entry:
     """Check the entry of a user's item model, which names a subclass of ``ItemModel``."""
     if isinstance(entry, ItemModel):
@@ -174,6 +188,8 @@ def load_measures(entries: Any, locate: Locate = _from_here) -> dict[str, Entry]
 def _load(entry: Any, locate: Locate, kind: str, built_in: list[str]) -> Entry:
     given = dict(entry) if isinstance(entry, Mapping) else {"function": entry}
     for key in given.keys() - {"function", "label", "kwargs"}:
+        if key == "sweep":
+            raise InputError("only a study's estimators can be swept; list an entry for each level")
         raise unknown(f"key in an entry for {kind}", key, ["function", "label", "kwargs"])
     function, kwargs = given.get("function"), given.get("kwargs") or {}
     if not isinstance(kwargs, Mapping):

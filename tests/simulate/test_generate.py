@@ -140,6 +140,8 @@ OTHER_LEVELS = {
     "cohort_mean": 0.5,
     "cohort_sd": 0.7,
     "cohort_skew": 1.0,
+    "bank_cohort_skew": 1.0,
+    "drift_share": 0.3,
     "op_share": 0.7,
     "pilot_guessing": 0.2,
     "prior": "estimated",
