@@ -29,6 +29,7 @@ class Capabilities(NamedTuple):
     calibration_responses: bool = False  # it needs the responses to which the bank was fitted
     true_abilities: bool = False  # it takes the generating abilities as a second argument
     ml_abilities: bool = False  # it leaves out examinees without a maximum-likelihood ability
+    sampling_weights: bool = False  # it heeds them
     corrects: bool = False  # it applies the paper's correction
     stores_moments: bool = False  # a study stores the correction's moments beside its rows
 

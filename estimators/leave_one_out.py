@@ -131,10 +131,7 @@ class _FocalCohort(Cohort):
 
     @cached_property
     def scored_responses(self) -> Responses:
-        pilots = self.shared.responses[self._rows]
-        examinees, (_, items, scores) = pilots.entries.examinees, pilots.entries
-        kept = items != self.item
-        others = Responses.from_entries(examinees[kept], items[kept], scores[kept], pilots.shape)
+        others = self.shared.responses[self._rows].without(self.item)
         return joined_responses(self.responses, others)
 
     def table_without(self, examinees: slice | Array) -> Array:

@@ -107,4 +107,4 @@ def joined_responses(operational: Responses, pilots: Responses) -> Responses:
         np.append(first.items, n_items + second.items),
         np.append(first.scores, second.scores),
         (n, n_items + pilots.shape[1]),
-    )
+    ).of_examinees_in(operational)

@@ -115,7 +115,17 @@ class PilotSample:
     @property
     def prior(self) -> Prior:
         """The normal ability prior: ``mean`` and ``sd``."""
+        if self._cohort.responses.groups is not None:
+            raise Unavailable("it takes one prior for all examinees, and each group has its own")
         return self._cohort.prior
+
+    @property
+    def _weights(self) -> Array | None:
+        """Any sampling weights, scaled to sum to Kish's effective number of examinees."""
+        if (weights := self._cohort.responses.weights) is None:
+            return None
+        weights = weights[self._examinees]
+        return weights * weights.sum() / (weights @ weights)
 
     @property
     def nodes(self) -> Array:

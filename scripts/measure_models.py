@@ -20,7 +20,7 @@ import simstudy
 from estimators.fitting.information import CalibrationError
 from estimators.fitting.item import Solution, bias_reduced
 from estimators.fitting.prior import estimate_prior
-from estimators.methods.modular_ml import inherited_covariance
+from estimators.methods.modular_ml import ModularFit
 from estimators.methods.oem import modular_data
 from estimators.sample import PilotSample
 from estimators.scoring.bank import Bank
@@ -84,7 +84,7 @@ def bootstrap(case: str) -> pd.DataFrame:
         data = modular_data(under(bank, sample))._replace(counts=counts)
         estimates.append(bias_reduced(data, fit.parameters[[0, 0]]).likelihood.parameters)
 
-    formula = np.sqrt(inherited_covariance(sample, fit).diagonal())
+    formula = np.sqrt(ModularFit(sample).inherited_covariance().diagonal())
     local = Solution(fit, {}).estimates(fit.expected_information).at(0).standard_errors
     table = pd.DataFrame({"case": case, "parameter": sample.model.names})
     table = table.assign(refits=len(estimates), refits_failed=REFITS - len(estimates))

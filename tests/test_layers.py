@@ -25,7 +25,7 @@ LAYERS = {
         "scoring",
         "fitting",
         "pilot_items",
-        "leave_one_out",
+        "leave_one_out diagnostics",
         "sample",
         "contract pilot_data",
         "methods",

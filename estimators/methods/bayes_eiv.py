@@ -38,7 +38,7 @@ def bayes_eiv(sample: PilotSample) -> Estimate:
     ----------
     Jewsbury & Nydick, Section 2.3.
     """
-    exact = sample.bank.exact and sample.prior.covariance is None
+    exact = sample.bank.exact and sample._cohort.prior.covariance is None
     weights = [sample.posterior] if exact else map(sample.draw_posterior, range(sample.s))
     posteriors = [_posterior(w, sample.responses, sample.nodes) for w in weights]
     shares = np.array([1, 1 - sample.level, 1 + sample.level]) / 2

@@ -1,5 +1,7 @@
 """The modular marginal likelihood, with bias reduction and the bank's uncertainty."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import exprel, ndtri
 
@@ -7,7 +9,7 @@ from estimators.arrays import Array
 from estimators.contract import Capabilities, capable
 from estimators.estimate import Estimate
 from estimators.fitting.item import Likelihood, bias_reduced, invert, maximum_likelihood
-from estimators.methods.oem import modular_data
+from estimators.methods.oem import modular_data, sandwiched
 from estimators.sample import PilotSample
 from estimators.scoring.posterior import item_gradients
 
@@ -15,7 +17,9 @@ _NEARBY = 0.2  # SEs; a maximum that Newton's step puts this near needs no searc
 _MOST_GROWTH = 1  # of an SE with its estimate; a straight line says little beyond that
 
 
-@capable(Capabilities(models="all", several_traits=True, bank_uncertainty="all"))
+@capable(
+    Capabilities(models="all", several_traits=True, bank_uncertainty="all", sampling_weights=True)
+)
 def modular_ml(sample: PilotSample) -> Estimate:
     """Solve Firth's equation for OEM's likelihood, and add the bank's and the prior's variance.
 
@@ -52,10 +56,8 @@ def modular_ml(sample: PilotSample) -> Estimate:
     """
     if len(sample.model.scores) > 2 and np.ptp(sample.responses) == 0:
         raise ValueError("all responses are in one category, so the others cannot be placed")
-    solution = bias_reduced(modular_data(sample))
-    likelihood = solution.likelihood
-    local = solution.estimates(likelihood.expected_information).at(0)
-    inherited = inherited_covariance(sample, likelihood)
+    fit = ModularFit.of(sample)
+    local, likelihood, inherited = fit.local, fit.likelihood, fit.inherited_covariance()
     interval = _interval(likelihood, local.standard_errors, inherited.diagonal(), sample.level)
     flags = local.flags | {"separated"} if _has_no_maximum(likelihood) else local.flags
     return Estimate(local.values, local.covariance + inherited, interval, flags)
@@ -84,34 +86,66 @@ def _interval(likelihood: Likelihood, local_se: Array, inherited: Array, level: 
     return model.from_working(model.to_working(values) + margins / model.working_rates(values)).T
 
 
-def inherited_covariance(sample: PilotSample, likelihood: Likelihood) -> Array:
-    """Return G Sigma G^T. An estimated prior moves with the bank, and has its own error too."""
-    bank, prior, n = sample.bank, sample.prior, len(sample.model.names)
-    if bank.exact and prior.covariance is None:
-        return np.zeros((n, n))
-    by_bank, by_prior = sensitivities(sample, likelihood)
-    if prior.sensitivity is not None:
-        by_bank = by_bank + by_prior @ prior.sensitivity
-    covariance = bank.propagate(by_bank)
-    if prior.covariance is not None:
-        covariance = covariance + by_prior @ prior.covariance @ by_prior.T
-    return covariance
+class ModularFit:
+    """The bias-reduced fit of one item, and how it moves with the bank and the prior."""
 
+    def __init__(self, sample: PilotSample) -> None:
+        self._cohort, self._examinees = sample._cohort, sample._examinees
+        solution = bias_reduced(modular_data(sample))
+        self.likelihood = likelihood = solution.likelihood
+        information = likelihood.expected_information
+        if sample._weights is not None:
+            information = sandwiched(likelihood, information)
+        #: The estimate with the covariance that it has at a known bank and prior.
+        self.local = solution.estimates(information).at(0)
 
-def sensitivities(sample: PilotSample, likelihood: Likelihood) -> tuple[Array, Array]:
-    """Return G, the estimate's derivatives in the bank's flat parameters and in the prior's.
+    @classmethod
+    def of(cls, sample: PilotSample) -> "ModularFit":
+        """Return the fit, which is made once for all who need it."""
+        if cls not in sample._shared:
+            sample._shared[cls] = cls(sample)
+        return sample._shared[cls]
 
-    Either kind, eta, acts through the log posterior l_i, so::
+    def inherited_covariance(self) -> Array:
+        """Return G Sigma G^T. An estimated prior moves with the bank, and has its own error too."""
+        bank, prior = self._cohort.bank, self._cohort.prior
+        if bank.exact and prior.covariance is None:
+            return np.zeros_like(self.local.covariance)
+        covariance = bank.propagate(self.by_bank)
+        if prior.covariance is not None:
+            covariance = covariance + self.by_prior @ prior.covariance @ self.by_prior.T
+        rates = self.likelihood.data.model.working_rates(self.local.values)
+        return covariance * np.outer(rates, rates)
 
-        dp_ik / d eta = sum_q posterior_i(q) * (P_k(node q) - p_ik) * dl_i(node q) / d eta
-        G = -I^-1 sum_ik (p'_ik / p_ik) * dp_ik / d eta
-    """
-    model, nodes, (values,) = sample.model, sample.nodes, likelihood.parameters
-    curves, (log_rates,) = model.probabilities(values, nodes), likelihood.log_rates
-    # The terms in p_ik vanish, because the p'_ik sum to zero over the categories.
-    weights = [sample.posterior * (by_category.T @ curves) for by_category in log_rates]
-    responses = sample._cohort.responses[sample._examinees]
-    by_bank = item_gradients(sample.bank, responses, nodes, weights)
-    by_prior = np.array([each.sum(0) for each in weights]) @ sample.prior.log_gradients(nodes)
-    pull = -model.working_rates(values)[:, None] * invert(likelihood.expected_information)[0]
-    return pull @ by_bank, pull @ by_prior
+    @cached_property
+    def pulls(self) -> Array:
+        """(parameters, examinees, nodes): how the estimate falls as a log posterior rises there.
+
+        Anything else, eta, acts on the estimate through the log posterior l_i, so::
+
+            dp_ik / d eta = sum_q posterior_i(q) * (P_k(node q) - p_ik) * dl_i(node q) / d eta
+            G = -I^-1 sum_ik (p'_ik / p_ik) * dp_ik / d eta
+
+        The terms in p_ik vanish, because the p'_ik sum to zero over the categories. Like all that
+        follows from it, this is on the working scale.
+        """
+        model, nodes, counts, posterior = self.likelihood.data
+        (log_rates,) = self.likelihood.log_rates
+        inverse = invert(self.likelihood.expected_information)[0]
+        influence = np.einsum("fg,gki->fik", inverse, log_rates * counts[0].sum(0))
+        return posterior * (influence @ model.probabilities(self.local.values, nodes))
+
+    @cached_property
+    def by_prior(self) -> Array:
+        """The estimate's derivative in the prior's free parameters."""
+        cohort, groups = self._cohort, self._cohort.responses.groups
+        groups = None if groups is None else groups[self._examinees]
+        return -np.array([cohort.prior.total_gradient(cohort.nodes, x, groups) for x in self.pulls])
+
+    @cached_property
+    def by_bank(self) -> Array:
+        """G, the derivative in the bank's flat parameters, also by way of an estimated prior."""
+        cohort, sensitivity = self._cohort, self._cohort.prior.sensitivity
+        responses = cohort.responses[self._examinees]
+        direct = -item_gradients(cohort.bank, responses, cohort.nodes, self.pulls)
+        return direct if sensitivity is None else direct + self.by_prior @ sensitivity

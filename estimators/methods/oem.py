@@ -2,10 +2,13 @@
 
 import math
 
+import numpy as np
+
+from estimators.arrays import Array
 from estimators.contract import Capabilities, capable
 from estimators.estimate import Estimate
 from estimators.fitting.correction import D
-from estimators.fitting.item import ItemData, maximum_likelihood
+from estimators.fitting.item import ItemData, Likelihood, invert, maximum_likelihood
 from estimators.fitting.regression import Penalty, fit_binomial, indicators
 from estimators.kernels.marginal import maximise_modular
 from estimators.models.base import ItemModel
@@ -13,7 +16,7 @@ from estimators.models.fast_path import with_fast_path
 from estimators.sample import PilotSample
 
 
-@capable(Capabilities(models="all", several_traits=True))
+@capable(Capabilities(models="all", several_traits=True, sampling_weights=True))
 def oem(sample: PilotSample) -> Estimate:
     """Sum each examinee's ability out over their posterior at the fitted bank::
 
@@ -29,8 +32,9 @@ def oem(sample: PilotSample) -> Estimate:
     Returns
     -------
     Estimate
-        Values (parameters,), whose covariance is the inverse observed information. A likelihood
-        that levels off without a maximum is flagged as separated.
+        Values (parameters,), whose covariance is the inverse observed information, or under
+        sampling weights a sandwich. A likelihood that levels off without a maximum is flagged as
+        separated.
 
     References
     ----------
@@ -38,13 +42,27 @@ def oem(sample: PilotSample) -> Estimate:
     Wainer, H., & Mislevy, R. J. (1990). Item response theory, item calibration, and proficiency
     estimation. In *Computerized Adaptive Testing: A Primer*.
     """
-    return _maximise(sample.model, sample)
+    if sample._weights is None:
+        return _maximise(sample.model, sample)
+    solution = maximum_likelihood(modular_data(sample))
+    likelihood = solution.likelihood
+    return solution.estimates(sandwiched(likelihood, likelihood.observed_information)).at(0)
 
 
 def modular_data(sample: PilotSample) -> ItemData:
     """Return the data of the modular marginal likelihood, with a row for each examinee."""
     counts = indicators(sample.model, sample.responses)[None]
+    if sample._weights is not None:
+        counts = counts * sample._weights
     return ItemData(sample.model, sample.nodes, counts, sample.posterior)
+
+
+def sandwiched(likelihood: Likelihood, information: Array) -> Array:
+    """Return the information whose inverse is the sandwich covariance under sampling weights."""
+    model, counts = likelihood.data.model, likelihood.data.counts
+    scores = np.einsum("bfkr,bkr->bfr", likelihood.log_rates, counts)
+    variance = scores @ scores.swapaxes(1, 2) + model.log_prior(likelihood.parameters).precision
+    return information @ invert(variance) @ information
 
 
 def _maximise_two_pl(model: ItemModel, sample: PilotSample) -> Estimate:

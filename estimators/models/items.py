@@ -66,6 +66,20 @@ class Items:
         """Return the same items with other parameter values."""
         return Items(parameters, groups=self.groups)
 
+    def with_models(self, models: Sequence[ItemModel]) -> "Items":
+        """Return the same items under models that differ only in whether their slopes are fixed."""
+        rows = [
+            [*old.slopes(row)[: len(new.slope_names)], *row[len(old.slope_names) : len(old.names)]]
+            for old, new, row in zip(self.models, models, self.parameters, strict=True)
+        ]
+        return Items.of(models, rows)
+
+    def with_free_slopes(self) -> "Items":
+        """Return the same items, with every fixed slope as a parameter."""
+        if all(model.slope is None for model, _ in self.groups):
+            return self
+        return self.with_models([model.replace(slope=None) for model in self.models])
+
     def __len__(self) -> int:
         return len(self.parameters)
 

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from estimators.arrays import Array, read_only
 from estimators.models.fast_path import with_fast_path
@@ -60,7 +62,7 @@ class Bank(Items):
             return self.posterior_draws[rng.permutation(len(self.posterior_draws))[:n]]
         noise = rng.standard_normal((n, np.count_nonzero(self.filled)))
         if self.covariance is not None:
-            return _moved(self, noise @ self._root.T)
+            return _moved(self, noise @ self.root.T)
         spread = 0 if self.standard_errors is None else self.standard_errors[self.filled]
         return _moved(self, noise * spread)
 
@@ -74,9 +76,15 @@ class Bank(Items):
         return (jacobian * spread**2) @ jacobian.T
 
     @cached_property
-    def _root(self) -> Array:
-        assert self.covariance is not None
-        return np.linalg.cholesky(self.covariance)
+    def root(self) -> Any:
+        """A matrix R for which R R' is the covariance. It is sparse if there are only SEs."""
+        if self.covariance is not None:
+            return np.linalg.cholesky(self.covariance)
+        if self.posterior_draws is not None:
+            steps = self._posterior_steps
+            return (steps - steps.mean(0)).T / np.sqrt(len(steps) - 1)
+        spread = 0 if self.standard_errors is None else self.standard_errors[self.filled]
+        return sparse.diags_array(spread * np.ones(np.count_nonzero(self.filled)), format="csr")
 
     @cached_property
     def _posterior_steps(self) -> Array:

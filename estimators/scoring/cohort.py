@@ -11,7 +11,7 @@ from estimators.models.items import Items
 from estimators.scoring.bank import Bank
 from estimators.scoring.imputation import Imputations, impute
 from estimators.scoring.ml_ability import ml_abilities
-from estimators.scoring.posterior import posterior
+from estimators.scoring.posterior import posterior, posterior_by_blocks
 from estimators.scoring.prior import Prior
 from estimators.scoring.quadrature import Moments, make_nodes, moments
 from estimators.scoring.responses import Responses
@@ -74,7 +74,7 @@ class Cohort:
     @cached_property
     def posterior(self) -> Array:
         """(examinees, nodes): the posterior weights."""
-        return read_only(posterior(self.bank, self.responses, self.nodes, self.log_prior).weights)
+        return read_only(posterior_by_blocks(self.bank, self.responses, self.nodes, self.log_prior))
 
     @cached_property
     def posterior_moments(self) -> Moments:
@@ -150,8 +150,8 @@ class Cohort:
 
     def _log_priors(self, direction: int) -> Array:
         if self.prior.covariance is None and self.prior.sensitivity is None:
-            return np.broadcast_to(self.log_prior, (self.n_draws, len(self.nodes)))
-        shape = (self.n_draws, 2 * self.prior.n_traits)
+            return np.broadcast_to(self.log_prior, (self.n_draws, *self.log_prior.shape))
+        shape = (self.n_draws, self.prior.n_free)
         noise = self.stream.child("prior draws").rng().standard_normal(shape)
         errors = self.bank.steps_to(self.bank_draws)
         drawn = self.prior.draw_log_weights(self.nodes, direction * errors, direction * noise)

@@ -1,5 +1,6 @@
 """Plausible values: one draw from each examinee's posterior under each bank draw (Section 2.1)."""
 
+import inspect
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -53,14 +54,17 @@ def impute(
     Parameters
     ----------
     banks : (draws, items, parameters)
-    log_priors : (nodes,) or (draws, nodes)
+    log_priors : (nodes,) or (draws, nodes), or (draws, groups, nodes) for examinees in groups
     keys : (draws,)
         The keys of the random sequences from which the plausible values are drawn.
     advance : function, optional
         It is told how many more draws are done.
     """
-    log_priors = np.broadcast_to(log_priors, (len(banks), len(nodes)))
     advance = advance or (lambda _: None)
+    if responses.groups is not None:  # which only the general path takes
+        general = inspect.unwrap(impute_each)
+        return Imputations(*general(items, banks, responses, nodes, log_priors, keys, advance))
+    log_priors = np.broadcast_to(log_priors, (len(banks), len(nodes)))
     return Imputations(*impute_each(items, banks, responses, nodes, log_priors, keys, advance))
 
 

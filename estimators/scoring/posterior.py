@@ -1,6 +1,6 @@
 """Each examinee's posterior distribution of ability, given their operational responses."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from estimators.kernels.tables import sum_by_cell, weigh_nodes
 from estimators.models.fast_path import with_fast_path
 from estimators.models.items import Items
 from estimators.scoring import two_pl
+from estimators.scoring.blocks import by_blocks, fits_one_block
 from estimators.scoring.responses import Responses
 
 
@@ -22,8 +23,35 @@ def posterior(items: Items, responses: Responses, nodes: Array, log_prior: Array
     """Return the posterior weights, which are proportional to::
 
     prior(node q) * prod_j P_j(y_ij | node q),    over the items j that examinee i took
+
+    If the examinees are in groups, ``log_prior`` has a row for each.
     """
-    return Posterior(*weigh(items, responses, nodes, log_prior))
+    if responses.groups is None:
+        return Posterior(*weigh(items, responses, nodes, log_prior))
+    weights, log_likelihood = np.empty((len(responses), len(nodes))), 0.0
+    for group, rows, theirs in responses.by_group():
+        weights[rows], height = weigh(items, theirs, nodes, log_prior[group])
+        log_likelihood += height
+    return Posterior(weights, log_likelihood)
+
+
+def posterior_by_blocks(
+    items: Items,
+    responses: Responses,
+    nodes: Array,
+    log_prior: Array,
+    advance: Callable[[int], None] | None = None,
+) -> Array:
+    """Return the posterior weights of any number of examinees, with no memory beyond the result."""
+    if fits_one_block(responses, len(nodes)) and not advance:
+        return posterior(items, responses, nodes, log_prior).weights
+    weights = np.empty((len(responses), len(nodes)))
+
+    def fill(rows: slice, some: Responses) -> None:
+        weights[rows] = posterior(items, some, nodes, log_prior).weights
+
+    list(by_blocks(fill, responses, len(nodes), advance))
+    return weights
 
 
 @with_fast_path(two_pl.weigh)

@@ -1,10 +1,12 @@
 """The normal ability prior that is used in scoring."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from estimators.arrays import Array
 
@@ -45,6 +47,10 @@ class Prior:
     def n_traits(self) -> int:
         return np.size(self.mean)
 
+    @property
+    def n_free(self) -> int:
+        return 2 * self.n_traits
+
     @cached_property
     def correlations(self) -> Array:
         """(traits, traits)."""
@@ -71,6 +77,10 @@ class Prior:
         gradients = np.hstack([pull / self.sd, pull * z])
         return gradients - np.exp(self.log_weights(nodes)) @ gradients
 
+    def total_gradient(self, nodes: Array, weights: Array, groups: Array | None) -> Array:
+        """Return the sum of ``log_gradients`` under weights (examinees, nodes): (free,)."""
+        return weights.sum(0) @ self.log_gradients(nodes)
+
     def draw_log_weights(self, nodes: Array, bank_errors: Array, noise: Array) -> Array:
         """Return the log prior under each bank draw: (draws, nodes).
 
@@ -88,6 +98,49 @@ class Prior:
 
     def _distances(self, z: Array) -> Array:
         return z**2 if self.n_traits == 1 else (z @ np.linalg.inv(self.correlations) * z).sum(-1)
+
+
+@dataclass(frozen=True, eq=False)
+class GroupPriors(Prior):
+    """A prior for each group of examinees. ``mean`` and ``sd`` are those of them all together.
+
+    The free parameters are each group's in turn, and log weights have an axis for the groups.
+    """
+
+    parts: tuple[Prior, ...] = ()
+
+    @classmethod
+    def of(cls, parts: Sequence[Prior], sizes: Array) -> "GroupPriors":
+        means, sds = np.array([[part.mean, part.sd] for part in parts]).swapaxes(0, 1)
+        mean = np.average(means, 0, sizes)
+        sd = np.sqrt(np.average(sds**2 + (means - mean) ** 2, 0, sizes))
+        covariance = sensitivity = None
+        if parts[0].covariance is not None:
+            covariance = block_diag(*(part.covariance for part in parts))
+            sensitivity = np.vstack([part.sensitivity for part in parts])  # type: ignore[misc]
+        return cls(mean, sd, covariance, sensitivity, parts[0].correlation, tuple(parts))
+
+    @property
+    def n_free(self) -> int:
+        return 2 * self.n_traits * len(self.parts)
+
+    def moved(self, step: Array) -> Prior:
+        parts = tuple(map(Prior.moved, self.parts, np.split(step, len(self.parts))))
+        return replace(self, parts=parts, covariance=None, sensitivity=None)
+
+    def log_weights(self, nodes: Array) -> Array:
+        return np.array([part.log_weights(nodes) for part in self.parts])
+
+    def total_gradient(self, nodes: Array, weights: Array, groups: Array | None) -> Array:
+        by_group = (
+            part.total_gradient(nodes, weights[groups == group], None)
+            for group, part in enumerate(self.parts)
+        )
+        return np.concatenate(list(by_group))
+
+    def draw_log_weights(self, nodes: Array, bank_errors: Array, noise: Array) -> Array:
+        pairs = zip(self.parts, np.split(noise, len(self.parts), axis=1), strict=True)
+        return np.stack([part.draw_log_weights(nodes, bank_errors, own) for part, own in pairs], 1)
 
 
 def _normalised(log_density: Array) -> Array:

@@ -1,7 +1,7 @@
 """Scored responses to the operational items, complete or sparse."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -32,10 +32,14 @@ class Responses:
 
     When everyone took every item, ``scores`` is a dense array and ``taken`` is None. Otherwise both
     are CSR arrays with the same entries, and those of ``taken`` are all 1.
+
+    Real examinees may have ``groups``, which number their priors, and sampling ``weights``.
     """
 
     scores: Any
     taken: Any = None
+    groups: Array | None = None
+    weights: Array | None = None
     _cells: dict[int, Array] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -64,8 +68,26 @@ class Responses:
         return self.shape[0]
 
     def __getitem__(self, examinees: slice | Array) -> "Responses":
-        taken = None if self.taken is None else self.taken[examinees]
-        return Responses(self.scores[examinees], taken)
+        fields = (self.scores, self.taken, self.groups, self.weights)
+        return Responses(*[None if each is None else each[examinees] for each in fields])
+
+    def of_examinees_in(self, other: "Responses") -> "Responses":
+        """Return these responses with the groups and weights that their examinees have there."""
+        return Responses(self.scores, self.taken, other.groups, other.weights)
+
+    def without(self, item: int) -> "Responses":
+        """Return the responses as if nobody had taken this item."""
+        _, items, scores = entries = self.entries
+        kept = items != item
+        rest = self.from_entries(entries.examinees[kept], items[kept], scores[kept], self.shape)
+        return rest.of_examinees_in(self)
+
+    def by_group(self) -> Iterator[tuple[int, Array, "Responses"]]:
+        """Yield each group that occurs, with its examinees and their responses."""
+        assert self.groups is not None
+        for group in np.unique(self.groups).tolist():
+            rows = np.flatnonzero(self.groups == group)
+            yield group, rows, replace(self[rows], groups=None)
 
     def table(self) -> Array:
         """Return a new dense array, with NaN for an item not taken."""
@@ -94,10 +116,20 @@ class Responses:
         bounds, items = self.scores.indptr.astype(int), self.scores.indices.astype(np.uint32)
         return Entries(bounds, items, self.scores.data.astype(np.uint8))
 
+    @property
+    def n_entries(self) -> int:
+        return self.scores.size
+
+    def entries_of(self, examinees: slice) -> slice:
+        """Return where these examinees' responses stand in ``entries``."""
+        if self.taken is None:
+            return slice(examinees.start * self.shape[1], examinees.stop * self.shape[1])
+        return slice(*self.taken.indptr[[examinees.start, examinees.stop]])
+
     @cached_property
     def n_scores(self) -> int:
         """One more than the highest score."""
-        return 1 + int(self.entries.scores.max(initial=0))
+        return 1 + int((self.scores if self.taken is None else self.scores.data).max(initial=0))
 
     def cells(self, n_scores: int) -> tuple[Array, Array]:
         """Return the entries' bounds, and their rows in a table [item, score] with this width."""

@@ -9,10 +9,11 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.attempt import attempt
+from estimators.diagnostics.goodness import Groups, item_fit
 from estimators.dispatch import Dispatcher
 from estimators.estimate import Estimate
-from estimators.fitting.goodness import Groups, item_fit
 from estimators.fitting.item import bias_reduced
+from estimators.fitting.regression import indicators
 from estimators.methods.oem import modular_data, oem
 from estimators.models.base import ItemModel
 from estimators.pilot_data import PilotData, PilotItem, Predictions
@@ -104,7 +105,8 @@ class Calibrator:
         best = attempt(oem, sample).result
         is_sound = best is not None and not best.flags and np.isfinite(best.values).all()
         values = best.values if is_sound else None
-        fit = item_fit(sample.model, sample.posterior, sample.responses, sample.nodes, values)
+        counts = indicators(sample.model, sample.responses)
+        fit = item_fit(sample.model, sample.posterior, counts, sample.nodes, values)
         n_traits = sample.model.n_traits
         spread = sample.eap.reshape(-1, n_traits).var(0)
         error = sample.posterior_variance.reshape(-1, n_traits, n_traits).mean(0).diagonal()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.fitting.goodness import Groups, on_slopes
+from estimators.diagnostics.goodness import Groups, on_slopes
 from estimators.models.base import ItemModel
 from estimators.scoring.cohort import Cohort
 from simstudy.calibration.flags import FLAGS

@@ -1,14 +1,11 @@
 """From a file's difficulties to intercepts, and from its variances to the working scale."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from estimators.arrays import Array
 from estimators.models.base import ItemModel
 from estimators.models.catalogue import MODELS
 from estimators.models.gpcm import GPCM
-from estimators.models.items import Items
 
 
 def locations(model: ItemModel) -> slice:
@@ -32,20 +29,6 @@ def with_intercepts(model: ItemModel, values: Array, scale: float) -> Array:
     summed = values[..., locations(model)] @ _summing(model).T
     parameters[..., locations(model)] = -model.slopes(parameters) * summed
     return parameters
-
-
-def with_models(items: Items, models: Sequence[ItemModel]) -> Items:
-    """Return the same items under models that differ only in whether their slopes are fixed."""
-    rows = [
-        [
-            *slopes[list(new.traits)][: len(new.slope_names)],
-            *row[len(old.slope_names) : len(old.names)],
-        ]
-        for old, new, slopes, row in zip(
-            items.models, models, items.slopes, items.parameters, strict=True
-        )
-    ]
-    return Items.of(models, rows)
 
 
 def jacobian(model: ItemModel, parameters: Array, scale: float) -> Array:

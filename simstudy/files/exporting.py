@@ -12,7 +12,7 @@ from estimators.models.catalogue import MODELS
 from estimators.models.gpcm import GPCM
 from estimators.models.items import Items
 from simstudy.errors import InputError
-from simstudy.files.difficulties import has_difficulties, locations, with_models
+from simstudy.files.difficulties import has_difficulties, locations
 from simstudy.files.layouts import flexmirt
 from simstudy.files.layouts.layout import PlainItem, Trait
 from simstudy.files.names import listed
@@ -71,7 +71,7 @@ def plain_table(
         ses.append(dict(zip(model.names, error, strict=True)))
         difficulties.append(was.difficulties(given) if was.slopes(given).any() else {})
 
-    table = bank_table(names, with_models(items, models))
+    table = bank_table(names, items.with_models(models))
     table[list(table.filter(regex=r"^a\d*$"))] /= scale
     if scale != 1:
         table = table.drop(columns=list(table.filter(regex=r"^d\d*$")))

@@ -7,7 +7,6 @@ import numpy as np
 
 from estimators.scoring.bank import Bank
 from simstudy.files.bank import BankTable
-from simstudy.files.difficulties import with_models
 from simstudy.files.names import listed, position_finder
 from simstudy.files.reading import read_table
 from simstudy.files.remarks import Remarks, warning
@@ -75,7 +74,7 @@ def _with_slopes_as_labelled(bank: BankTable, labels: list[Label]) -> BankTable:
             return bank
         for row in fixed:
             models[row] = models[row].replace(slope=min(slopes))
-    return replace(bank, items=with_models(items, models), standard_errors=None)
+    return replace(bank, items=items.with_models(models), standard_errors=None)
 
 
 def _remark_on_guessing(bank: Bank, names: Sequence[str]) -> Remarks:

@@ -12,7 +12,7 @@ from support import oracle
 from estimators.fitting.bank import calibrate_bank
 from estimators.fitting.item import Likelihood, bias_reduced, invert
 from estimators.fitting.prior import estimate_prior
-from estimators.methods.modular_ml import modular_ml, sensitivities
+from estimators.methods.modular_ml import ModularFit, modular_ml
 from estimators.methods.oem import modular_data, oem
 from estimators.models.catalogue import MODELS
 from estimators.models.items import Items
@@ -134,7 +134,9 @@ def test_it_solves_firths_equation_with_numerical_derivatives(name):
 def test_the_sensitivities_are_the_estimates_derivatives(name):
     items, table, responses, more = world(name)
     sample = sample_of(as_bank(items), table, responses, **more)
-    by_bank, by_prior = sensitivities(sample, bias_reduced(modular_data(sample)).likelihood)
+    fit = ModularFit(sample)
+    rates = sample.model.working_rates(fit.local.values)[:, None]
+    by_bank, by_prior = rates * fit.by_bank, rates * fit.by_prior
 
     def with_moved_bank(step):
         return sample_of(as_bank(items, step), table, responses, **more)

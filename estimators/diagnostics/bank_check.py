@@ -1,0 +1,198 @@
+"""Whether a bank fits the responses that it is to score, and if not, what is wrong with it.
+
+An item is flagged only if its departure is both significant and large, since 200,000 examinees
+make everything significant. The levels hold for the whole bank, by Bonferroni's inequality.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import betaincinv, chdtri, ndtr
+
+from estimators.arrays import Array
+from estimators.diagnostics.drift import Drift, estimate_drift
+from estimators.diagnostics.goodness import ItemFit, item_fit
+from estimators.diagnostics.left_out import Binned, bin_left_out
+from estimators.fitting.prior import estimate_priors
+from estimators.models.items import Items
+from estimators.pilot_items import intercept_rates
+from estimators.scoring.bank import Bank
+from estimators.scoring.posterior import posterior
+from estimators.scoring.prior import Prior
+from estimators.scoring.responses import Responses
+
+D = 1.702
+FEWEST_RESPONSES = 30
+# The chance that a sound bank gets a flag for a shift, a tilt, a curve's shape, and for its D.
+SHIFT_LEVEL, TILT_LEVEL, SHAPE_LEVEL, D_LEVEL = 0.03, 0.003, 0.003, 0.001
+LARGE_MOVE, LARGE_RMSD = 0.25, 0.05
+SMALLEST_CALIBRATION = 400  # of a bank that does not state its uncertainty
+_WIDESPREAD = 1 / 3  # of the responses; if so many are to flagged items, the fault is the bank's
+_MOST_ROUNDS, _EXAMINEES_FOR_THE_PRIOR = 4, 10_000
+
+
+@dataclass(frozen=True)
+class BankCheck:
+    """The findings on each item. Arrays of shape (items, 2) are for the shift and the tilt."""
+
+    binned: Binned
+    drift: Drift
+    standard_errors: Array  # (items, 2), with the bank's uncertainty
+    p: Array  # (items, 2); NaN for an item with too few responses
+    fits: list[ItemFit]  # of the moved curves
+    flags: list[str]  # "miskeyed", "slope_changed", "drift", "misfit" or ""
+    multiplier: float = 1.0  # that all slopes need; the other fields are found after applying it
+
+    @property
+    def n(self) -> Array:
+        return self.binned.counts.sum((1, 2))
+
+    @property
+    def is_flagged(self) -> Array:
+        return np.array(self.flags) != ""
+
+    @property
+    def is_widespread(self) -> bool:
+        """Whether so much is flagged that no single item is to blame."""
+        flagged = self.is_flagged
+        return flagged.sum() > 2 and self.n[flagged].sum() > _WIDESPREAD * self.n.sum()
+
+
+@dataclass(frozen=True)
+class BankChecker:
+    """Checks banks against one cohort. Its prior is always estimated, so that a wrong one cannot
+    pass for drift. Items beyond the first ``n_checked`` only help to score.
+    """
+
+    responses: Responses
+    nodes: Array
+    prior: Prior
+    n_checked: int
+    choices: Array | None = None
+    advance: Callable[[int], None] | None = None
+
+    def check(self, bank: Bank) -> BankCheck:
+        """Check each item, and whether a forgotten or doubled D explains the responses better."""
+        found = self._purified(bank)
+        multiplier = self._likelier_multiplier(bank, found)
+        if multiplier != 1:
+            rescaled = self._purified(_multiplied(bank, multiplier))
+            no_worse = rescaled.is_flagged.sum() < max(found.is_flagged.sum(), 1)
+            if no_worse and not rescaled.is_widespread:
+                return replace(rescaled, multiplier=multiplier)
+        return found
+
+    def _purified(self, bank: Bank) -> BankCheck:
+        """A faulty item spoils the scores that judge the others, so it is mended, the worst first.
+
+        Dropping it instead would bias an adaptive test's scores.
+        """
+        scoring: Items = bank
+        mended = np.zeros(len(bank), bool)
+        for _ in range(_MOST_ROUNDS):
+            prior = self._estimated_prior(scoring)
+            binned = bin_left_out(
+                scoring, self.responses, self.nodes, prior, self.choices, self.advance
+            )
+            found = self._judged(bank, binned, estimate_drift(bank, binned, self.nodes, ~mended))
+            sizes = np.hypot(*found.drift.change.T) * (found.is_flagged & ~mended)
+            if not sizes.any():
+                break
+            mended |= sizes >= sizes.max() / 2
+            moved, unmoved = found.drift.moved, bank.with_free_slopes()
+            scoring = moved.at(np.where(mended[:, None], moved.parameters, unmoved.parameters))
+        return found
+
+    def _judged(self, bank: Bank, binned: Binned, drift: Drift) -> BankCheck:
+        tested = binned.counts.sum((1, 2)) >= FEWEST_RESPONSES
+        tested[self.n_checked :] = False
+        n_tests = max(tested.sum(), 1)
+        from_bank = _unstated_variance(drift, tested) if bank.exact else drift.bank_variance
+        errors = np.sqrt(drift.sampling_variance + from_bank)
+        p = np.where(tested[:, None], 2 * ndtr(-np.abs(drift.change) / errors), np.nan)
+        is_large = np.abs(drift.change) > LARGE_MOVE
+        shifted, tilted = ((p * n_tests < [SHIFT_LEVEL, TILT_LEVEL]) & is_large).T
+
+        fits = [_fit(drift.moved, binned, self.nodes, j, tested[j]) for j in range(len(bank))]
+        findings = {
+            "miskeyed": tilted & ((drift.moved.slopes * bank.slopes).sum(1) < 0),
+            "slope_changed": tilted,
+            "drift": shifted,
+            "misfit": [fit.p * n_tests < SHAPE_LEVEL and fit.rmsd > LARGE_RMSD for fit in fits],
+        }
+        flags = np.select(list(findings.values()), list(findings), "").tolist()
+        return BankCheck(binned, drift, errors, p, fits, flags)
+
+    def _likelier_multiplier(self, bank: Bank, found: BankCheck) -> float:
+        """A likelihood-ratio test, deflated by the share of the variance that is the bank's."""
+        some, tested = self._some_responses, ~np.isnan(found.p[:, 0])
+        if not tested.any():
+            return 1.0
+        heights = {}
+        for multiplier in (1.0, D, 1 / D):
+            items = _multiplied(bank, multiplier)
+            log_prior = self._estimated_prior(items).log_weights(self.nodes)
+            heights[multiplier] = posterior(items, some, self.nodes, log_prior).log_likelihood
+        ratios = found.standard_errors[tested, 0] ** 2 / found.drift.sampling_variance[tested, 0]
+        inflation = 1 + (np.median(ratios) - 1) * len(some) / len(self.responses)
+        best = max(heights, key=heights.__getitem__)
+        return best if 2 * (heights[best] - heights[1]) / inflation > chdtri(1, D_LEVEL) else 1.0
+
+    @property
+    def _some_responses(self) -> Responses:
+        step = -(-len(self.responses) // _EXAMINEES_FOR_THE_PRIOR)
+        return replace(self.responses[::step], weights=None)
+
+    def _estimated_prior(self, items: Items) -> Prior:
+        with suppress(ValueError):
+            return estimate_priors(self._some_responses, items, self.nodes, self.prior)
+        return self.prior
+
+
+def _fit(items: Items, binned: Binned, nodes: Array, j: int, is_tested: bool) -> ItemFit:
+    model = items.models[j]
+    counts = binned.counts[j, list(model.scores)]
+    used, values = counts.any(0), items.parameters[j, : len(model.names)]
+    if not used.any():
+        return ItemFit(None)
+    rows = binned.posterior[j, used]
+    return item_fit(model, rows, counts[:, used], nodes, values if is_tested else None)
+
+
+def _unstated_variance(drift: Drift, tested: Array) -> Array:
+    """Return the largest error of the bank that its items' median shift leaves plausible.
+
+    Most banks come without a covariance, and hardly any is exact. The error is capped at that of a
+    small calibration, so that a bank in which everything is wrong cannot pass for an imprecise one.
+    """
+    largest = drift.typical_variance / SMALLEST_CALIBRATION
+    if not (n := tested.sum()):
+        return largest
+    middle = (n + 1) // 2
+    least = chdtri(1, 1 - betaincinv(middle, n + 1 - middle, 0.05))
+    for share in 0.8 ** np.arange(40):
+        squares = drift.change**2 / (drift.sampling_variance + share * largest)
+        if np.sort(squares[tested, 0])[middle - 1] >= least:
+            break
+    return share * largest
+
+
+def _multiplied(bank: Bank, multiplier: float) -> Bank:
+    """Return the bank with every slope multiplied, and every difficulty as it was."""
+    if multiplier == 1:
+        return bank
+    factors, models = np.ones(bank.parameters.shape), {}
+    for model, items, _ in bank.by_model():
+        grows = np.pad(intercept_rates(model) != 0, (len(model.slope_names), 0), constant_values=1)
+        factors[items, : len(grows)] = np.where(grows, multiplier, 1)
+        models[model] = model.replace(slope=model.slope and model.slope * multiplier)
+    flat = factors[bank.filled]
+    return Bank(
+        bank.parameters * factors,
+        None if bank.covariance is None else bank.covariance * flat * flat[:, None],
+        None if bank.standard_errors is None else bank.standard_errors * factors,
+        None if bank.posterior_draws is None else bank.posterior_draws * factors,
+        groups=tuple(group._replace(model=models[group.model]) for group in bank.groups),
+    )

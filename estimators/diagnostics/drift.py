@@ -1,0 +1,164 @@
+"""How far each operational item has moved from its values in the bank.
+
+Every model is a function of z = a . theta, so two numbers describe a move in any of them::
+
+    z  ->  z + shift + tilt * (z - centre) / spread
+
+The centre and spread are those of z among the item's examinees, weighted by their information.
+Both numbers are then in logits, and their errors are uncorrelated. For a 2PL item whose slope has
+stayed, the shift is the change in d.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from estimators.arrays import Array
+from estimators.diagnostics.left_out import Binned
+from estimators.models.base import ItemModel
+from estimators.models.items import Items
+from estimators.pilot_items import intercept_rates
+from estimators.scoring.bank import Bank
+from estimators.scoring.prior import Prior
+
+_MAX_STEPS, _TOLERANCE = 40, 1e-4
+_PRECISION = 0.01  # of a weak prior on both numbers, which keeps a separated item's finite
+
+
+class Drift(NamedTuple):
+    """Each array but ``moved`` is (items, 2), for the shift and the tilt."""
+
+    change: Array
+    moved: Items  # the items as the responses show them
+    sampling_variance: Array
+    bank_variance: Array  # what the bank's stated uncertainty adds
+    typical_variance: Array  # what a bank from one examinee of N(0, 1) would add
+
+
+def estimate_drift(bank: Bank, binned: Binned, nodes: Array, is_anchor: Array) -> Drift:
+    """Fit each item's move by maximum likelihood. The anchors are the items that set the scale."""
+    free = bank.with_free_slopes()
+    moved = free.parameters.copy()
+    change, variance, typical = np.empty((3, len(bank), 2))
+    information, by_scale = np.empty(len(bank)), np.empty((len(bank), 2, 2 * bank.n_traits))
+    by_parameter = np.zeros((len(bank), 2, bank.parameters.shape[1]))
+    population = np.exp(Prior.of_traits(bank.n_traits, 0.5).log_weights(nodes))
+    for model, items, parameters in bank.by_model():
+        counts = binned.counts[items[:, None], model.scores]
+        curves = _Curves(model.replace(slope=None), nodes, counts, binned.posterior[items])
+        start = free.parameters[items, : len(curves.model.names)]
+        fit = _Move(curves, start)
+        change[items], variance[items], moved[items, : start.shape[1]] = fit.solve()
+        information[items], by_scale[items] = fit.information[:, 0, 0], fit.by_scale()
+        by_parameter[items, :, : len(model.names)] = fit.imitating(
+            model.gradient(parameters, nodes)
+        )
+        typical[items] = fit.variances_in(population)
+    from_bank = _bank_variance(bank, by_parameter, by_scale, information * is_anchor)
+    return Drift(change, free.at(moved), variance, from_bank, typical)
+
+
+class _Curves(NamedTuple):
+    """Items of one model, with their binned responses."""
+
+    model: ItemModel
+    nodes: Array
+    counts: Array  # (items, categories, bins)
+    posterior: Array  # (items, bins, nodes)
+
+    def in_bins(self, at_nodes: Array) -> Array:
+        """Average (items, terms, categories, nodes) over each bin's posterior."""
+        n, *middle, n_nodes = at_nodes.shape
+        means = at_nodes.reshape(n, -1, n_nodes) @ self.posterior.swapaxes(1, 2)
+        return means.reshape(n, *middle, -1)
+
+    def rates(self, parameters: Array, terms: Array) -> tuple[Array, Array]:
+        """Return p in each bin, and its derivatives as z gains ``terms`` (items, terms, nodes)."""
+        p, first, _ = (x.swapaxes(0, 1) for x in self.model.along_z(parameters, self.nodes))
+        return self.in_bins(p), self.in_bins(first[:, None] * terms[:, :, None])
+
+    def products(self, p: Array, first: Array, second: Array) -> Array:
+        """Return the expected information between two sets of derivatives."""
+        return np.einsum("jfkb,jgkb,jkb->jfg", first, second, self.counts.sum(1)[:, None] / p)
+
+
+class _Move:
+    """The shift and the tilt of items of one model, from their values at ``start``."""
+
+    def __init__(self, curves: _Curves, start: Array) -> None:
+        self.curves, self.start, model = curves, start, curves.model
+        self.slopes = Items.of([model] * len(start), start).slopes
+        self.abilities = curves.nodes.reshape(len(curves.nodes), -1).T
+        z = self.slopes @ self.abilities
+        p, rates = curves.rates(start, np.stack([np.ones_like(z), z], axis=1))
+        moments = curves.products(p, rates, rates) + 1e-12 * np.eye(2)
+        centre = moments[:, 0, 1:] / moments[:, 0, :1]
+        spread = np.sqrt(np.maximum(moments[:, 1, 1:] / moments[:, 0, :1] - centre**2, 1e-4))
+        self.terms = np.stack([np.ones_like(z), (z - centre) / spread], axis=1)
+
+        n_slopes = len(model.slope_names)
+        shift = np.broadcast_to(np.pad(intercept_rates(model), (n_slopes, 0)), start.shape)
+        tilt = (start * (np.arange(start.shape[1]) < n_slopes) - centre * shift) / spread
+        self.directions = np.stack([shift, tilt], axis=1)
+        self.p, self.rates = curves.rates(start, self.terms)
+        self.information = self._information(self.p, self.rates)
+
+    def solve(self) -> tuple[Array, Array, Array]:
+        """Return the move by Fisher scoring, its variances, and the parameters after it.
+
+        A Wald test errs if the variance is taken at the end where it is smaller, so the larger of
+        the two is returned.
+        """
+        change, p, rates = np.zeros((len(self.start), 2)), self.p, self.rates
+        for _ in range(_MAX_STEPS):
+            covariance = np.linalg.inv(self._information(p, rates))
+            score = np.einsum("jfkb,jkb->jf", rates, self.curves.counts / p) - _PRECISION * change
+            step = np.einsum("jfg,jg->jf", covariance, score)
+            change += step / np.maximum(2 * np.abs(step).max(1, keepdims=True), 1)
+            parameters = self.start + np.einsum("jf,jfk->jk", change, self.directions)
+            if np.abs(step).max() < _TOLERANCE:
+                break
+            p, rates = self.curves.rates(parameters, self.terms)
+        both = np.array([covariance, np.linalg.inv(self.information)])
+        return change, both.diagonal(0, 2, 3).max(0), parameters
+
+    def imitating(self, gradient: Array) -> Array:
+        """Return the move that comes nearest to each of some changes in the curves."""
+        products = self.curves.products(self.p, self.rates, self.curves.in_bins(gradient))
+        return np.linalg.solve(self.information, products)
+
+    def by_scale(self) -> Array:
+        """Return the move that a change in each trait's origin and unit brings."""
+        first = self.curves.model.along_z(self.start, self.curves.nodes).first.swapaxes(0, 1)
+        origins = self.slopes[:, :, None] * np.ones_like(self.abilities)
+        terms = np.concatenate([origins, origins * self.abilities], axis=1)
+        return self.imitating(first[:, None] * terms[:, :, None])
+
+    def variances_in(self, population: Array) -> Array:
+        """Return the move's variances from one examinee with these weights on the nodes."""
+        p, first, _ = self.curves.model.along_z(self.start, self.curves.nodes)
+        weighted = self.terms * ((first**2 / p).sum(0) * population)[:, None]
+        information = weighted @ self.terms.swapaxes(1, 2) + 1e-9 * np.eye(2)
+        return np.linalg.inv(information).diagonal(0, 1, 2)
+
+    def _information(self, p: Array, rates: Array) -> Array:
+        return self.curves.products(p, rates, rates) + _PRECISION * np.eye(2)
+
+
+def _bank_variance(bank: Bank, by_parameter: Array, by_scale: Array, weights: Array) -> Array:
+    """Return the variance that the bank's own errors give to each move.
+
+    An error that all items share only moves the scale, which the estimated prior absorbs. So an
+    item's error counts as it departs from the best linear link through the other items.
+    """
+    blocks = [rates[:, filled] for rates, filled in zip(by_parameter, bank.filled, strict=True)]
+    errors = sparse.block_diag(blocks, "csr") @ bank.root
+    if sparse.issparse(errors):  # SEs alone do not say what the items share
+        return np.asarray(errors.power(2).sum(1)).reshape(-1, 2)
+    scale = by_scale.reshape(len(errors), -1)
+    weighted = scale.T * np.repeat(weights, 2)
+    link = np.linalg.pinv(weighted @ scale) @ weighted
+    errors -= scale @ (link @ errors)
+    leverage = np.minimum(np.einsum("if,fi->i", scale, link), 0.9)
+    return (np.einsum("is,is->i", errors, errors) / (1 - leverage) ** 2).reshape(-1, 2)

@@ -1,0 +1,50 @@
+"""Working through a large cohort a block of examinees at a time, which bounds the memory."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from estimators.scoring.responses import Responses
+
+Result = TypeVar("Result")
+
+_NUMBERS_IN_A_BLOCK = 4_000_000
+_MOST_THREADS = 4  # each holds a block
+
+
+def by_blocks(
+    function: Callable[[slice, Responses], Result],
+    responses: Responses,
+    n_nodes: int,
+    advance: Callable[[int], None] | None = None,
+) -> Iterator[Result]:
+    """Yield ``function(rows, their responses)`` for each block, in order.
+
+    The blocks depend on the data alone, so the number of threads changes no result. ``advance`` is
+    told how many more examinees are done.
+    """
+    n, size, advance = len(responses), _size(responses, n_nodes), advance or (lambda _: None)
+    if n <= size:
+        yield function(slice(0, n), responses)
+        advance(n)
+        return
+    blocks = [slice(first, min(first + size, n)) for first in range(0, n, size)]
+    n_threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    with ThreadPoolExecutor(n_threads) as threads:
+        begun: deque[Future[Result]] = deque()
+        for k, rows in enumerate(blocks):
+            for ahead in blocks[k + len(begun) : k + n_threads + 1]:
+                begun.append(threads.submit(lambda r: function(r, responses[r]), ahead))
+            yield begun.popleft().result()
+            advance(rows.stop - rows.start)
+
+
+def fits_one_block(responses: Responses, n_nodes: int) -> bool:
+    return len(responses) <= _size(responses, n_nodes)
+
+
+def _size(responses: Responses, n_nodes: int) -> int:
+    test_length = responses.n_entries // max(len(responses), 1)
+    return max(_NUMBERS_IN_A_BLOCK // max(n_nodes, 2 * test_length), 1)
