@@ -20,6 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
+    "nogil": True,  # so that threads can score blocks of examinees
     "no_cfunc_wrapper": True,
 }
 
