@@ -23,5 +23,5 @@ def lowest_versions(pyproject: str) -> list[str]:
 if __name__ == "__main__":
     pins = lowest_versions((environment.ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     environment.set_up("dev", FOLDER, pins)
-    pytest = ("-m", "pytest", "-q", "-n", "2", *sys.argv[1:])
+    pytest = ("-m", "pytest", "-q", "-n", "2", "--dist", "worksteal", *sys.argv[1:])
     sys.exit(environment.run(*pytest, cwd=environment.ROOT, folder=FOLDER))

@@ -21,6 +21,7 @@ INTEL_MAC = {"sys_platform": "darwin", "platform_machine": "x86_64"}
 
 def lend_compiled_kernels(installed):
     """Compiling them all again takes long, so only those of random.py are left to do."""
+    (installed / "__pycache__").mkdir(exist_ok=True)
     for source in installed.glob("*.py"):
         ours = ROOT / "estimators" / "kernels" / source.name
         shutil.copystat(ours, source)  # Numba's cache follows the time of the source

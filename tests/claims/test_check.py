@@ -88,7 +88,8 @@ def test_a_resampled_error_agrees_with_the_paired_formula(runs):
 
 def test_other_models_are_no_evidence(here):
     design = CELL | {"cohort_mean": 1}
-    study = simstudy.load_study("headline", design=design, replications=12, jobs=1, report=False)
+    settings = {"estimators": ESTIMATORS, "replications": 12, "jobs": 1, "report": False}
+    study = simstudy.load_study("headline", design=design, **settings)
     for table in simstudy.check_runs(simstudy.run_study(study).path):
         assert set(table["verdict"]) == {"not run"}
 

@@ -1,6 +1,5 @@
 """Study files and overrides mean what their author meant, or are refused."""
 
-import functools
 import itertools
 import tracemalloc
 from pathlib import Path
@@ -213,12 +212,6 @@ pairs = st.lists(st.tuples(st.sampled_from(NAMES), values), min_size=1, max_size
 fuzz = settings(max_examples=500, suppress_health_check=list(HealthCheck))
 
 
-@pytest.fixture
-def quickly(here, monkeypatch):
-    """Hydra composes each shipped study once, since that is most of the time of a load."""
-    monkeypatch.setattr(config, "_compose_shipped", functools.cache(config._compose_shipped))
-
-
 def assert_a_study_or_an_input_error(*arguments):
     try:
         study = load_study(*arguments)
@@ -231,13 +224,13 @@ def assert_a_study_or_an_input_error(*arguments):
 
 @fuzz
 @given(pairs)
-def test_any_overrides_give_a_study_or_an_input_error(quickly, pairs):
+def test_any_overrides_give_a_study_or_an_input_error(here, pairs):
     assert_a_study_or_an_input_error("headline", *(f"{key}={value}" for key, value in pairs))
 
 
 @fuzz
 @given(pairs, st.sampled_from(["utf-8", "utf-8", "utf-16", "latin-1"]))
-def test_any_study_file_gives_a_study_or_an_input_error(quickly, pairs, encoding):
+def test_any_study_file_gives_a_study_or_an_input_error(here, pairs, encoding):
     lines = [f"{key}: {value}" for key, value in {"defaults": "headline", **dict(pairs)}.items()]
     Path("mine.yaml").write_bytes("\n".join(lines).encode(encoding, "replace"))
     assert_a_study_or_an_input_error("mine.yaml")
