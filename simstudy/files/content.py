@@ -6,8 +6,9 @@ import io
 import itertools
 import re
 import zlib
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO
 
 from simstudy.errors import InputError
 from simstudy.files.paths import shown, split_sheet
@@ -15,6 +16,8 @@ from simstudy.files.remarks import Remarks, not_used
 from simstudy.files.workbook import read_sheet
 
 MAX_BYTES = 4 * 10**9
+PIECE = 1 << 24  # bytes that are read at a time
+_MOST_LINES_IN_A_CELL = 1000
 PARQUET = b"PAR1"
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _MARKS = {
@@ -42,37 +45,102 @@ _OTHER_FORMATS = {
 }
 
 
-class Content(NamedTuple):
-    data: bytes
-    stored: tuple[str, ...]  # such as ("gzip", "cp1252")
-    remarks: Remarks = Remarks()
+class Content:
+    """A file as pieces of UTF-8 text with \\n line ends. A Parquet file is one piece, as it is.
+
+    ``on_read`` is told the share of the file that has been read. What the file is ``stored`` as,
+    such as ("gzip", "cp1252"), is known once all its pieces have been read.
+    """
+
+    def __init__(self, path: Path, on_read: Callable[[float], None] = lambda _: None) -> None:
+        self._path, self._sheet_title = split_sheet(path)
+        self._name, self._on_read = shown(self._path), on_read
+        self.stored: tuple[str, ...] = ()
+        self.remarks = Remarks()
+        self.pieces = self._read()
+
+    @property
+    def data(self) -> bytes:
+        return b"".join(self.pieces)
+
+    def _read(self) -> Generator[bytes, None, None]:
+        try:
+            size = self._path.stat().st_size
+            _check_size(self._name, size)
+            with self._path.open("rb") as file:
+                yield from self._converted(self._unpacked(file, size))
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            what = "is a damaged or incomplete gzip file; copy it again"
+            raise InputError(f"{self._name} {what}") from None
+        except OSError as error:
+            raise InputError(f"cannot read {self._name}: {error.strerror}") from None
+
+    def _unpacked(self, file: io.BufferedReader, size: int) -> Iterator[bytes]:
+        stream: BinaryIO | gzip.GzipFile = file
+        if file.peek(2).startswith(_GZIP):
+            stream, self.stored = gzip.GzipFile(fileobj=file), ("gzip",)
+        n_bytes = 0
+        while piece := stream.read(PIECE):
+            _check_size(self._name, n_bytes := n_bytes + len(piece))
+            yield piece
+            self._on_read(file.tell() / size if size else 0)  # a pipe has no size
+
+    def _converted(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
+        first = next(pieces, b"")
+        pieces = itertools.chain([first], pieces)
+        if first.startswith(PARQUET):
+            self.stored += ("Parquet",)
+            yield b"".join(pieces)
+        elif first.startswith(_ZIP):
+            sheet = read_sheet(self._name, b"".join(pieces), self._sheet_title)
+            self.stored += (f"Excel sheet {sheet.title!r}",)
+            self.remarks = not_used("sheet", list(map(repr, sheet.other_titles)), self._name)
+            yield sheet.text
+        else:
+            _refuse_other_formats(self._name, first)
+            yield from self._as_utf8(pieces, _wide_encoding(first))
+
+    def _as_utf8(self, pieces: Iterator[bytes], wide: str | None) -> Iterator[bytes]:
+        code_page = None
+        if wide:
+            self.stored += (wide,)
+            pieces = (text.encode() for text in codecs.iterdecode(pieces, wide))
+        try:
+            for data in _whole_lines(pieces):
+                if not (code_page or _is_utf8(data)):
+                    self.stored += (code_page := _guess_encoding(data),)
+                text = data.decode(code_page, errors="replace").encode() if code_page else data
+                if b"\0" in text:
+                    raise UnicodeError
+                if b"\r" in text:
+                    text = (
+                        text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+                    )
+                yield text.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+        except UnicodeError:
+            raise InputError(f"{self._name} is not a text file; {_CURE}") from None
 
 
-def read_content(path: Path) -> Content:
-    """Read a file as UTF-8 text with \\n line ends. A Parquet file is returned as it is."""
-    path, sheet_title = split_sheet(path)
-    name = shown(path)
-    try:
-        _check_size(name, path.stat().st_size)
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {name}: {error.strerror}") from None
-    stored: tuple[str, ...] = ()
-    if data.startswith(_GZIP):
-        data, stored = _decompress(name, data), ("gzip",)
-    if data.startswith(PARQUET):
-        return Content(data, (*stored, "Parquet"))
-    if data.startswith(_ZIP):
-        sheet = read_sheet(name, data, sheet_title)
-        unused = not_used("sheet", list(map(repr, sheet.other_titles)), name)
-        return Content(sheet.text, (*stored, f"Excel sheet {sheet.title!r}"), unused)
-    _refuse_other_formats(name, data)
-    data, encoding = _as_utf8(name, data)
-    if encoding != "utf-8":
-        stored += (encoding,)
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return Content(data.removesuffix(b"\x1a"), stored)
+read_content = Content
+
+
+def _whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Move the cut between two pieces to the end of a line, outside quotation marks."""
+    rest = next(pieces, b"")
+    for piece in pieces:
+        line_end = b"\n" if b"\n" in rest else b"\r"
+        cut = end = rest.rfind(line_end, 0, len(rest) if line_end == b"\n" else -2) + 1
+        n_quotes = rest.count(b'"', 0, end)
+        for _ in range(_MOST_LINES_IN_A_CELL):
+            if n_quotes % 2 == 0:
+                cut = end
+                break
+            start = rest.rfind(line_end, 0, end - 1) + 1
+            n_quotes, end = n_quotes - rest.count(b'"', start, end), start
+        if cut:
+            yield rest[:cut]
+        rest = rest[cut:] + piece
+    yield rest
 
 
 def _refuse_other_formats(path: str, data: bytes) -> None:
@@ -90,33 +158,18 @@ def _check_size(path: str, n_bytes: int) -> None:
         )
 
 
-def _decompress(path: str, data: bytes) -> bytes:
-    unpacked = io.BytesIO()
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-            while piece := stream.read(1 << 24):
-                unpacked.write(piece)
-                _check_size(path, unpacked.tell())
-    except (OSError, EOFError, zlib.error):
-        raise InputError(f"{path} is a damaged or incomplete gzip file; copy it again") from None
-    return unpacked.getvalue()
+def _wide_encoding(start: bytes) -> str | None:
+    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+    if encoding is None and b"\0" in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return encoding
 
 
-def _as_utf8(path: str, data: bytes) -> tuple[bytes, str]:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+def _is_utf8(data: bytes) -> bool:
     try:
-        if encoding is not None:
-            data = data.decode(encoding).encode()
-        elif not data.isascii():
-            data.decode()
+        return data.isascii() or bool(data.decode())
     except UnicodeError:
-        encoding = _guess_encoding(data)
-        data = data.decode(encoding, errors="replace").encode()
-    if b"\0" in data:
-        raise InputError(f"{path} is not a text file; {_CURE}")
-    return data.removeprefix(codecs.BOM_UTF8), encoding or "utf-8"
+        return False
 
 
 def _guess_encoding(data: bytes) -> str:

@@ -4,23 +4,26 @@ import csv
 import io
 import itertools
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from estimators.arrays import Array
 from simstudy.errors import InputError
 from simstudy.files.cells import is_note, is_number
+from simstudy.files.coding import CODED, ColumnCoder, PlainColumn
 
 MAX_COLUMNS, MAX_CELLS = 100_000, 1_000_000_000
 # Of separators that fit equally well the first wins, since commas may be decimal commas.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_HEAD_ROWS = 50
+_HEAD_ROWS, _HEAD_BYTES = 50, 1 << 21
+_THREADS = 2  # more would only wait for the one that reads the file
 
 Row = list[str]
 Line = tuple[int, str]  # its number and its text
@@ -35,34 +38,42 @@ class Grid(NamedTuple):
 
 
 def parse(
-    name: str, data: bytes, is_header: Callable[[Row], bool], uneven: re.Pattern[str]
+    name: str,
+    pieces: Iterator[bytes],
+    is_header: Callable[[Row], bool],
+    uneven: re.Pattern[str],
+    coded: bool,
 ) -> Grid:
-    """Cut text into rows of one length, or any if the first, joined by tabs, matches ``uneven``."""
+    """Cut text into rows of one length, or any if the first, joined by tabs, matches ``uneven``.
+
+    Each of ``pieces`` holds whole rows. ``coded`` columns hold each distinct text only once.
+    """
+    data = b""
+    while len(data) < _HEAD_BYTES and (piece := next(pieces, None)) is not None:
+        data += piece
     try:
         separator = max(SEPARATORS, key=lambda each: _agreement(data, each))
         if uneven.match(data[:1000].decode(errors="replace")):
             separator = "\t"  # though commas in its names may cut the rows more evenly
         if separator == " ":
-            data = _single_spaced(data)
+            data, pieces = _single_spaced(data), map(_single_spaced, pieces)
         head = list(itertools.islice(_rows(data, separator), _HEAD_ROWS))
         if not head:
             raise InputError(f"{name} is empty; export it again")
         head = head[_count_titles([cells for _, _, cells in head]) :]
         (number, end, first), body = head[0], [cells for _, _, cells in head[1:]]
-        if len(first) > MAX_COLUMNS or len(first) * data.count(b"\n") > MAX_CELLS:
-            limits = f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells"
-            raise InputError(f"{name} passes the limits of {limits}; use the long layout")
+        _check_size(name, len(first), data.count(b"\n"))
         if uneven.match("\t".join(first)):
-            return _padded(data, number, separator)
+            return _padded(b"".join([data, *pieces]), number, separator)
     except csv.Error:
         raise InputError(f"{name} has a quotation mark that is never closed; remove it") from None
     header = _fitted(first, body) if is_header(first) else None
     width = len(header or first)
-    columns, rows, notes = _read_body(name, data, end, number + 1, separator, width)
+    cut = partial(_cut, separator=separator, width=width, coded=coded)
+    parts = _in_threads(cut, filter(None, itertools.chain([data[end:]], pieces)))
     if header is None:
-        pairs = zip(first, columns, strict=True)
-        columns = [pa.chunked_array([[cell], *rest.chunks], pa.string()) for cell, rest in pairs]
-        rows = np.append(number, rows)
+        parts = itertools.chain([_Part([pa.chunked_array([[cell]]) for cell in first], 1)], parts)
+    columns, rows, notes = _joined(name, parts, number + (header is not None), width, coded)
     titles = [line for line in _lines(data[:end]) if line[0] < number]
     return Grid(header, columns, rows, separator, titles + notes)
 
@@ -91,7 +102,7 @@ def _rows(data: bytes, separator: str) -> Iterator[tuple[int, int, Row]]:
 
 def _agreement(data: bytes, separator: str) -> int:
     """Count the first rows that a separator cuts into the same number of cells."""
-    start = data[: 1 << 21]
+    start = data[:_HEAD_BYTES]
     rows = _rows(_single_spaced(start) if separator == " " else start, separator)
     try:
         widths = Counter(len(cells) for _, _, cells in itertools.islice(rows, _HEAD_ROWS))
@@ -135,45 +146,88 @@ def _padded(data: bytes, first_number: int, separator: str) -> Grid:
     return Grid(None, arrays, numbers, separator, others)
 
 
-def _read_body(
-    name: str, data: bytes, start: int, first_number: int, separator: str, width: int
-) -> tuple[list[Any], Array, list[Line]]:
+def _check_size(name: str, width: int, n_rows: int) -> None:
+    if width > MAX_COLUMNS or width * n_rows > MAX_CELLS:
+        limits = f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells"
+        raise InputError(f"{name} passes the limits of {limits}; use the long layout")
+
+
+class _Part(NamedTuple):
+    """The rows of one piece of text, which are numbered from 0."""
+
+    columns: list[Any]
+    n_rows: int  # with those that are skipped
+    skipped: tuple[Line, ...] = ()
+    fault: Line | None = None
+
+
+def _cut(data: bytes, separator: str, width: int, coded: bool) -> _Part:
     names = [str(k) for k in range(width)]
-    if start == len(data):
-        return [pa.chunked_array([], pa.string())] * width, np.arange(0), []
-    skipped: list[int] = []
-    notes: list[Line] = []
-    faults: list[str] = []
+    skipped: list[Line] = []
+    faults: list[Line] = []
 
     def on_uneven_row(row: Any) -> str:
         text = row.text.strip(f' "{separator}')
         if not text or text.startswith("#") or (row.actual_columns == 1 and is_note(text)):
-            skipped.append(row.number - 1)
-            if text:
-                notes.append((first_number + row.number - 1, text))
+            skipped.append((row.number - 1, text))
             return "skip"
+        what = f"{row.actual_columns} cell(s) where the table has {width}"
         faults.append(
-            f"{name}, row {first_number + row.number - 1}: {row.actual_columns} cell(s) where "
-            f"the table has {width}; look for a lost or extra separator or quotation mark"
+            (row.number - 1, f"{what}; look for a lost or extra separator or quotation mark")
         )
         return "error"
 
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)[start:]),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 25),
             pyarrow.csv.ParseOptions(
                 delimiter=separator,
                 newlines_in_values=True,
                 ignore_empty_lines=False,
                 invalid_row_handler=on_uneven_row,
             ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, CODED if coded else pa.string())
+            ),
         )
     except pa.ArrowInvalid:
-        raise InputError(faults[0] if faults else f"{name} is not a table of text") from None
-    rows = first_number + np.delete(np.arange(len(table) + len(skipped), dtype=np.int32), skipped)
-    swallowed = pc.ends_with(table.columns[-1][-1:], "\n").to_pylist() == [True]
-    if swallowed and data.count(b'"') % 2:
-        raise InputError(f"{name}, row {rows[-1]}: a quotation mark is never closed; remove it")
-    return table.columns, rows, notes
+        return _Part([], 0, fault=faults[0] if faults else (-1, "is not a table of text"))
+    n_rows = len(table) + len(skipped)
+    if len(table) and table.columns[-1][-1].as_py().endswith("\n") and data.count(b'"') % 2:
+        return _Part([], 0, fault=(n_rows - 1, "a quotation mark is never closed; remove it"))
+    return _Part(table.columns, n_rows, tuple(skipped))
+
+
+def _in_threads(cut: Callable[[bytes], _Part], pieces: Iterable[bytes]) -> Iterator[_Part]:
+    """Yield the parts in order. Unlike ``Executor.map``, this does not read all pieces at once."""
+    with ThreadPoolExecutor(_THREADS) as threads:
+        started: deque[Future[_Part]] = deque()
+        for piece in pieces:
+            started.append(threads.submit(cut, piece))
+            if len(started) > _THREADS:
+                yield started.popleft().result()
+        yield from (future.result() for future in started)
+
+
+def _joined(
+    name: str, parts: Iterator[_Part], first_number: int, width: int, coded: bool
+) -> tuple[list[Any], Array, list[Line]]:
+    """Return the columns, each row's number in the file, and the remarks between the rows."""
+    builders = [ColumnCoder() if coded else PlainColumn() for _ in range(width)]
+    number, skipped = first_number, []
+    for part in parts:
+        if part.fault:
+            row, fault = part.fault
+            raise InputError(
+                f"{name} {fault}" if row < 0 else f"{name}, row {number + row}: {fault}"
+            )
+        for builder, column in zip(builders, part.columns, strict=True):
+            builder.add(column)
+        skipped += [(number + row, text) for row, text in part.skipped]
+        _check_size(name, width, (number := number + part.n_rows) - 1)
+    columns = [builder.column() for builder in builders]
+    rows = np.arange(first_number, number, dtype=np.int32)
+    if skipped:
+        rows = np.delete(rows, [row - first_number for row, _ in skipped])
+    return columns, rows, [line for line in skipped if line[1]]

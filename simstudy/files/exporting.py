@@ -15,7 +15,7 @@ from simstudy.errors import InputError
 from simstudy.files.difficulties import has_difficulties, locations
 from simstudy.files.layouts import flexmirt
 from simstudy.files.layouts.layout import PlainItem, Trait
-from simstudy.files.names import listed
+from simstudy.files.names import listed, natural
 from simstudy.files.writing import bank_table, in_table_order
 from simstudy.output import csv_text
 
@@ -116,7 +116,8 @@ def _mirt_rows(items: list[PlainItem], _scale: float) -> list[Row]:
         else:
             row |= _numbered("d", item.intercepts)
         rows.append(row)
-    return rows
+    order = sorted({name for row in rows for name in row}, key=natural)
+    return [dict.fromkeys(order, np.nan) | row for row in rows]
 
 
 def _catr_rows(items: list[PlainItem], scale: float) -> list[Row]:

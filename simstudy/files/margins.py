@@ -2,14 +2,13 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from estimators.arrays import Array
 from simstudy.files.cells import BLANKS, as_number, clean, heading, is_note, is_number
+from simstudy.files.coding import is_blank, plain, where_text
 from simstudy.files.table import Table
 
 _TOTALS = ("total", "totals", "grandtotal", "sum")
@@ -30,12 +29,6 @@ def without_margins(table: Table) -> Table:
     return table
 
 
-def _blank(column: Any) -> Array:
-    if not pa.types.is_string(column.type):
-        return column.is_null(nan_is_null=True).to_numpy()
-    return pc.equal(pc.utf8_trim_whitespace(column), "").fill_null(True).to_numpy()
-
-
 def _arranged(table: Table, order: list[int]) -> Table:
     header = table.header and [table.header[k] for k in order]
     return replace(table, header=header, columns=[table.columns[k] for k in order])
@@ -43,7 +36,7 @@ def _arranged(table: Table, order: list[int]) -> Table:
 
 def _without_empty_columns(table: Table) -> Table:
     named = table.header or [""] * len(table.columns)
-    used = [k for k, column in enumerate(table.columns) if named[k] or not _blank(column).all()]
+    used = [k for k, column in enumerate(table.columns) if named[k] or not is_blank(column).all()]
     return _arranged(table, used)
 
 
@@ -58,9 +51,9 @@ def _with_row_names_first(table: Table) -> Table:
 def _without_notes(table: Table) -> Table:
     """Remove the rows that are empty or hold only a remark."""
     first, second, *others = table.columns
-    bare = np.flatnonzero(_blank(second))  # rows with nothing after their first cell
+    bare = np.flatnonzero(is_blank(second))  # rows with nothing after their first cell
     for column in others:
-        bare = bare[_blank(column.take(bare))]
+        bare = bare[is_blank(column.take(bare))]
     texts = [(text or "").strip() for text in first.take(bare).cast(pa.string()).to_pylist()]
     pairs = zip(bare.tolist(), texts, strict=True)
     return table.passing_over([row for row, text in pairs if not text or is_note(text)])
@@ -70,9 +63,7 @@ def _without_repeated_headers(table: Table) -> Table:
     """Remove the headers that remain where files were pasted one below another."""
     if all(as_number(text) is not None for text in table.header):  # a row of data could equal it
         return table
-    if not pa.types.is_string(table.columns[-1].type):
-        return table
-    alike = pc.equal(table.columns[-1], table.header[-1]).fill_null(False).to_numpy()
+    alike = where_text(table.columns[-1], lambda texts: pc.equal(texts, table.header[-1]))
     rows = np.flatnonzero(alike)[:_ROWS_SAMPLED].tolist()
     return table.passing_over([row for row in rows if table.row(row) == table.header])
 
@@ -97,7 +88,7 @@ def _starts_with_units(table: Table) -> bool:
         return False
     above_numbers = []
     for cell, column in zip(first_row, table.columns, strict=True):
-        sample = column[1:_ROWS_SAMPLED].unique().cast(pa.string()).to_pylist()
+        sample = plain(column[1:_ROWS_SAMPLED]).unique().cast(pa.string()).to_pylist()
         below = [text for raw in sample if (text := clean(raw or "")).lower() not in BLANKS]
         if cell in below and not _UNIT.fullmatch(cell):
             return False

@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from estimators.arrays import Array
 from simstudy.errors import InputError
 from simstudy.files.cells import UNSAVED, as_number, clean, heading, quoted
+from simstudy.files.coding import encoded, plain
 from simstudy.files.names import first_repeat, listed
 from simstudy.files.remarks import Remarks, not_used, row_label, warning
 
@@ -25,7 +25,7 @@ _RECALCULATE = "open the workbook in a spreadsheet program, recalculate, and sav
 class Table:
     name: str
     header: list[str]  # empty if there is none
-    columns: list[Any]  # Arrow arrays
+    columns: list[Any]  # Arrow arrays, which may be coded
     rows: Array  # each row's number, as the user sees it
     stored: tuple[str, ...] = ()  # such as ("gzip", "semicolons")
     remarks: Remarks = field(default_factory=Remarks)
@@ -120,9 +120,8 @@ class Table:
         return codes, texts
 
     def _encoded(self, k: int) -> tuple[Array, list[str]]:
-        encoded = pc.dictionary_encode(self.columns[k], null_encoding="encode").combine_chunks()
-        texts = [clean(text or "") for text in encoded.dictionary.cast(pa.string()).to_pylist()]
-        return encoded.indices.to_numpy(), texts
+        codes, cells = encoded(self.columns[k])
+        return codes, [clean(text or "") for text in cells.cast(pa.string()).to_pylist()]
 
     def check_names(self, names: list[str]) -> None:
         """Refuse the names of the rows' items, if one is blank or comes twice."""
@@ -145,7 +144,7 @@ class Table:
     def numbers(self, k: int, names: list[str] | None = None, *, blanks: bool = False) -> Array:
         """Return a column of finite numbers, with NaN for a blank where ``blanks`` allows it."""
         try:
-            numbers = self.columns[k].cast(pa.float64()).to_numpy()
+            numbers = plain(self.columns[k]).cast(pa.float64()).to_numpy()
         except pa.ArrowException:
             found = [as_number(text) for text in self.texts(k)]
             numbers = np.array([np.inf if number is None else number for number in found])

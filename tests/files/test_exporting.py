@@ -1,22 +1,35 @@
 """Written banks are read back unchanged, with their covariance, and mean the same to R."""
 
+import io
+import shutil
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from estimators.models.catalogue import MODELS
 from estimators.scoring.bank import Bank
+from estimators.scoring.posterior import posterior_means
+from estimators.scoring.prior import Prior
+from estimators.scoring.quadrature import make_nodes
+from estimators.scoring.responses import Responses
 from simstudy.errors import InputError
 from simstudy.files.bank import read_bank
 from simstudy.files.exporting import LAYOUTS, bank_text
+from simstudy.files.layouts.layout import Trait
 from simstudy.files.remarks import Remarks
 from simstudy.files.uncertainty import read_uncertainty
 from simstudy.files.writing import covariance_table
 from simstudy.output import csv_text
 
+EXPORTED = Path(__file__).parents[1] / "data" / "exported"
 NAMES = ["op 1", "a,b;c", "=1+1", "-3", "007", "7", "1e3", 'say "so"', "é|ß", "@x", "q.d", "NA"]
 
 
-def random_bank(rng, kinds, n_traits=1, fixed_slope=1.0, gaps=False):
+def random_bank(rng, kinds, n_traits=1, fixed_slope=1.0, gaps=False, fewest_scores=3):
     models, rows = [], []
     for kind in kinds:
         traits = tuple(sorted(rng.permutation(n_traits)[: rng.integers(1, n_traits + 1)].tolist()))
@@ -24,7 +37,7 @@ def random_bank(rng, kinds, n_traits=1, fixed_slope=1.0, gaps=False):
         if model.slope:
             model = model.replace(slope=fixed_slope)
         if len(model.scores) > 2:
-            scores = range(rng.integers(2, 6))
+            scores = range(rng.integers(fewest_scores, 6))
             model = model.replace(scores=(0, 1, 3) if gaps else tuple(scores))
         own = np.sort(rng.normal(size=len(model.own)))[::-1]
         if kind == "3pl":
@@ -52,9 +65,9 @@ def test_a_written_bank_is_read_back_with_its_covariance(tmp_path, seed):
     kinds = rng.choice(rng.choice(list(MODELS), rng.integers(1, 7)), rng.integers(1, 7))
     n_traits, gaps = int(rng.choice([1, 1, 1, 1, 2, 3])), rng.random() < 0.2
     scale, fixed_slope = rng.choice([1.0, 1.702], 2).tolist()
-    bank = random_bank(rng, kinds, n_traits, fixed_slope, gaps)
+    bank = random_bank(rng, kinds, n_traits, fixed_slope, gaps, fewest_scores=2)
     while not bank.slopes[:, -1].any():  # no file shows a last trait that no item measures
-        bank = random_bank(rng, kinds, n_traits, fixed_slope, gaps)
+        bank = random_bank(rng, kinds, n_traits, fixed_slope, gaps, fewest_scores=2)
     names = rng.permutation(NAMES)[: len(bank)].tolist()
     covariance = covariance_table(names, bank).reset_index()
     covariance = saved(tmp_path, "covariance.csv", csv_text(covariance, 12))
@@ -102,3 +115,109 @@ def test_a_layout_refuses_what_it_cannot_hold(layout, scale, settings, message):
     bank = random_bank(np.random.default_rng(0), ["3pl", "gpcm"], **settings)
     with pytest.raises(InputError, match=message):
         bank_text(["p", "q"], bank, layout, scale)
+
+
+def bank_for_mirt(n_traits):
+    return random_bank(np.random.default_rng(5), [*MODELS, *MODELS], n_traits)
+
+
+@pytest.mark.parametrize(("name", "n_traits"), [("mixed", 1), ("two_traits", 2)])
+def test_mirt_gives_our_eaps_from_the_written_bank(name, n_traits):
+    bank = bank_for_mirt(n_traits)
+    written = pd.read_csv(io.StringIO(bank_text(NAMES, bank, "mirt", 1.702)))
+    pd.testing.assert_frame_equal(written, pd.read_csv(EXPORTED / f"{name}.csv"), rtol=1e-10)
+    responses = Responses.from_table(pd.read_csv(EXPORTED / f"{name}-responses.csv").to_numpy())
+    prior = Prior.of_traits(n_traits, 0)
+    nodes = make_nodes(61, prior)
+    ours = posterior_means(bank, responses, nodes, prior.log_weights(nodes))
+    theirs = pd.read_csv(EXPORTED / f"{name}-eap.csv").to_numpy()
+    np.testing.assert_allclose(ours.reshape(theirs.shape), theirs, atol=1e-6)
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R with mirt")
+def test_the_stored_eaps_are_mirts(tmp_path):
+    if subprocess.run(["Rscript", "-e", "library(mirt)"], capture_output=True).returncode:
+        pytest.skip("needs mirt")
+    subprocess.run(["Rscript", "make.R", tmp_path], cwd=EXPORTED, check=True)
+    for name in ("mixed-eap.csv", "two_traits-eap.csv"):
+        np.testing.assert_allclose(pd.read_csv(tmp_path / name), pd.read_csv(EXPORTED / name))
+
+
+# With a = 1.7 and D = 1.7 the slope is 1. The steps of (0, 1.7, -1.7) are -1 and 2.
+TWO_PL, THREE_PL = (MODELS["2pl"], [1.7, -0.85]), (MODELS["3pl"], [3.4, 1.7, 0.5])
+GRADED, GPCM = ((MODELS[m].replace(scores=(0, 1, 2)), [1.7, 1.7, -1.7]) for m in ("graded", "gpcm"))
+PCM = (GPCM[0].replace(slope=1.7), [1.7, -1.7])
+
+
+@pytest.mark.parametrize(
+    ("layout", "items", "expected"),
+    [
+        ("plain", [TWO_PL, TWO_PL], "item,a,b p,1,0.5 q,1,0.5"),
+        ("catr", [TWO_PL, THREE_PL], ",a,b,c,d p,1,0.5,0,1 q,2,-0.5,0.5,1"),
+        ("catr", [TWO_PL, GRADED], ",alphaj,betaj1,betaj2 p,1,0.5, q,1,-1,1"),
+        ("catr", [TWO_PL, GPCM], ",alphaj,deltaj1,deltaj2 p,1,0.5, q,1,-1,2"),
+        ("catr", [PCM, PCM], ",deltaj1,deltaj2 p,-1,2 q,-1,2"),
+        (
+            "irtq",
+            [THREE_PL, GPCM],
+            "id,cats,model,par.1,par.2,par.3 p,2,3PLM,2,-0.5,0.5 q,3,GPCM,1,-1,2",
+        ),
+        (
+            "flexmirt",
+            [THREE_PL, GPCM],
+            "1,p,1,1,1,2,0,1.7,3.4 1,q,1,1,3,3,0,1,0,1.7,0,-0.85,2.55 0,Group1,1,1,0,0,1",
+        ),
+    ],
+)
+def test_the_columns_are_those_of_each_program(layout, items, expected):
+    text = bank_text(["p", "q"], Bank.of(*zip(*items, strict=True)), layout, 1.7)
+    assert text.replace("\t", ",").split() == expected.split()
+
+
+def test_flexmirts_group_is_the_banks_trait(tmp_path):
+    trait = Trait(np.array([0.2, -0.1]), np.array([1.2, 0.9]), (0.4,))
+    text = bank_text(NAMES, bank_for_mirt(2), "flexmirt", 1, trait=trait)
+    for found, expected in zip(read_bank(saved(tmp_path, "p.txt", text)).trait, trait, strict=True):
+        np.testing.assert_allclose(found, expected)
+
+
+def without(bank, rows):
+    kept = np.delete(np.arange(len(bank.items)), rows)
+    parameters = [bank.parameters[j, bank.items.filled[j]] for j in kept]
+    items = Bank.of([bank.items.models[j] for j in kept], parameters)
+    return replace(bank, names=[bank.names[j] for j in kept], items=items, standard_errors=None)
+
+
+def check_cut_down(bank, source, order=None):
+    """Leaving out any one item must leave the rest of the covariance as it was."""
+    whole = read_uncertainty(source, bank).bank.covariance
+    item_of = np.nonzero(bank.items.filled)[0]
+    for row, name in enumerate(bank.names):
+        cut = read_uncertainty(source, without(bank, [row]), order)
+        np.testing.assert_array_equal(cut.bank.covariance, whole[item_of != row][:, item_of != row])
+        assert any(text.startswith(f"the item {name} of") for text in cut.remarks.unused)
+
+
+def test_a_covariance_of_more_items_is_cut_down(tmp_path):
+    bank = random_bank(np.random.default_rng(1), ["rasch", "3pl", "pcm"])
+    names = ["x", "y", "z"]
+    read = read_bank(saved(tmp_path, "bank.csv", bank_text(names, bank, "plain", 1)))
+    check_cut_down(read, covariance_table(names, bank))
+
+
+@pytest.mark.parametrize("fit", ["free", "graded", "gpcm"])
+def test_mirts_covariance_is_cut_down_if_its_items_are_named(fit):
+    folder = EXPORTED.parent / "mirt"
+    bank = read_bank(folder / f"{fit}_items.csv")
+    check_cut_down(bank, folder / f"{fit}_vcov.csv", bank.names)
+    with pytest.raises(InputError, match="name them all with --covariance-items"):
+        read_uncertainty(folder / f"{fit}_vcov.csv", without(bank, [0]))
+
+
+def test_draws_of_more_items_are_cut_down():
+    folder = EXPORTED.parent / "formats"
+    bank, draws = read_bank(folder / "bank/mirt.csv"), folder / "uncertainty/stan_draws.csv"
+    cut = read_uncertainty(draws, without(bank, [2]), bank.names)
+    whole = read_uncertainty(draws, bank).bank.posterior_draws
+    np.testing.assert_array_equal(cut.bank.posterior_draws, np.delete(whole, 2, axis=1))
+    assert any(text.startswith("the item op03 of") for text in cut.remarks.unused)

@@ -1,11 +1,12 @@
 """Reading responses from wide or long tables, as one entry for each response given."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from simstudy.errors import InputError
+from simstudy.files.coding import release_memory
 from simstudy.files.names import key, listed
 from simstudy.files.reading import read_table
 from simstudy.files.responses import facts, long, wide
@@ -15,8 +16,9 @@ from simstudy.files.responses.joining import join
 from simstudy.files.responses.marking import remark_on_key, remark_on_omissions
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable
 from simstudy.files.responses.scores import OMITTED, ScoreLimits, Scorer
-from simstudy.files.table import Source
+from simstudy.files.table import Source, Table
 
+_PER_CENT_FOR_FILES = 70  # of the work; the rest is numbering and checking
 _CODES_ARE_SCORES = "0 and 1 are scores, and cannot be codes for a missing response"
 
 
@@ -33,12 +35,14 @@ def read_responses(
     omitted: Collection[object] = (),
     group: str | None = None,
     weight: str | None = None,
+    advance: Callable[[int], None] = lambda _: None,
 ) -> ResponseTable:
     """Read one table of responses, or read and join several.
 
     ``columns`` names the columns of files that have no header. Items that are not in ``only``
     are passed over unread. A column that ``bank`` names is an item, whatever it looks like.
     Without ``limits``, every score must be 0 or 1. The items of ``answer_key`` hold raw options.
+    ``advance`` is told each further part of the work that is done, in per cent.
     """
     options = ReadingOptions(
         scorer=Scorer.of(missing, omitted),
@@ -55,9 +59,7 @@ def read_responses(
         raise InputError(_CODES_ARE_SCORES)
     if not (each := as_sources(sources)):
         raise InputError("responses is an empty list; give a DataFrame or a path")
-    labels = [f"responses[{k}]" for k in range(len(each))] if len(each) > 1 else ["responses"]
-    parts = [_read_one(*pair, columns, options) for pair in zip(each, labels, strict=True)]
-    responses = check_twin_ids(join(parts))
+    responses = check_twin_ids(join(_read_all(each, columns, options, advance)))
     facts.require(responses, options)
     description = (
         f"{responses.description}: {responses.n_examinees:,} examinees, "
@@ -75,6 +77,8 @@ def read_responses(
         scored = [name for name in responses.names if not options.key_of(name)]
         if scored and options.scorer.hides_scores:
             raise InputError(f"{listed(scored)} has no key, so {_CODES_ARE_SCORES}")
+    release_memory()
+    advance(100 - _PER_CENT_FOR_FILES)
     return replace(responses, description=description, remarks=remarks, key=options.key)
 
 
@@ -82,10 +86,35 @@ def as_sources(sources: "Source | Sequence[Source]") -> list[Source]:
     return list(sources) if isinstance(sources, list | tuple) else [sources]  # type: ignore[list-item]
 
 
+def _read_all(
+    sources: list[Source],
+    columns: Sequence[str] | None,
+    options: ReadingOptions,
+    advance: Callable[[int], None],
+) -> list[ResponseTable]:
+    parts: list[ResponseTable] = []
+    reported = 0
+
+    def on_read(share: float) -> None:
+        nonlocal reported
+        done = int(_PER_CENT_FOR_FILES * (len(parts) + share) / len(sources))
+        if done > reported:
+            advance(done - reported)
+            reported = done
+
+    for k, source in enumerate(sources):
+        label = f"responses[{k}]" if len(sources) > 1 else "responses"
+        table = read_table(source, label, lambda _: columns is None, coded=True, on_read=on_read)
+        release_memory()
+        on_read(1)
+        parts.append(_read_one(table, columns, options))
+        del table  # before the next one is read
+    return parts
+
+
 def _read_one(
-    source: Source, label: str, columns: Sequence[str] | None, options: ReadingOptions
+    table: Table, columns: Sequence[str] | None, options: ReadingOptions
 ) -> ResponseTable:
-    table = read_table(source, label, lambda _: columns is None)
     if columns is not None:
         if len(columns) != len(table.columns):
             raise table.fault(f"it has {len(table.columns)} columns, but {len(columns)} are named")

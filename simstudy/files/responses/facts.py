@@ -8,7 +8,8 @@ import pandas as pd
 
 from estimators.arrays import Array
 from simstudy.errors import InputError
-from simstudy.files.cells import BLANKS, quoted
+from simstudy.files.cells import BLANKS, as_number, quoted
+from simstudy.files.coding import blocks, code_type
 from simstudy.files.names import key, listed
 from simstudy.files.responses.ids import stated_column
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable, check_size
@@ -30,11 +31,14 @@ def read(table: Table, options: ReadingOptions, examinees: Array) -> pd.DataFram
     """Return a row of facts for each examinee, who need have them in only one of their rows."""
     facts = pd.DataFrame(index=pd.RangeIndex(int(examinees.max(initial=-1)) + 1))
     for fact, k in columns(table, options).items():
-        values = pd.Series(_weights(table, k) if fact == "weight" else _levels(table, k))
-        facts[fact] = values.groupby(examinees).first()
-        if (row := _first_conflict(values, examinees)) is not None:
+        codes, texts = table.labels(k)
+        found = _weights(table, k, codes, texts) if fact == "weight" else _levels(texts)
+        numbers, values = pd.factorize(found)
+        chosen, row = _one_for_each(numbers.astype(code_type(len(values)))[codes], examinees)
+        facts[fact] = pd.api.extensions.take(values, chosen, allow_fill=True)
+        if row is not None:
             raise table.fault(
-                f"{quoted(table.header[k])} is {quoted(table.texts(k)[row])}, but differs in an "
+                f"{quoted(table.header[k])} is {quoted(texts[codes[row]])}, but differs in an "
                 f"earlier row of this examinee; give each examinee one {fact}",
                 row,
             )
@@ -49,7 +53,7 @@ def join(parts: list[ResponseTable], numbers: list[Array], ids: list[str]) -> pd
         codes, levels = pd.factorize(facts["group"])
         facts["group"] = pd.Categorical([*_spelled_alike(list(levels)), None])[codes]
     for fact, values in facts.items():
-        if (row := _first_conflict(values, examinees)) is not None:
+        if (row := _one_for_each(pd.factorize(values)[0], examinees)[1]) is not None:
             raise InputError(
                 f"{listed([part.file for part in parts], 3)} differ on the {fact} of examinee "
                 f"{ids[examinees[row]]}; give each examinee one {fact}"
@@ -98,15 +102,21 @@ def repeated(responses: ResponseTable, counts: Array) -> ResponseTable:
     )
 
 
-def _first_conflict(values: pd.Series, examinees: Array) -> int | None:
-    differs = values.notna() & (values != values.groupby(examinees).transform("first"))
-    return int(differs.argmax()) if differs.any() else None
+def _one_for_each(codes: Array, examinees: Array) -> tuple[Array, int | None]:
+    """Return each examinee's first code that is not -1, and the first row that has another."""
+    first = np.full(int(examinees.max(initial=-1)) + 1, -1)
+    for block in blocks(len(codes)):
+        rows = block.start + np.flatnonzero(codes[block] >= 0)
+        new = rows[first[examinees[rows]] < 0][::-1]  # so that the earliest is assigned last
+        first[examinees[new]] = codes[new]
+        if (differs := first[examinees[rows]] != codes[rows]).any():
+            return first, int(rows[differs.argmax()])
+    return first, None
 
 
-def _levels(table: Table, k: int) -> pd.Categorical:
-    codes, texts = table.labels(k)
+def _levels(texts: list[str]) -> pd.Categorical:
     texts = _spelled_alike([re.sub(r"^(-?\d+)[.,]0+$", r"\1", text) for text in texts])
-    return pd.Categorical([None if text.lower() in _NO_GROUP else text for text in texts])[codes]
+    return pd.Categorical([None if text.lower() in _NO_GROUP else text for text in texts])
 
 
 def _spelled_alike(levels: list[str]) -> list[str]:
@@ -115,12 +125,16 @@ def _spelled_alike(levels: list[str]) -> list[str]:
     return [spellings[level.casefold()] for level in levels]
 
 
-def _weights(table: Table, k: int) -> Array:
-    weights, name = table.numbers(k, blanks=True), quoted(table.header[k])
-    if (weights < 0).any():
-        row = (weights < 0).argmax()
-        raise table.fault(f"{name} is {weights[row]:g}, but no weight can be negative", row)
-    texts = table.labels(k)[1]
+def _weights(table: Table, k: int, codes: Array, texts: list[str]) -> Array:
+    """Return the weight that each distinct text of column k gives."""
+    name = quoted(table.header[k])
+    weights = np.array([np.inf if x is None else x for x in map(as_number, texts)])
+    if (odd := np.isinf(weights) | (weights < 0)).any():
+        row = odd[codes].argmax()
+        text, weight = texts[codes[row]], weights[codes[row]]
+        what = f"{weight:g}, but no weight can be negative"
+        what = f"{quoted(text)}, not a number" if np.isinf(weight) else what
+        raise table.fault(f"{name} is {what}", row)
     marked = [text for text in texts if re.search(r"\d[.,]\d", text)]
     in_thousands = [text for text in marked if re.fullmatch(r"[1-9]\d?[.,]\d{3}", text)]
     has_both_marks = len({"," in text for text in marked}) == 2

@@ -10,6 +10,7 @@ import numpy as np
 from estimators.arrays import Array
 from simstudy.errors import InputError
 from simstudy.files.cells import BLANKS, quoted
+from simstudy.files.coding import rows_by_range
 from simstudy.files.names import key
 from simstudy.files.remarks import warning
 from simstudy.files.responses.response_table import ResponseTable
@@ -48,8 +49,9 @@ def choose_id(table: Table, candidates: list[int], is_possible: Callable[[Array]
         has_gaps = any(text.lower() in BLANKS for text in rival_ids)
         if (has_gaps or not is_possible(rival)) and is_possible(examinees):
             continue
-        n_pairs = np.unique(rival.astype(np.int64) * len(ids) + examinees).size
-        if not n_pairs == len(ids) == len(rival_ids):
+        rival_of = np.zeros(len(ids), np.int32)
+        rival_of[examinees] = rival
+        if len(ids) != len(rival_ids) or not np.array_equal(rival_of[examinees], rival):
             one, two = (quoted(table.header[k]) for k in (first, other))
             raise table.fault(
                 f"either of the columns {one} and {two} could be the examinee; "
@@ -88,6 +90,16 @@ def first_repeated(values: Array) -> tuple[int, int] | None:
     return int((values == values[second]).argmax()), int(second)
 
 
+def first_repeated_response(examinees: Array, items: Array) -> tuple[int, int] | None:
+    """Return the two rows of the first response to come again. A negative item is none."""
+    n_items, repeats = int(items.max(initial=0)) + 1, []
+    for rows in rows_by_range(examinees):
+        rows = rows[items[rows] >= 0]
+        if repeat := first_repeated(examinees[rows].astype(np.int64) * n_items + items[rows]):
+            repeats.append((int(rows[repeat[0]]), int(rows[repeat[1]])))
+    return min(repeats, key=lambda pair: pair[1], default=None)
+
+
 def cure_for_repeat(id_: str) -> str:
     if re.fullmatch(r"\d[.,]\d+E\+\d+", id_, re.IGNORECASE):
         return "a spreadsheet has rounded the ids, so export them again as text"
@@ -108,7 +120,7 @@ def check_twin_ids(responses: ResponseTable) -> ResponseTable:
     for examinee, spelling in enumerate(spellings):
         by_spelling[spelling].append(examinee)
     twins = [examinees[:2] for examinees in by_spelling.values() if len(examinees) > 1]
-    theirs = np.isin(responses.examinees, twins)
+    theirs = np.isin(np.arange(responses.n_examinees), twins)[responses.examinees]
     answered = defaultdict(set)
     for examinee, item in zip(responses.examinees[theirs], responses.items[theirs], strict=True):
         answered[examinee].add(item)

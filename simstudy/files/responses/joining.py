@@ -10,7 +10,7 @@ from simstudy.errors import InputError
 from simstudy.files.names import key, listed
 from simstudy.files.remarks import Remarks
 from simstudy.files.responses import facts
-from simstudy.files.responses.ids import cure_for_repeat, first_repeated, in_order
+from simstudy.files.responses.ids import cure_for_repeat, first_repeated_response, in_order
 from simstudy.files.responses.response_table import ResponseTable, check_size
 
 
@@ -30,8 +30,8 @@ def join(parts: list[ResponseTable]) -> ResponseTable:
         spellings.setdefault(key(name), name)
     item_of = {name: item for item, name in enumerate(spellings)}
     item_numbers = [np.array([item_of[key(n)] for n in part.names], np.int32) for part in parts]
-    examinees = [new[part.examinees] for part, new in zip(parts, numbers, strict=True)]
-    items = [new[part.items] for part, new in zip(parts, item_numbers, strict=True)]
+    examinees = np.concatenate([new[p.examinees] for p, new in zip(parts, numbers, strict=True)])
+    items = np.concatenate([new[p.items] for p, new in zip(parts, item_numbers, strict=True)])
     groups = [part.groups.set_axis(new) for part, new in zip(parts, numbers, strict=True)]
 
     choices = [part.choices for part in parts if part.choices is not None]
@@ -45,8 +45,8 @@ def join(parts: list[ResponseTable]) -> ResponseTable:
         names=list(spellings.values()),
         ids=ids,
         n_examinees=n_examinees,
-        examinees=np.concatenate(examinees),
-        items=np.concatenate(items),
+        examinees=examinees,
+        items=items,
         scores=np.concatenate([part.scores for part in parts]),
         ignored=list(dict.fromkeys(name for part in parts for name in part.ignored)),
         groups=pd.concat([levels.astype(object) for levels in groups]).groupby(level=0).first(),
@@ -85,8 +85,7 @@ def _check_files_without_ids(parts: list[ResponseTable]) -> None:
 
 
 def _refuse_repeated_responses(joined: ResponseTable, parts: list[ResponseTable]) -> None:
-    pairs = joined.examinees.astype(np.int64) * len(joined.names) + joined.items
-    if repeat := first_repeated(pairs):
+    if repeat := first_repeated_response(joined.examinees, joined.items):
         ends = np.cumsum([len(part.scores) for part in parts])
         first, second = (parts[k].file for k in np.searchsorted(ends, repeat, side="right"))
         id_, item = joined.ids[joined.examinees[repeat[0]]], joined.names[joined.items[repeat[0]]]

@@ -1,10 +1,13 @@
 """The long layout: a row for each response, with its examinee, its item and its score."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from estimators.arrays import Array
 from simstudy.errors import InputError
 from simstudy.files.cells import quoted
+from simstudy.files.coding import code_type, rows_by_range
 from simstudy.files.names import key
 from simstudy.files.remarks import Remarks, not_used
 from simstudy.files.responses import facts, ids, other_columns
@@ -35,9 +38,9 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
     check_size(table.name, len(id_texts), len(table))
     scores, choices, remarks = _read_items(table, score_column, items, names, options)
 
-    rows = np.flatnonzero((scores >= 0) & (items != _UNWANTED))
-    if repeat := ids.first_repeated(examinees[rows].astype(np.int64) * len(names) + items[rows]):
-        first, second = rows[list(repeat)]
+    items[scores < 0] = _UNWANTED
+    if repeat := ids.first_repeated_response(examinees, items):
+        first, second = repeat
         id_, one, two = id_texts[examinees[first]], scores[first], scores[second]
         raise table.fault(
             f"examinee {id_} has {'two responses' if one == two else f'both {one} and {two}'} on "
@@ -48,21 +51,26 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
     used = {item_column, id_column, score_column, *facts.columns(table, options).values()}
     unused = sorted(set(range(len(table.columns))) - used)
     remarks += other_columns.remark_on(table, unused) + not_used("item", ignored, table.name)
+    groups = other_columns.possible_groups(table, unused, examinees)
+    of_examinees = facts.read(table, options, examinees)
+    if not (given := items != _UNWANTED).all():
+        examinees, items, scores = examinees[given], items[given], scores[given]
+        choices = None if choices is None else choices[given]
     return ResponseTable(
         file=table.name,
         layout="long",
         names=names,
         ids=id_texts,
         n_examinees=len(id_texts),
-        examinees=examinees[rows],
-        items=items[rows],
-        scores=scores[rows],
+        examinees=examinees,
+        items=items.astype(np.int32),
+        scores=scores,
         ignored=ignored,
-        groups=other_columns.possible_groups(table, unused, examinees),
-        facts=facts.read(table, options, examinees),
+        groups=groups,
+        facts=of_examinees,
         remarks=table.remarks + remarks,
         description=f"{table}, long layout",
-        choices=choices[rows] if options.keeps_choices else None,
+        choices=choices,
     )
 
 
@@ -78,38 +86,42 @@ def _items(table: Table, k: int, options: ReadingOptions) -> tuple[Array, list[s
     names = [name for name in spellings.values() if options.wants(name)]
     numbers = {key(name): item for item, name in enumerate(names)}
     ignored = [name for name in spellings.values() if key(name) not in numbers]
-    items = np.array([numbers.get(key(text), _UNWANTED) for text in texts], np.int32)
+    items = np.array([numbers.get(key(text), _UNWANTED) for text in texts], code_type(len(names)))
     return items[codes], names, ignored
 
 
 def _read_items(
     table: Table, k: int, items: Array, names: list[str], options: ReadingOptions
-) -> tuple[Array, Array, Remarks]:
+) -> tuple[Array, Array | None, Remarks]:
     """Return the scores and the choices in column k, and any doubts on them.
 
     Only items that have a key, are polytomous or hold anything but 0 and 1 are read one by one.
     """
     scores = options.scorer.column(table, k, HIGHEST_SCORE)
-    choices = options.scorer.choices(table, k, scores).copy()
+    choices = options.scorer.choices(table, k, scores).copy() if options.keeps_choices else None
     is_doubtful = np.array(
         [bool(options.key_of(name)) or (options.limits.of(name) or 1) > 1 for name in names]
         + [False]
     )
     is_doubtful[items[(scores == STRAY) | (scores > 1)]] = True
     is_doubtful[_UNWANTED] = False
-    rows = np.flatnonzero(is_doubtful[items])
-    rows = rows[np.argsort(items[rows], kind="stable")]
-    cells, remarks = table.columns[k].take(rows), Remarks()
-    doubtful, starts, counts = np.unique(items[rows], return_index=True, return_counts=True)
-    for item, start, count in zip(doubtful, starts, counts, strict=True):
-        own = slice(start, start + count)
-        part = Table(table.name, [], [cells[own]], table.rows[rows[own]])
-        if options.key_of(names[item]):
-            scores[rows[own]], choices[rows[own]], doubts = mark(part, 0, names[item], options)
+    remarks = Remarks()
+    for item, rows in _rows_of_items(items, is_doubtful):
+        part = Table(table.name, [], [table.columns[k].take(rows)], table.rows[rows])
+        if choices is not None and options.key_of(names[item]):
+            scores[rows], choices[rows], doubts = mark(part, 0, names[item], options)
         else:
             doubts = check_item(part, 0, names[item], options)
         remarks += doubts
     return scores, choices, remarks
+
+
+def _rows_of_items(items: Array, is_chosen: Array) -> Iterator[tuple[int, Array]]:
+    for of_range in rows_by_range(items) if is_chosen.any() else ():
+        rows = of_range[is_chosen[items[of_range]]]
+        rows = rows[np.argsort(items[rows], kind="stable")]
+        for own in np.split(rows, np.flatnonzero(np.diff(items[rows])) + 1) if len(rows) else ():
+            yield int(items[own[0]]), own
 
 
 def _id_column(table: Table, items: Array, options: ReadingOptions) -> int:
@@ -117,12 +129,11 @@ def _id_column(table: Table, items: Array, options: ReadingOptions) -> int:
         return ids.stated_column(table, "--id-column", options.id_column)
     if not (candidates := ids.id_candidates(table)):
         raise table.fault(_needs(table, "the examinee's with --id-column"))
-    wanted = items != _UNWANTED
 
     def is_possible(examinees: Array) -> bool:
         """A column that never repeats numbers the rows, and nobody answers an item twice."""
-        pairs = examinees[wanted].astype(np.int64) * (items.max() + 1) + items[wanted]
-        return bool(ids.first_repeated(examinees)) and not ids.first_repeated(pairs)
+        has_repeats = examinees.max() + 1 < len(examinees)
+        return has_repeats and not ids.first_repeated_response(examinees, items)
 
     return ids.choose_id(table, candidates, is_possible)
 
@@ -146,7 +157,7 @@ def _score_column(table: Table, wanted_rows: Array, options: ReadingOptions) -> 
             options.scorer.column(table, k, options.limits.overall)[wanted_rows]
             for k in (first, other)
         )
-        varies = np.unique(rival[rival >= 0]).size > 1
+        varies = rival.max(initial=0) > rival.min(where=rival >= 0, initial=HIGHEST_SCORE)
         is_possible = other in ranks[0] or ((rival != STRAY).all() and varies)
         if is_possible and not np.array_equal(scores, rival):
             raise _either(table, first, other)

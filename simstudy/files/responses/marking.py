@@ -5,9 +5,10 @@ import numpy as np
 from estimators.arrays import Array
 from simstudy.errors import InputError
 from simstudy.files.cells import BLANKS, quoted
+from simstudy.files.coding import blocks
 from simstudy.files.names import listed
 from simstudy.files.remarks import Remarks, not_used, warning
-from simstudy.files.responses.answer_key import MULTIPLE, OTHER, AnswerKey, ItemKey
+from simstudy.files.responses.answer_key import MAX_OPTIONS, MULTIPLE, OTHER, AnswerKey, ItemKey
 from simstudy.files.responses.options import as_combination, as_option
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable
 from simstudy.files.responses.scores import MISSING, OMITTED, STRAY, Scorer
@@ -81,14 +82,22 @@ def _check_key(item: str, item_key: ItemKey, options: ReadingOptions) -> Remarks
     return Remarks()
 
 
+def _count_choices(table: ResponseTable) -> Array:
+    """Return how often each option of each item was chosen. The last column counts omissions."""
+    assert table.choices is not None
+    counts = np.zeros((len(table.names), MAX_OPTIONS + 2), int)
+    for rows in blocks(len(table.items)):
+        places = np.where(table.choices[rows] == OMITTED, MAX_OPTIONS + 1, table.choices[rows])
+        cells = table.items[rows] * counts.shape[1] + places
+        counts += np.bincount(cells, minlength=counts.size).reshape(counts.shape)
+    return counts
+
+
 def remark_on_key(table: ResponseTable, key: AnswerKey) -> Remarks:
     """Warn of items without a key, multiple marks, doubtful options, and keys that nobody chose."""
-    assert table.choices is not None
-    chosen = table.choices >= 0
-    counts = np.zeros((len(table.names), max(len(each.scores) for each in key.items.values()) + 21))
-    np.add.at(counts, (table.items[chosen], table.choices[chosen]), 1)
+    counts = _count_choices(table)
     lacking, unchosen, multiple, doubtful, used = [], [], {}, {}, set()
-    for name, of_item in zip(table.names, counts.astype(int), strict=True):
+    for name, of_item in zip(table.names, counts, strict=True):
         if (item := key.of(name)) is None:
             lacking.append(name)
             continue
@@ -129,9 +138,8 @@ def remark_on_omissions(table: ResponseTable) -> Remarks:
     """Warn of items that very many examinees omitted, as when they never saw them."""
     if table.choices is None:
         return Remarks()
-    n_items = len(table.names)
-    omitted = np.bincount(table.items[table.choices == OMITTED], minlength=n_items)
-    mostly = np.flatnonzero(omitted > np.bincount(table.items, minlength=n_items) / 3)
+    counts = _count_choices(table)
+    mostly = np.flatnonzero(counts[:, -1] > counts.sum(1) / 3)
     if not len(mostly):
         return Remarks()
     return warning(

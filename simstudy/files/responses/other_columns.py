@@ -5,6 +5,7 @@ import pandas as pd
 
 from estimators.arrays import Array
 from simstudy.files.cells import BLANKS, as_number, quoted
+from simstudy.files.coding import plain
 from simstudy.files.remarks import Remarks, looks_like, warning
 from simstudy.files.table import Table
 
@@ -56,7 +57,7 @@ def possible_groups(table: Table, unused: list[int], examinees: Array) -> pd.Dat
 
 
 def _may_be_a_group(table: Table, k: int) -> bool:
-    sample = table.columns[k][:_ROWS_SAMPLED].unique().to_pylist()
+    sample = plain(table.columns[k][:_ROWS_SAMPLED]).unique().to_pylist()
     if len(sample) > _MOST_LEVELS or table.has_unsaved_formulas(k):
         return False
     texts = [str(cell).strip() for cell in sample if cell is not None]

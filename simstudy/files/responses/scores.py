@@ -111,7 +111,9 @@ class Scorer(NamedTuple):
         if not self.omitted:
             return scores
         codes, texts = table.labels(k)
-        return np.where(np.array(list(map(self.is_omitted, texts)))[codes], OMITTED, scores)
+        return np.where(
+            np.array(list(map(self.is_omitted, texts)))[codes], np.int8(OMITTED), scores
+        )
 
 
 def _code(cell: object) -> float | str:
