@@ -18,7 +18,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _CLOSE_IT = "if it is open in another program, such as Excel, close it and run the command again"
 
 
-def write_together(contents: Mapping[Path, bytes | str | Iterable[str]]) -> None:
+def write_together(contents: Mapping[Path, bytes | str | Iterable[bytes | str]]) -> None:
     """Write several files so that all of them change, or none does.
 
     Each is first written in full beside its place, which is where a full disk fails. Then they
@@ -38,7 +38,7 @@ def write_together(contents: Mapping[Path, bytes | str | Iterable[str]]) -> None
         _discard(staged.values())
 
 
-def write_atomically(path: Path, content: bytes | str) -> None:
+def write_atomically(path: Path, content: bytes | str | Iterable[bytes | str]) -> None:
     """Write one file so that its readers see the old content or the new, never a part."""
     write_together({path: content})
 
@@ -69,7 +69,7 @@ def _discard(temporaries: Iterable[Path]) -> None:
             temporary.unlink()
 
 
-def _write(path: Path, content: bytes | str | Iterable[str]) -> None:
+def _write(path: Path, content: bytes | str | Iterable[bytes | str]) -> None:
     if isinstance(content, bytes | str):
         path.write_bytes(_as_bytes(content))
         return

@@ -1,23 +1,28 @@
 """A run, opened for questions."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from simstudy.design.factors import as_list
 from simstudy.design.grid import count_conditions
 from simstudy.design.study import Study
-from simstudy.errors import InputError
+from simstudy.destinations import protect, require_ending, table_format, write_answer
+from simstudy.errors import InputError, unknown
 from simstudy.paper.claims.verdicts import Verdicts, judge
-from simstudy.paper.estimator_names import ESTIMATORS
+from simstudy.paper.estimator_names import ESTIMATORS, PRINTED
 from simstudy.store.folder import Folder
 from simstudy.summaries import Summaries
-from simstudy.summarise import adaptive_tests, rows, tables
-from simstudy.summarise.compare import compare
-from simstudy.summarise.scoring import Scoring
-from simstudy.summarise.selection import EACH, Where, at_largest_s, normalised
+from simstudy.summarise import adaptive_tests, export, rows, tables
+from simstudy.summarise.arranging import in_users_order, once_for_each_item, over_banks, users_order
+from simstudy.summarise.compare import COMPARED, Contrast, compare
+from simstudy.summarise.estimator_labels import as_key, by_label, label_without, with_options
+from simstudy.summarise.labels import Labels
+from simstudy.summarise.selection import EACH, Where
 from simstudy.user_code.entry import Entry, load_measures
 
 if TYPE_CHECKING:
@@ -28,7 +33,7 @@ class Run:
     """The results in a run's folder. ``run_study`` and ``open_run`` return one.
 
     Methods choose rows by keywords, which their docstrings call ``where``. A keyword is a factor,
-    ``estimator`` or ``parameter``, with one level or a list of them, as in
+    an estimator's swept option, ``estimator`` or ``parameter``, with one level or a list, as in
     ``run.summary(n_pilot=[50, 100], estimator="oem")``. A level that the run lacks raises
     ``InputError``.
 
@@ -75,7 +80,9 @@ class Run:
             With ``item``, the rows are those of ``summary_items.csv``. They also have ``item``,
             ``sound``, ``model``, ``truth`` and ``mean_responses``.
         """
-        return self._summaries.select(where, load_measures(measures)).reset_index(drop=True)
+        return self._summaries.select(self._chosen(where), load_measures(measures)).reset_index(
+            drop=True
+        )
 
     def adaptive_tests(self, **where: Any) -> pd.DataFrame:
         """Return the adaptive test's exposure and ability recovery, as in ``summary_tests.csv``.
@@ -91,7 +98,7 @@ class Run:
             A row for each condition that has an adaptive test. It has the number of replications
             ``n``, and the mean of each measure with its Monte Carlo SE in a column ``*_mcse``.
         """
-        return adaptive_tests.summarise_tests(self._folder, where)
+        return adaptive_tests.summarise_tests(self._folder, self._chosen(where))
 
     def estimates(self, **where: Any) -> pd.DataFrame:
         """Return the single estimates, untruncated.
@@ -109,7 +116,39 @@ class Run:
             extras, ``flags``, ``error`` and ``warning`` follow. A failure has empty estimates.
             A run with a pool has a row for each ``item`` too, with its ``n_responses``.
         """
-        return rows.estimates(self._folder, where, listed_first=ESTIMATORS)
+        return rows.estimates(self._folder, self._chosen(where), listed_first=ESTIMATORS)
+
+    def export(self, out: str | os.PathLike[str], **where: Any) -> int:
+        """Write the single estimates with their conditions to a file, in bounded memory.
+
+        Parameters
+        ----------
+        out : path
+            A name that ends in ``.csv`` or ``.parquet``.
+        **where
+            The levels to keep. ``parameter`` chooses columns.
+
+        Returns
+        -------
+        int
+            The number of rows. They are those of ``estimates``, with the difficulties, each swept
+            option as ``kwargs.NAME``, and each parameter's true value as ``true_NAME``.
+        """
+        path, chosen, additions = (
+            self._destination(out),
+            self._chosen(where),
+            self._summaries.additions,
+        )
+        require_ending(path, export.ENDINGS)
+        scoring = (
+            additions.asked(chosen, {})
+            if "parameter" in chosen
+            else additions.of_every_difficulty()
+        )
+        estimates = export.Export(scoring, chosen, ESTIMATORS)
+        write_answer(path, estimates.content(path.suffix.lower()))
+        self._summaries.warn_of_damage()
+        return estimates.n_rows
 
     def plug_ins(self, **where: Any) -> pd.DataFrame:
         """Return the plug-in moments from which the attenuation correction is computed.
@@ -139,16 +178,28 @@ class Run:
         """
         return self._summaries.problems.copy()
 
-    def compare(self, first: str, second: str, **where: Any) -> pd.DataFrame:
-        """Return the differences between two estimators in mean bias, MSE and coverage.
+    def compare(
+        self,
+        first: Any,
+        second: Any,
+        *,
+        factor: str = "estimator",
+        measures: Any = COMPARED,
+        **where: Any,
+    ) -> pd.DataFrame:
+        """Return the differences between two estimators, or between two levels of a factor.
 
-        Differences are taken within each replication in which both estimators succeeded, and
-        banks are pooled with equal weight.
+        Where the two share their random numbers, differences are taken within each replication in
+        which both succeeded. Banks are pooled with equal weight.
 
         Parameters
         ----------
-        first, second : str
-            The estimators' labels. A difference is ``first`` less ``second``.
+        first, second
+            Two estimators' labels, or two levels. A difference is ``first`` less ``second``.
+        factor : str, default "estimator"
+            The factor, or the swept option, whose levels these are.
+        measures : measure or list of them
+            Any that have a Monte Carlo SE. By default they are mean bias, MSE and coverage.
         **where
             The levels to keep.
 
@@ -164,39 +215,76 @@ class Run:
               between banks;
             - ``first_failed`` and ``second_failed``, the failures that were left out;
             - ``first_truncated`` and ``second_truncated``, the paired estimates that were
-              truncated.
+              truncated;
+            - for a factor, ``estimator``, and whether the levels are ``paired``.
         """
-        return compare(self._folder, first, second, where)
+        key = as_key(self._folder.manifest, factor)
+        if key != "estimator" and key in (as_key(self._folder.manifest, name) for name in where):
+            raise InputError(f"{factor} is what is compared; choose no further level of it")
+        chosen = self._chosen(where)
+        scoring = self._summaries.additions.asked(chosen, load_measures(measures), every=True)
+        return compare(scoring, Contrast(key, first, second), chosen)
 
     def table(
         self,
         measures: Any = tables.DEFAULT_MEASURES,
         *,
-        format: str = "markdown",
+        format: str | None = None,
         digits: int = 3,
+        rows: str | Sequence[str] = (),
+        columns: str | Sequence[str] = (),
+        caption: str | None = None,
+        notes: str | Sequence[str] = (),
+        printed_labels: bool | None = None,
+        out: str | os.PathLike[str] | None = None,
         **where: Any,
     ) -> str:
-        """Return rows of the summary as a table for a manuscript.
+        """Return rows of the summary as a table.
+
+        It is a plain listing, unless ``rows``, ``columns`` or ``caption`` make it a table for a
+        journal. That has printed labels, a caption and notes, and pools banks that are not placed.
 
         Parameters
         ----------
-        measures : str or sequence of str
-            Columns of the summary, or ``n_truncated``. The number of estimates is always added,
-            and so are failures, missing intervals and truncated estimates if there are any.
-        format : {"markdown", "latex"}
-            The LaTeX table needs the package booktabs.
+        measures : measure or list of them
+            They may also be counts, such as ``n_failed`` and ``n_truncated``.
+        format : {"markdown", "latex", "csv", "excel"}, optional
+            By default it follows the ending of ``out``, or else is Markdown. The LaTeX table needs
+            the package booktabs, and a workbook needs ``out``.
         digits : int
-            The number of decimals.
+            The number of decimals that are shown. CSV files and workbooks keep them all.
+        rows, columns : str or list of str
+            The keys that make them, the outermost first. ``measure`` is a key too. Any other key
+            that varies makes further rows.
+        caption, notes : str
+            Your own caption, and one note or a list of them to put before ours.
+        printed_labels : bool, optional
+            Whether to print "Method A" in place of ``method_a``, and so on.
+        out : path, optional
+            A file to write the table to.
         **where
-            The levels to keep. Without ``s``, the table shows the largest S.
+            The levels to keep, in the order to show. The table has the largest S, unless ``s`` is
+            given or placed.
 
         Returns
         -------
         str
-            The table, with Monte Carlo SEs in brackets, and a note on its replications.
+            The table, with standard errors in brackets. For a workbook, it is the Markdown.
         """
-        entries = load_measures(measures)
-        return tables.format_table(self._shown(where, entries), list(entries), format, digits)
+        path = None if out is None else self._destination(out)
+        name, entries = table_format(path, format), load_measures(measures)
+        down, across = (
+            [as_key(self._folder.manifest, x) for x in as_list(keys)] for keys in (rows, columns)
+        )
+        shown, order = self._shown(where, entries, down + across)
+        layout = tables.Layout(list(entries), down, across, caption, as_list(notes), printed_labels)
+        labels = Labels(estimator_names=PRINTED, order=order)
+        content = tables.format_table(shown, layout, labels, name, digits)
+        if path:
+            write_answer(path, content + "\n" if isinstance(content, str) else content)
+        if isinstance(content, bytes):
+            return str(tables.format_table(shown, layout, labels, "markdown", digits))
+        return content
 
     def plot(
         self,
@@ -206,22 +294,25 @@ class Run:
         x: str | None = None,
         row: str | None = None,
         col: str | None = None,
+        pool_banks: bool = False,
         **where: Any,
     ) -> "Figure":
         """Draw a measure, or the single estimates.
 
         Parameters
         ----------
-        measure : str
-            A column of the summary, or ``n_truncated``.
+        measure : measure
+            It may also be a count, such as ``n_failed`` or ``n_truncated``.
         kind : {"lines", "nested", "zip", "distribution"}
             ``lines`` draws the measure against ``x``, and ``nested`` draws it in every condition.
             ``zip`` draws each replication's interval, and ``distribution`` the errors' density.
         x : str, optional
-            The factor on the horizontal axis of ``lines``, which is ``n_pilot`` by default.
+            The factor or option on the horizontal axis of ``lines``. By default it is ``n_pilot``.
         row, col : str, optional
             The factors that make rows and columns of panels. Any other factor that varies makes
             further panels, up to 60, so that nothing is averaged.
+        pool_banks : bool, default False
+            Whether to average the measure over the generating banks, as a journal's table does.
         **where
             The levels to keep. The figure shows the largest S, unless ``s`` is given or placed.
 
@@ -231,24 +322,25 @@ class Run:
             The figure, with a note on its replications, failures and truncated estimates.
         """
         from simstudy.paper.figures.theme import THEME
-        from simstudy.plots.explore import explore
+        from simstudy.plots import explore
 
-        if "item" in (x, row, col):
-            where.setdefault("item", EACH)
-        (label,) = entries = load_measures([measure])
-        table = self._shown(where, entries, every_s="s" in (x, row, col))
-        scoring = (
-            self._summaries.additions.asked(where, {})
-            if kind in ("zip", "distribution")
-            else Scoring(self._folder)
+        if kind not in (kinds := (*explore.OF_A_MEASURE, *explore.OF_SINGLE_ESTIMATES)):
+            raise unknown("kind of plot", kind, kinds)
+        x = (x or "n_pilot") if kind == "lines" else None
+        places = explore.Places(
+            *(as_key(self._folder.manifest, key or "") for key in (x, row, col))
         )
-        return explore(scoring, table, kind, label, x, row, col, where, THEME)
-
-    def _shown(
-        self, where: Where, measures: Mapping[str, Entry], every_s: bool = False
-    ) -> pd.DataFrame:
-        table = self._summaries.select(where, measures)
-        return table if every_s or "s" in normalised(where) else at_largest_s(table)
+        entries = load_measures([measure] if kind in explore.OF_A_MEASURE else [])
+        shown, order = self._shown(where, entries, places.named())
+        if pool_banks and (not entries or "bank" in places):
+            raise InputError("banks can be pooled only for a measure, and if bank is not placed")
+        if pool_banks:
+            shown = over_banks(shown, list(entries))
+        theme = replace(THEME, order=order)
+        if kind in explore.OF_A_MEASURE:
+            return explore.draw_measure(shown, kind, next(iter(entries)), places, theme)
+        scoring = self._summaries.additions.asked(self._chosen(where), {})
+        return explore.draw_estimates(scoring, shown, kind, places, theme)
 
     def replay(
         self,
@@ -282,7 +374,7 @@ class Run:
         """
         from simstudy.replay import replay
 
-        found = replay(self._folder, replication, where, functions or {}, export)
+        found = replay(self._folder, replication, self._chosen(where), functions or {}, export)
         return rows.with_listed_first(found, ESTIMATORS)
 
     def report(self, *, supplement: bool = False, jobs: int = 1) -> Path:
@@ -304,6 +396,29 @@ class Run:
             The path of ``report.html``.
         """
         return self._summaries.write_with_report(supplement, jobs)
+
+    def _chosen(self, where: Where) -> dict[str, list[Any]]:
+        return by_label(self._folder.manifest, where)
+
+    def _shown(
+        self, where: Where, measures: Mapping[str, Entry], placed: Sequence[str]
+    ) -> tuple[pd.DataFrame, dict[str, list[Any]]]:
+        """Return the rows that a table or a figure shows, and the order of their levels."""
+        manifest, chosen = self._folder.manifest, self._chosen(where)
+        if "item" in placed:
+            chosen.setdefault("item", [EACH])
+        table = self._summaries.select(chosen, measures, every_s="s" in (*chosen, *placed))
+        order = users_order(manifest, chosen)
+        table = with_options(manifest, in_users_order(table, order), placed)
+        order["estimator"] = [label_without(manifest, x, placed) for x in order["estimator"]]
+        if measures and "parameter" not in (*chosen, *placed):
+            table = once_for_each_item(table, list(measures))
+        return table.infer_objects(), order  # a factor's remaining levels may all be numbers
+
+    def _destination(self, name: str | os.PathLike[str]) -> Path:
+        """Return the path that the user named, once it is known to be safe to write."""
+        protect(path := Path(name).expanduser(), self._folder.manifest.input_files())
+        return path
 
 
 def open_run(path: str | os.PathLike[str], *, trust_code: bool = False) -> Run:

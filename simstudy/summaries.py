@@ -4,6 +4,7 @@ Here the paper's additions are joined to the framework.
 """
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -19,8 +20,9 @@ from simstudy.store.folder import Folder
 from simstudy.store.gaps import count, missing
 from simstudy.summarise import rows, saved, summary
 from simstudy.summarise.additions import Additions
+from simstudy.summarise.arranging import in_users_order, users_order
 from simstudy.summarise.scoring import Scoring
-from simstudy.summarise.selection import Where, normalised, select
+from simstudy.summarise.selection import Where, at_largest_s, normalised, select, with_largest_s
 from simstudy.terminal import say, warn
 from simstudy.user_code.entry import Entry
 
@@ -55,16 +57,24 @@ class Summaries:
         """The verdicts on the paper's claims, from this run alone."""
         return judge([(self.folder, self.pooled)])
 
-    def select(self, where: Where, measures: Mapping[str, Entry]) -> pd.DataFrame:
+    def select(
+        self, where: Where, measures: Mapping[str, Entry], every_s: bool = True
+    ) -> pd.DataFrame:
         """Return the chosen rows with these measures, from the store if the summary lacks any."""
-        further = [entry for entry in measures.values() if not self.additions.is_usual(entry)]
-        parameters = set(normalised(where).get("parameter", ()))
-        if "item" not in where and (not further or self._saved is not None):
-            table = self.pooled
-            has_measures = all(not entry.version and entry.label in table for entry in further)
-            if has_measures and parameters <= set(table["parameter"].unique()):
-                return select(table, where)
+        if self._has(where, measures):
+            table = select(self.pooled, where)
+            return table if every_s else at_largest_s(table)
+        where = where if every_s else with_largest_s(self.folder, where)
         return select(self._from_the_store(self.additions.asked(where, measures), where), where)
+
+    def _has(self, where: Where, measures: Mapping[str, Entry]) -> bool:
+        """Whether the pooled summary answers a question. A function is always computed anew."""
+        further = [entry for entry in measures.values() if not self.additions.is_usual(entry)]
+        if "item" in where or (further and self._saved is None):
+            return False
+        has_measures = all(not entry.version and entry.label in self.pooled for entry in further)
+        parameters = set(self.pooled["parameter"].unique())
+        return has_measures and parameters.issuperset(normalised(where).get("parameter", ()))
 
     @cached_property
     def _study_scoring(self) -> Scoring:
@@ -78,9 +88,12 @@ class Summaries:
 
     def _from_the_store(self, scoring: Scoring, where: Where) -> pd.DataFrame:
         table = summary.summarise(scoring, ESTIMATORS, BENCHMARKS, where)
+        self.warn_of_damage()
+        return self._mark_outdated(table)
+
+    def warn_of_damage(self) -> None:
         for path in (path.relative_to(self.folder.path) for path in self.folder.damaged):
             warn(f"block {path} is damaged and left out; resume the run")
-        return self._mark_outdated(table)
 
     def write(self) -> Path:
         """Write the summaries afresh, and return the path of the pooled one."""
@@ -90,28 +103,28 @@ class Summaries:
     def write_with_report(self, supplement: bool, jobs: int) -> Path:
         """Write the summaries, figures and report together, and return the report's path.
 
-        The paper's figures and claims are there if any scenario has its design, and the overview
-        is there if any has another.
+        The paper's figures and claims are there if any scenario has its design. The overview comes
+        first if the run has conditions that those figures cannot show.
         """
         from simstudy.paper.figures.jobs import SUPPLEMENT
         from simstudy.paper.figures.theme import THEME
-        from simstudy.paper.sections import claims_section, figure_sections
+        from simstudy.paper.sections import claims_section, figure_sections, show_the_study
         from simstudy.report.overview import overview_section
         from simstudy.report.pools import pool_sections
         from simstudy.report.write import FIGURES, NAME, report_files
 
         summaries = self._renewed_files()
         folder, figures, tables = self.folder, [], list(pool_sections(self.folder))
-        if of_the_paper := scenarios_of_the_model(folder):
-            supplement |= (
-                folder.manifest.supplement or (folder.path / FIGURES / SUPPLEMENT).is_dir()
-            )
-            figures += figure_sections(folder, self.pooled, supplement, jobs)
+        supplement |= folder.manifest.supplement or (folder.path / FIGURES / SUPPLEMENT).is_dir()
+        order = users_order(folder.manifest, {})
+        if needs_overview := not show_the_study(folder, self.pooled, supplement):
+            ordered = in_users_order(self.pooled, order)
+            figures.append(overview_section(ordered, replace(THEME, order=order)))
+        if scenarios_of_the_model(folder):
+            figures += figure_sections(folder, self.pooled, supplement, jobs, folded=needs_overview)
             tables.append(claims_section(self.verdicts))
         elif supplement:
             warn("the supplement is not drawn, since no scenario has the paper's design")
-        if len(of_the_paper) < len(folder.requested):
-            figures.append(overview_section(self.pooled, THEME))
         files = report_files(
             folder,
             self.pooled,

@@ -48,7 +48,7 @@ LAYERS = {
         "engine plots",
         "report",
         "paper",
-        "replay summaries",
+        "replay summaries destinations",
         "run",
         "workflow",
         "solve",

@@ -18,6 +18,8 @@ _KEYS = """keys:
   in docs/reference/studies.md, each with one level or several: design.j_op=25,50
 A value may refer to another key, in quotes: 'out=runs/${name}-${seed}'"""
 
+_MEASURE = "a column of summary.csv, icc_rmse, extra_NAME or file.py:function"
+
 
 def parse(arguments: list[str]) -> argparse.Namespace:
     """Return a command's options, among which ``handler`` names the function to call."""
@@ -127,29 +129,54 @@ def _add_questions(commands: Commands) -> None:
 
     compare = add(
         "compare",
-        "Paired differences of two estimators in bias, MSE and coverage.",
+        "Differences between two estimators, or two levels of a factor.",
         "runs/headline mlc_rr oem routing=adaptive parameter=a",
+        "runs/headline n_pilot=500 n_pilot=250 estimator=oem --measures rmse",
     )
-    compare.add_argument("first", metavar="A")
-    compare.add_argument("second", metavar="B")
+    compare.add_argument("first", metavar="A", help="an estimator, or FACTOR=LEVEL")
+    compare.add_argument("second", metavar="B", help="the one to subtract from it")
+    compare.add_argument(
+        "--measures", default="mean_bias,mse,coverage", help=f"{_MEASURE} (default: %(default)s)"
+    )
     compare.add_argument("--out", metavar="FILE.csv", help="also write all columns to a file")
 
     table = add(
         "table",
-        "Print summary rows as Markdown or LaTeX, with Monte Carlo SEs.",
+        "Make a table in Markdown, LaTeX, CSV or Excel, with standard errors.",
         "runs/headline estimator=oem,mlc_rr parameter=a --format latex",
+        "runs/headline parameter=b --measures rmse --rows estimator --columns n_pilot --out b.tex",
     )
     table.add_argument(
         "--measures",
-        type=names,
         default="median_bias,mse,coverage",
-        help="measures of summary.csv, or its counts: n, n_failed, n_interval, n_truncated and "
-        "n_warned (default: %(default)s)",
+        help=f"{_MEASURE}, or a count such as n_failed or n_truncated (default: %(default)s)",
+    )
+    journal = table.add_argument_group(
+        "for a journal",
+        "With rows, columns or a caption, the table has printed labels, a caption and notes,\n"
+        "and pools over banks unless bank is placed.",
+    )
+    for flag in ("--rows", "--columns"):
+        journal.add_argument(
+            flag,
+            type=names,
+            default=[],
+            metavar="KEYS",
+            help="factors, swept options, estimator, parameter, item or measure",
+        )
+    journal.add_argument("--caption", metavar="TEXT")
+    journal.add_argument(
+        "--note", dest="notes", action="append", default=[], metavar="TEXT", help="may be repeated"
+    )
+    journal.add_argument(
+        "--printed-labels",
+        action=argparse.BooleanOptionalAction,
+        help="such as Method A for method_a",
     )
     table.add_argument(
         "--format",
         type=str.lower,
-        help="markdown or latex (default: by the ending of --out, or else markdown)",
+        help="markdown, latex, csv or excel (default: by the ending of --out, or else markdown)",
     )
     table.add_argument("--digits", type=int, default=3, choices=range(10), metavar="N")
     table.add_argument("--out", metavar="FILE", help="write it to a file instead")
@@ -166,11 +193,19 @@ def _add_questions(commands: Commands) -> None:
         default="lines",
         help="lines (the default), nested, zip or distribution",
     )
-    plot.add_argument("--measure", default="rmse", help="a column of summary.csv (default: rmse)")
-    plot.add_argument("--x", metavar="FACTOR", help="default: n_pilot")
+    plot.add_argument("--measure", default="rmse", help=f"{_MEASURE} (default: rmse)")
+    plot.add_argument("--x", metavar="FACTOR", help="or a swept option (default: n_pilot)")
     plot.add_argument("--row", metavar="FACTOR", help="a row of panels for each level")
     plot.add_argument("--col", metavar="FACTOR", help="a column of panels for each level")
+    plot.add_argument("--pool-banks", action="store_true", help="average over the generating banks")
     plot.add_argument("--out", metavar="FILE", help=".png, .pdf or .svg (default: in RUN/plots)")
+
+    export = add(
+        "export",
+        "Write single estimates, with their conditions and true values, to a file.",
+        "runs/headline --out estimates.csv estimator=oem,mlc_rr",
+    )
+    export.add_argument("--out", required=True, metavar="FILE", help=".csv or .parquet")
 
     replay = add(
         "replay",
@@ -181,12 +216,12 @@ def _add_questions(commands: Commands) -> None:
     replay.add_argument("--export", metavar="FOLDER", help="write its data there as CSV files")
     replay.set_defaults(shows_tracebacks=True)
 
-    for parser in (compare, table, plot, replay):
+    for parser in (compare, table, plot, export, replay):
         parser.add_argument(
             "where",
             nargs="*",
             default=[],
             metavar="KEY=LEVELS",
-            help="keep these levels of a factor, estimator or parameter; in a pool, item takes "
-            "names, sound or bad for those items pooled, or each",
+            help="keep these levels of a factor, option, estimator or parameter; in a pool, "
+            "item takes names, sound or bad for those items pooled, or each",
         )

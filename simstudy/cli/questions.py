@@ -1,5 +1,6 @@
 """The commands that ask something of a stored run."""
 
+import re
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import joblib
 
 from simstudy.cli.computing import expand
-from simstudy.cli.destinations import PLAIN_ENDINGS, protect, require_ending, table_style
+from simstudy.design.factors import as_list
 from simstudy.design.grid import count_conditions
 from simstudy.design.overrides import parse_overrides
 from simstudy.design.study import Shard
-from simstudy.output import csv_text, write_atomically
+from simstudy.destinations import PLAIN_ENDINGS, protect, require_ending, write_answer
+from simstudy.errors import InputError
+from simstudy.output import csv_text
 from simstudy.paper.claims.numbers import CLAIMS_FILE
 from simstudy.paper.claims.show import show_verdicts
 from simstudy.paper.claims.verdicts import FILES as VERDICT_FILES
@@ -19,9 +22,17 @@ from simstudy.process.environment import safe_path
 from simstudy.run import Run, check_runs, open_run
 from simstudy.store.access import is_locked, locked
 from simstudy.store.gaps import count, missing
-from simstudy.summarise.compare import describe_comparison, side_by_side
-from simstudy.summarise.selection import at_largest_s, describe_fixed, normalised
+from simstudy.summarise.compare import describe_comparison, is_paired, side_by_side
+from simstudy.summarise.selection import OPTION, at_largest_s, describe_fixed
 from simstudy.terminal import say, show_frame, show_problems, warn
+from simstudy.user_code.entry import load_measures
+
+# Those of a run's methods, among which the chosen levels are passed.
+_ARGUMENTS = {
+    *("measure", "measures", "format", "digits", "rows", "columns", "caption", "notes", "out"),
+    *("printed_labels", "kind", "x", "row", "col", "factor", "first", "second", "self"),
+    *("pool_banks", "replication", "export", "functions"),
+}
 
 
 def status(options: Namespace) -> None:
@@ -69,45 +80,61 @@ def check(options: Namespace) -> None:
 
 
 def compare(options: Namespace) -> None:
-    run, where = open_run(options.run), _where(options)
+    run = open_run(options.run)
+    where = _where(options, run)
     if path := _destination(options.out, run):
         require_ending(path, [".csv", *PLAIN_ENDINGS])
-    found = run.compare(options.first, options.second, **where)
+    factor, first, second = _contrast(run, options.first, options.second)
+    found = run.compare(first, second, factor=factor, measures=_measures(options.measures), **where)
     if path:
-        _write(path, csv_text(found))
-    found = found if "s" in where else at_largest_s(found)
-    say(f"{options.first} less {options.second}, paired by replication. {describe_fixed(found)}")
+        write_answer(path, csv_text(found))
+    found = found if "s" in where or "s" not in found else at_largest_s(found)
+    pairing = "paired by replication" if is_paired(found) else "from independent replications"
+    say(f"{options.first} less {options.second}, {pairing}. {describe_fixed(found)}")
     show_frame(side_by_side(found))
     say(describe_comparison(found, options.first, options.second))
 
 
 def table(options: Namespace) -> None:
-    run = open_run(options.run)
-    path = _destination(options.out, run)
-    style = table_style(path, options.format)
-    text = run.table(options.measures, format=style, digits=options.digits, **_where(options))
-    if path:
-        _write(path, text + "\n")
+    settings = {
+        name: getattr(options, name)
+        for name in ("format", "digits", "rows", "columns", "caption", "notes", "printed_labels")
+    }
+    run, path = open_run(options.run), options.out and Path(options.out).expanduser()
+    text = run.table(
+        _measures(options.measures), out=path or None, **settings, **_where(options, run)
+    )
     say(f"Wrote {path}" if path else text)
 
 
 def plot(options: Namespace) -> None:
     from simstudy.plots.style import FORMATS, render
 
-    run, kind = open_run(options.run), options.kind
-    name = f"{kind}-{options.measure}" if kind in ("lines", "nested") else kind
+    run, kind, measures = open_run(options.run), options.kind, _measures(options.measure)
+    if len(measures) != 1:
+        raise InputError("a plot shows one measure; run the command once for each")
+    label = re.sub(r"[^\w.-]+", "_", next(iter(load_measures(measures))))
+    name = f"{kind}-{label}" if kind in ("lines", "nested") else kind
     path = _destination(options.out, run) or run.path / "plots" / f"{name}.png"
     require_ending(path, [f".{format}" for format in FORMATS])
     axes = {"x": options.x, "row": options.row, "col": options.col}
-    figure = run.plot(options.measure, kind=kind, **axes, **_where(options))
-    _write(path, render(figure, path.suffix[1:].lower()))
+    figure = run.plot(
+        measures[0], kind=kind, pool_banks=options.pool_banks, **axes, **_where(options, run)
+    )
+    write_answer(path, render(figure, path.suffix[1:].lower()))
     say(f"Wrote {path}")
+
+
+def export(options: Namespace) -> None:
+    run = open_run(options.run)
+    n_rows = run.export(options.out, **_where(options, run))
+    say(f"Wrote {n_rows:,} rows to {options.out}")
 
 
 def replay(options: Namespace) -> None:
     run = open_run(options.run)
     export = _destination(options.export, run)
-    found = run.replay(options.replication, export=export, **_where(options))
+    found = run.replay(options.replication, export=export, **_where(options, run))
     parameters = [name for name in found if f"se_{name}" in found]
     say(f"Replication {options.replication} of {describe_fixed(found)}")
     item = ["item", "n_responses"] if "item" in found else []
@@ -118,19 +145,36 @@ def replay(options: Namespace) -> None:
         say(f"Wrote its data to {export}")
 
 
-def _where(options: Namespace) -> dict[str, Any]:
-    return normalised(parse_overrides(options.where))
+def _where(options: Namespace, run: Run) -> dict[str, Any]:
+    """Return the chosen levels. An option that has the name of a flag must keep its prefix."""
+    given = {key.removeprefix("design."): x for key, x in parse_overrides(options.where).items()}
+    for key, _, text in (choice.partition("=") for choice in options.where):
+        if key == "estimator" and text in run._folder.manifest.estimators:
+            given[key] = text  # as it was typed, with any commas and numbers
+    for key in given.keys() & _ARGUMENTS:
+        raise InputError(
+            f"{key} is no factor; write --{key}, or {OPTION}{key} for an estimator's option"
+        )
+    return given
+
+
+def _measures(text: str) -> list[Any]:
+    return as_list(parse_overrides([f"measures={text}"])["measures"])
+
+
+def _contrast(run: Run, first: str, second: str) -> tuple[str, Any, Any]:
+    """Return the key that is compared and its two levels, from two labels or two KEY=LEVEL."""
+    if not all(
+        re.match(r"[\w.]+=", x) and x not in run._folder.manifest.estimators
+        for x in (first, second)
+    ):
+        return "estimator", first, second
+    one, other = parse_overrides([first]), parse_overrides([second])
+    (key,) = one
+    if key not in other or any(isinstance(each[key], list) for each in (one, other)):
+        raise InputError("compare two levels of one factor, as in: j_op=50 j_op=25")
+    return key, one[key], other[key]
 
 
 def _destination(name: str | None, run: Run) -> Path | None:
-    """Return the path that the user named, if any, once it is known to be safe to write."""
-    if not name:
-        return None
-    path = Path(name).expanduser()
-    protect(path, run._folder.manifest.input_files())
-    return path
-
-
-def _write(path: Path, content: bytes | str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path, content)
+    return run._destination(name) if name else None

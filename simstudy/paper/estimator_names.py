@@ -11,6 +11,42 @@ ESTIMATORS = (
     *("mlc_ec", "mlc_ec_firth", "mlc_ec_uncorrected", "mlc_ec_firth_uncorrected"),
 )
 
+_FAMILIES = {"pelc": "PELC", "mlc_rr": "MLC-RR", "mlc_mn": "MLC-MN", "mlc_ec": "MLC-EC"}
+_VARIANTS = {
+    "": "corrected",
+    "_firth": "corrected (Firth)",
+    "_uncorrected": "uncorrected",
+    "_firth_uncorrected": "uncorrected (Firth)",
+}
+
+# How tables and figures print the paper's estimators, and ours.
+PRINTED = {
+    "method_a": "Method A",
+    "ffmle_individual": "FFMLE Individual",
+    "ffmle_mean": "FFMLE Mean",
+    "oem": "OEM",
+    **{
+        name + suffix: f"{family} {variant}"
+        for name, family in _FAMILIES.items()
+        for suffix, variant in _VARIANTS.items()
+    },
+    "true_ability": "True ability",
+    "mlc_rr_sandwich": "MLC-RR sandwich",
+    "pelc_hetero": "PELC heteroscedastic",
+    "bank_aware": "Bank-aware",
+    "modular_ml": "Modular ML",
+    "mle_lbci": "MLE-LBCI-Method A",
+    "oem_one_cycle": "One-cycle OEM",
+    "biserial": "Biserial",
+    "joint_mml": "Joint MML",
+    "bayes_eiv": "Bayesian EIV",
+    "mlc_ec_exact": "MLC-EC exact",
+    "mem": "MEM",
+    "method_b": "Method B",
+    "empirical_bayes": "Empirical Bayes",
+}
+PRINTED |= {f"{name}_loo": f"{label}, leave one out" for name, label in PRINTED.items()}
+
 # Those that the paper's Figures 1 and 2 compare.
 FIVE = ("method_a", "ffmle_individual", "oem", "pelc", "mlc_rr")
 

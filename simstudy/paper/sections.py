@@ -2,14 +2,21 @@
 
 import pandas as pd
 
+from simstudy.design.factors import FACTORS, PAPER_FACTORS
 from simstudy.paper.claims.show import printable
 from simstudy.paper.claims.verdicts import Verdicts
 from simstudy.paper.figures.jobs import main_figures, supplement_figures
+from simstudy.paper.figures.levels import MOST_LEVELS
+from simstudy.paper.model import rows_of_the_model, scenarios_of_the_model
 from simstudy.report.figures import draw_figures
 from simstudy.report.write import FigureSection, TableSection
 from simstudy.store.folder import Folder
+from simstudy.summarise.arranging import sorted_by, users_order
+from simstudy.summarise.selection import varying
 
 _MOST_WORKERS = 4
+_ABOUT_THE_FOUR = "These hold each factor that the paper does not plot at one level."
+_REPEATS_FIGURE_1 = "With one J_op and one N_op, it only repeats panels of Figure 1."
 _ABOUT_THE_SUPPLEMENT = (
     "The paper's supplement is not available. These are our reconstructions, from what the main "
     "text says of each analysis."
@@ -24,21 +31,36 @@ _ABOUT_THE_VERDICTS = (
 )
 
 
+def show_the_study(folder: Folder, summary: pd.DataFrame, with_supplement: bool) -> bool:
+    """Whether the paper's figures show every factor and level that a run varies."""
+    if len(scenarios_of_the_model(folder)) < len(folder.requested):
+        return False
+    shown = {*MOST_LEVELS, "n_pilot", "s", *(PAPER_FACTORS if with_supplement else ())}
+    fits = all(summary[name].nunique() <= most for name, most in MOST_LEVELS.items())
+    return fits and shown >= set(varying(summary)) & FACTORS.keys()
+
+
 def figure_sections(
-    folder: Folder, summary: pd.DataFrame, with_supplement: bool, n_workers: int
+    folder: Folder, summary: pd.DataFrame, with_supplement: bool, n_workers: int, folded: bool
 ) -> list[FigureSection]:
-    """Draw the paper's four figures and, if it is asked for, the supplement."""
-    main = main_figures(folder, summary)
-    if not with_supplement:  # starting workers pays only for the supplement's many figures
-        return [FigureSection(draw_figures(main, n_workers=1))]
-    jobs = main + supplement_figures(folder, summary)
-    drawn = draw_figures(jobs, min(n_workers, _MOST_WORKERS))
-    return [
-        FigureSection(drawn[: len(main)]),
-        FigureSection(
-            drawn[len(main) :], "The supplement, reconstructed", _ABOUT_THE_SUPPLEMENT, folded=True
-        ),
-    ]
+    """Draw the paper's four figures and, if it is asked for, the supplement.
+
+    The four are ``folded`` beneath an overview, which has already shown their conditions.
+    """
+    main = main_figures(folder, sorted_by(summary, ["estimator"], users_order(folder.manifest, {})))
+    more = supplement_figures(folder, summary) if with_supplement else []
+    # Starting workers pays only for the supplement's many figures.
+    drawn = draw_figures(main + more, min(n_workers, _MOST_WORKERS) if more else 1)
+    four, supplement = drawn[: len(main)], drawn[len(main) :]
+    sections = [FigureSection(four)]
+    if folded:
+        if four[1].png and not {"j_op", "n_op"} & set(varying(rows_of_the_model(folder, summary))):
+            four[1] = four[1]._replace(compact_png=b"", caption=_REPEATS_FIGURE_1)
+        sections = [FigureSection(four, "In the paper's layout", _ABOUT_THE_FOUR, folded=True)]
+    if more:
+        heading = "The supplement, reconstructed"
+        sections.append(FigureSection(supplement, heading, _ABOUT_THE_SUPPLEMENT, folded=True))
+    return sections
 
 
 def claims_section(verdicts: Verdicts) -> TableSection:

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.errors import InputError
-from simstudy.plots.panels import Facet, levels, matching, panel_grid, set_scale
+from simstudy.plots.panels import Facet, matching, panel_grid, set_scale
 from simstudy.plots.style import plain
 from simstudy.plots.theme import Theme
 from simstudy.summarise.counts import describe_counts
-from simstudy.summarise.selection import show
+from simstudy.summarise.selection import levels, show
 
 _MOST_STEPS = 20_000
 _MOST_LISTED = 20  # levels, in a loop's label
@@ -32,8 +32,10 @@ def nested_loops(
     loops = sorted(loops, key=lambda name: name == "n_pilot") or ["n_pilot"]
     if (n := np.prod([table[name].nunique() for name in loops])) > _MOST_STEPS:
         raise InputError(f"that takes {n:,} steps; choose fewer levels of {loops[0]}")
-    conditions = pd.DataFrame(product(*(levels(table, name) for name in loops)), columns=loops)
-    styles = theme.line_styles(table["estimator"].unique())
+    conditions = pd.DataFrame(
+        product(*(levels(table, name, theme.order) for name in loops)), columns=loops
+    )
+    styles = theme.line_styles(levels(table, "estimator", theme.order))
     steps = np.add.outer(range(n), (0, 0.5, 1)).ravel()
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:

@@ -15,10 +15,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simstudy.design.factors import FACTORS
+from simstudy.plots.fonts import add_fallback_fonts
 from simstudy.plots.style import PAGE_WIDTH, LineStyle, journal_style, plain
 from simstudy.plots.theme import Theme
 from simstudy.summarise.counts import describe_counts
-from simstudy.summarise.selection import show
+from simstudy.summarise.selection import levels, show
 
 Z = 1.96
 _NOTE_SIZE = 6.5  # points
@@ -39,16 +40,8 @@ def facets(table: pd.DataFrame, *names: str, theme: Theme) -> list[Facet]:
         Facet(
             "\n".join(map(theme.level_label, names, chosen)), dict(zip(names, chosen, strict=True))
         )
-        for chosen in product(*(levels(table, name) for name in names))
+        for chosen in product(*(levels(table, name, theme.order) for name in names))
     ]
-
-
-def levels(table: pd.DataFrame, name: str) -> list[Any]:
-    """Return a column's levels: numbers in rising order, then text as it comes, MCAR first."""
-    found = table[name].dropna().unique().tolist()
-    texts = [level for level in found if isinstance(level, str)]
-    numbers = sorted(level for level in found if not isinstance(level, str))
-    return numbers + sorted(texts, key=lambda level: level != "mcar")
 
 
 def by_measure(summary: pd.DataFrame, *measures: str) -> pd.DataFrame:
@@ -63,9 +56,9 @@ def by_measure(summary: pd.DataFrame, *measures: str) -> pd.DataFrame:
 
 
 def matching(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
-    """Return the rows at these levels. A row in which S plays no part matches every S."""
+    """Return the rows at these levels. A row without S, or an option, matches all its levels."""
     for name, level in where.items():
-        table = table[table[name].eq(level).fillna(True)]
+        table = table[table[name].eq(level) | table[name].isna()]
     return table
 
 
@@ -101,6 +94,7 @@ def panel_grid(
             figure.suptitle(title)
         text = "\n".join(note_lines)
         figure.text(0.5, 0.04 / height, text, ha="center", va="bottom", size=_NOTE_SIZE, gid="note")
+        add_fallback_fonts(figure)
         bottom = note_height / height
         if legend:
             bottom = _add_legend(figure, legend, n_across, bottom)
@@ -120,6 +114,7 @@ def _add_legend(figure: Figure, styles: Sequence[LineStyle], n_across: int, bott
         handlelength=2.6,
         columnspacing=1.2,
     )
+    add_fallback_fonts(legend)
     return legend.get_window_extent().y1 / figure.bbox.height
 
 
@@ -165,9 +160,9 @@ def line_grid(
     gap. With ``share``, panels in a row have one scale for each measure and parameter. The note
     under the figure states the table's replications, failures and truncation, unless one is given.
     """
-    styles = styles or theme.line_styles(table[series].unique())
+    styles = styles or theme.line_styles(levels(table, series, theme.order))
     styles = {name: style for name, style in styles.items() if (table[series] == name).any()}
-    axis = _Axis(x, levels(table, x), len(columns), theme)
+    axis = _Axis(x, levels(table, x, theme.order), len(columns), theme)
     first_with_scale: dict[tuple[Any, ...], Axes] = {}
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
@@ -232,9 +227,11 @@ class _Axis:
     """The x axis. Sizes are on a log scale, other numbers linear, and names or inf evenly."""
 
     def __init__(self, name: str, levels: list[Any], n_columns: int, theme: Theme) -> None:
+        are_numbers = all(type(level) in (int, float) and math.isfinite(level) for level in levels)
+        levels = sorted(levels) if are_numbers else levels
         self.name, self.levels, self.theme = name, levels, theme
         self.room = 88 / min(n_columns, 4)  # characters across a panel
-        if not all(type(level) in (int, float) and math.isfinite(level) for level in levels):
+        if not are_numbers:
             self.places = np.arange(len(levels), dtype=float)
         elif levels[0] > 0 and levels[-1] >= 8 * levels[0]:
             self.places = np.log(levels)
@@ -255,10 +252,8 @@ class _Axis:
     def apply(self, axes: Axes) -> None:
         margin = max(0.07 * np.ptp(self.places), 0.2 * self.gap)
         axes.set_xlim(self.places[0] - margin, self.places[-1] + margin)
-        if isinstance(self.levels[-1], str) and self.name != "item":
-            labels = [
-                self.theme.level_label(self.name, level).split(" = ")[-1] for level in self.levels
-            ]
+        if any(isinstance(level, str) for level in self.levels) and self.name != "item":
+            labels = [self.theme.level_text(self.name, level) or "none" for level in self.levels]
             if sum(map(len, labels)) > 0.7 * self.room:
                 axes.set_xticks(self.places, labels, rotation=30, ha="right")
             else:

@@ -16,7 +16,7 @@ from simstudy.plots.theme import Theme
 from simstudy.summarise.counts import describe_counts
 from simstudy.summarise.measures import Scored
 from simstudy.summarise.scoring import Scoring, having, score_results, true_values
-from simstudy.summarise.selection import KEYS, pooled_items, select_keys
+from simstudy.summarise.selection import KEYS, STORED_LABEL, levels, pooled_items, select_keys
 
 _MOST_INTERVALS = 10_000  # in a panel; of more, those at evenly spaced ranks are drawn
 _MISSES = LineStyle("Misses the truth", "#8F2D00", "")
@@ -82,7 +82,7 @@ def distributions(
     theme: Theme,
 ) -> Figure:
     """Draw the density of each estimator's errors."""
-    styles = theme.line_styles(table["estimator"].unique())
+    styles = theme.line_styles(levels(table, "estimator", theme.order))
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
         for series in _series_with_a_truth(scoring, matching(table, where), axes):
@@ -101,6 +101,7 @@ def _series_with_a_truth(scoring: Scoring, cell: pd.DataFrame, axes: Axes) -> li
     found = []
     for row in cell.to_dict("records"):
         where = {key: row[key] for key in KEYS if key in row and pd.notna(row[key])}
+        where["estimator"] = row.get(STORED_LABEL, row["estimator"])
         for scenario, keys in select_keys(scoring.folder, where):
             pool, parameter = scoring.pool(scenario), row["parameter"]
             (positions,) = pooled_items(pool, where).values()

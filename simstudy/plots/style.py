@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 PAGE_WIDTH = 7.0  # inches
+FONT = "DejaVu Sans"  # comes with Matplotlib, so figures are the same everywhere
 FORMATS = ("png", "pdf", "svg")
 
 
@@ -43,7 +44,7 @@ SPARE_STYLES = [
 ]
 
 _SETTINGS: Any = {
-    "font.family": "DejaVu Sans",  # comes with Matplotlib, so figures are the same everywhere
+    "font.family": FONT,
     "font.size": 7.5,
     "axes.labelsize": 7.5,
     "axes.titlesize": 7.5,

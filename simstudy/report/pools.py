@@ -11,7 +11,7 @@ from simstudy.store.folder import Folder
 from simstudy.summarise.adaptive_tests import summarise_tests
 from simstudy.summarise.measures import mean
 from simstudy.summarise.selection import varying
-from simstudy.summarise.tables import with_error
+from simstudy.summarise.table_formats import with_error
 
 _ABOUT_THE_POOLS = (
     "The summary pools the sound items, and its Monte Carlo SEs allow for items that share a "

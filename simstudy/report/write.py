@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from simstudy.design.factors import FACTORS
 from simstudy.design.grid import count_conditions
+from simstudy.report.design import describe_design
 from simstudy.report.figures import DrawnFigure
 from simstudy.report.page import png_address, render_page
 from simstudy.store.folder import Folder
+from simstudy.store.manifest import Manifest
+from simstudy.summarise.arranging import in_users_order, users_order
 from simstudy.summarise.counts import COUNTS, describe_counts, with_truncation_count
 from simstudy.summarise.selection import at_largest_s, show, varying
 
@@ -69,7 +71,7 @@ def report_files(
         n_conditions=count_conditions(folder.requested),
         n_missing=n_missing,
         outdated=outdated,
-        design=_design(folder),
+        design=describe_design(folder),
         figure_sections=[
             section._asdict() | {"figures": list(map(_figure, section.figures))}
             for section in figures
@@ -80,7 +82,9 @@ def report_files(
         ],
         faults=_cells(faults),
         flags=_cells(flag_counts),
-        summary=_for_the_script(with_truncation_count(shown.head(_MOST_SUMMARY_ROWS))),
+        summary=_for_the_script(
+            with_truncation_count(shown.head(_MOST_SUMMARY_ROWS)), folder.manifest
+        ),
         counts=describe_counts(summary),
         n_rows=len(summary),
     )
@@ -97,23 +101,9 @@ def _figure(figure: DrawnFigure) -> dict[str, Any]:
     return {
         "title": figure.title,
         "caption": figure.caption,
-        "image": png_address(figure.compact_png) if figure.png else None,
+        "image": png_address(figure.compact_png) if figure.compact_png else None,
         "table": None if figure.table is None else _cells(figure.table),
     }
-
-
-def _design(folder: Folder) -> dict[str, str]:
-    grids = folder.manifest.grids
-    levels = {name: [x for grid in grids for x in grid.levels.get(name, [])] for name in FACTORS}
-    levels["estimators"] = list(folder.manifest.estimators)
-    levels["replications"] = [grid.replications for grid in grids]
-    levels["left out"] = [
-        " with ".join(f"{name} = {'/'.join(map(show, rule[name]))}" for name in rule)
-        for grid in grids
-        for rule in grid.exclude
-        if len(grids) == 1
-    ]
-    return {name: ", ".join(dict.fromkeys(map(show, x))) for name, x in levels.items() if x}
 
 
 def _cells(table: pd.DataFrame) -> dict[str, Any]:
@@ -125,13 +115,15 @@ def _cells(table: pd.DataFrame) -> dict[str, Any]:
     return {"header": list(table), "rows": cells, "more": len(table) - len(cells)}
 
 
-def _for_the_script(summary: pd.DataFrame) -> dict[str, Any]:
+def _for_the_script(summary: pd.DataFrame, manifest: Manifest) -> dict[str, Any]:
     """Return the summary by columns. To keep it short, a key is its levels and a code each row."""
     keys, measures = [], []
+    summary = in_users_order(summary, users_order(manifest, {}))
+    added = (name + suffix for name in manifest.measures for suffix in ("", "_mcse"))
     for name in dict.fromkeys([*varying(summary), "estimator", "parameter"]):
         codes, found = pd.factorize(summary[name], sort=True, use_na_sentinel=False)
         keys.append({"name": name, "levels": [show(x) for x in found], "codes": codes.tolist()})
-    for name in _SHOWN:
+    for name in dict.fromkeys([*_SHOWN, *(name for name in added if name in summary)]):
         values = (
             summary[name].round(4).astype(object).where(summary[name].abs() < float("inf"), None)
         )

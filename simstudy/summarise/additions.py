@@ -12,6 +12,7 @@ from simstudy.store.folder import Folder
 from simstudy.store.manifest import Record
 from simstudy.summarise.counts import COUNTS
 from simstudy.summarise.functions import BUILT_IN, EXTRA, Measure, mean_of_extra, users_measure
+from simstudy.summarise.rows import stored_extras
 from simstudy.summarise.scoring import FURTHER_ARGUMENTS, TRUE, Scoring
 from simstudy.summarise.selection import KEYS, Where, normalised, select_keys
 from simstudy.summarise.summary import summary_columns
@@ -175,7 +176,7 @@ class Additions:
 
     @cached_property
     def _extras(self) -> list[str]:
-        return [x for x in self._folder.columns(self._folder.requested) if x.startswith(EXTRA)]
+        return stored_extras(self._folder, {})
 
     def _as_entry(self, label: str, record: Record) -> dict[str, Any]:
         source = current_source(record, self._folder.path)

@@ -1,59 +1,73 @@
-"""Paired differences between two estimators."""
+"""Differences between two estimators, or two levels of a factor, paired wherever they can be."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from estimators.arrays import Array
-from simstudy.design.grid import ResultKey, Scenario, factor_columns, levels_of
+from simstudy.design.factors import FACTORS
+from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario, factor_columns, levels_of
+from simstudy.design.population import scenario_stream
 from simstudy.design.truth import parameter_names
-from simstudy.errors import InputError
+from simstudy.errors import InputError, unknown
 from simstudy.store.folder import Folder
 from simstudy.store.results import Results
+from simstudy.summarise.arranging import se_over_banks
 from simstudy.summarise.counts import describe_pooling, describe_range, describe_truncation
-from simstudy.summarise.measures import count, mean
-from simstudy.summarise.pooled import count_replications, mean_with_mcse
-from simstudy.summarise.scoring import having, score_results
-from simstudy.summarise.selection import Where, pooled_items, select, select_keys, varying
+from simstudy.summarise.differences import Series, difference
+from simstudy.summarise.estimator_labels import by_label, label_without, options_of
+from simstudy.summarise.scoring import Scoring, data_for, having, score_results
+from simstudy.summarise.selection import Where, pooled_items, select_keys, show, varying
 from simstudy.summarise.summary import optional_s
-from simstudy.summarise.tables import with_error
+from simstudy.summarise.table_formats import with_error
 
-Pair: TypeAlias = tuple[ResultKey, ResultKey]
+COMPARED = ("mean_bias", "mse", "coverage")  # unless other measures are asked for
 PAIR_COUNTS = ("first_failed", "second_failed", "first_truncated", "second_truncated")
 
+Pair: TypeAlias = tuple[ResultKey, ResultKey]
 
-def compare(folder: Folder, first: str, second: str, where: Where) -> pd.DataFrame:
-    """Return ``first`` less ``second``, pooled over banks. ``Run.compare`` lists the columns."""
-    by_bank = pd.DataFrame(_by_bank(folder, first, second, where))
+
+class Contrast(NamedTuple):
+    """Two levels of ``estimator``, of a factor, or of an estimator's option."""
+
+    key: str
+    first: Any
+    second: Any
+
+    def names(self) -> list[str]:
+        """Return the two levels as a command names them."""
+        prefix = "" if self.key == "estimator" else f"{self.key}="
+        return [prefix + show(level) for level in (self.first, self.second)]
+
+
+def compare(scoring: Scoring, contrast: Contrast, where: Where) -> pd.DataFrame:
+    """Return the first level less the second, pooled over banks, as ``Run.compare`` does."""
+    by_bank = pd.DataFrame(_by_bank(scoring, contrast, where))
     if by_bank.empty:
-        raise InputError(f"{first} and {second} have no replication in common; run them together")
-    factors = [name for name in factor_columns(folder.requested) if name != "bank"]
-    item = ["item"] if "item" in where else []
-    groups = by_bank.assign(variance=by_bank["mcse"] ** 2).groupby(
-        [*factors, "s", *item, "parameter", "measure"], sort=False, dropna=False
-    )
-    pooled = groups.agg(
-        banks=("difference", "count"),
-        n=("n", "sum"),
-        first=("first", "mean"),
-        second=("second", "mean"),
-        difference=("difference", "mean"),
-    )
-    banks, within, between = pooled["banks"], groups["variance"].mean(), groups["difference"].var()
-    pooled["mcse"] = np.sqrt(within / banks)
-    # The banks' differences vary by Monte Carlo error too, so their variance holds both parts.
-    pooled["se"] = np.sqrt(np.fmax(within, between) / banks)
-    independent = np.where(banks > 1, banks, groups["replications"].sum())
+        raise InputError(
+            "{} and {} have no replication in common; run them together, with the same levels of "
+            "the other factors".format(*contrast.names())
+        )
+    keys = [key for key in by_bank.loc[:, :"measure"] if key != "bank"]
+    group = by_bank.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+    groups = by_bank.assign(variance=by_bank["mcse"] ** 2).groupby(group)
+    pooled = groups.head(1)[keys].reset_index(drop=True)
+    pooled["banks"], pooled["n"] = groups["difference"].count(), groups["n"].sum()
+    for name in ("first", "second", "difference"):
+        pooled[name] = groups[name].mean()
+    pooled["mcse"] = np.sqrt(groups["variance"].mean() / pooled["banks"])
+    pooled["se"] = se_over_banks(by_bank["difference"], by_bank["mcse"], group)
+    independent = np.where(pooled["banks"] > 1, pooled["banks"], groups["replications"].sum())
     margin = pooled["se"] * stdtrit(independent - 1, 0.975)
     pooled["low"], pooled["high"] = pooled["difference"] - margin, pooled["difference"] + margin
     for name in PAIR_COUNTS:
         pooled[name] = groups[name].sum()
-    pooled = pooled.reset_index()
-    pooled["s"] = optional_s(pooled["s"])
-    return select(pooled, {key: where[key] for key in where if key == "parameter"})
+    if contrast.key != "estimator":
+        pooled["paired"] = groups["paired"].all()
+    pooled = pooled.drop(columns=[key for key in keys if pooled[key].isna().all()])
+    return pooled.assign(s=optional_s(pooled["s"])) if "s" in pooled else pooled
 
 
 def side_by_side(comparison: pd.DataFrame) -> pd.DataFrame:
@@ -62,19 +76,23 @@ def side_by_side(comparison: pd.DataFrame) -> pd.DataFrame:
     Each measure has a column of differences with their SEs. ``n`` is the number of paired
     estimates, and failures and truncated estimates are shown if there are any.
     """
-    keys = list(dict.fromkeys([*varying(comparison), "parameter"]))
+    always = comparison.columns.intersection(["estimator", "parameter"])
+    keys = list(dict.fromkeys([*varying(comparison), *always]))
     counts = ["banks", "n", *(name for name in PAIR_COUNTS if comparison[name].any())]
     rows = []
     for _, group in comparison.groupby(keys, sort=False, dropna=False):
         records = group.to_dict("records")
-        row = {name: records[0][name] for name in (*keys, *counts)}
+        row = {name: records[0][name] for name in (*keys, *counts)} | {"n": group["n"].max()}
         for record in records:
             row[record["measure"]] = with_error(record["difference"], record["se"], digits=4)
-            if record["measure"] == "coverage":
-                row["n_interval"] = record["n"]
-        rows.append(row)
+        with_interval = group.loc[group["measure"] == "coverage", "n"]
+        rows.append(row | {"n_interval": min(with_interval, default=row["n"])})
     table = pd.DataFrame(rows).astype({"s": "Int64"} if "s" in keys else {})
     return table.drop(columns="n_interval") if table["n_interval"].equals(table["n"]) else table
+
+
+def is_paired(comparison: pd.DataFrame) -> bool:
+    return "paired" not in comparison or comparison["paired"].all()
 
 
 def describe_comparison(comparison: pd.DataFrame, first: str, second: str) -> str:
@@ -82,10 +100,16 @@ def describe_comparison(comparison: pd.DataFrame, first: str, second: str) -> st
     pooled = " and the variation between banks" if (comparison["banks"] > 1).any() else ""
     items = describe_pooling(comparison)
     unit = "estimate" if items else "replication"
-    sentences = [
-        f"In brackets: the standard error, from Monte Carlo error{pooled}.",
-        f"n counts the {unit}s in which both estimators succeeded. {items}".strip(),
-    ]
+    counted = f"in which both {'levels' if 'paired' in comparison else 'estimators'} succeeded"
+    sentences = [f"In brackets: the standard error, from Monte Carlo error{pooled}."]
+    if not is_paired(comparison):
+        counted = "of the level that has fewer"
+        if not pooled:
+            sentences.append(
+                "Unless the study shares one bank, each level has its own, which this error "
+                "leaves out. Several levels of design.bank bring it in."
+            )
+    sentences.append(f"n counts the {unit}s {counted}. {items}".strip())
     events = {
         "failed": "failed",
         "truncated": f"was truncated at {describe_truncation(comparison)}",
@@ -100,66 +124,119 @@ def describe_comparison(comparison: pd.DataFrame, first: str, second: str) -> st
     return "\n".join(sentences)
 
 
-def _by_bank(folder: Folder, first: str, second: str, where: Where) -> Iterator[dict[str, Any]]:
-    factors = factor_columns(folder.requested)
-    for scenario, keys in select_keys(folder, {**where, "estimator": [first, second]}):
-        pairs = [
-            (one, other)
-            for one in keys
-            for other in keys
-            if (one.estimator, other.estimator, one.n_pilot) == (first, second, other.n_pilot)
-            and (one.s == other.s or 0 in (one.s, other.s))
-        ]
-        groups = pooled_items(folder.pool(scenario), where)
-        step = max(1, folder.keys_at_once(scenario) // 2)
+def _by_bank(scoring: Scoring, contrast: Contrast, where: Where) -> Iterator[dict[str, Any]]:
+    folder, factors = scoring.folder, factor_columns(scoring.folder.requested)
+    for scenarios, pairs in _pairs(folder, contrast, where):
+        step = max(1, min(map(folder.keys_at_once, scenarios)) // 2)
         for start in range(0, len(pairs), step):
-            some = pairs[start : start + step]
-            results = folder.read(scenario, sorted({key for pair in some for key in pair}))
-            for (one, other), row in _differences(results, scenario, some, groups):
-                yield levels_of(scenario, one.n_pilot, factors) | {"s": max(one.s, other.s)} | row
+            for pair, row in _differences(scoring, scenarios, pairs[start : start + step], where):
+                one, other = (
+                    levels_of(scenario, key.n_pilot, factors)
+                    for scenario, key in zip(scenarios, pair, strict=True)
+                )
+                shared = {name: one[name] if one[name] == other[name] else None for name in one}
+                shared["s"] = max(key.s for key in pair)
+                shared["estimator"] = label_without(
+                    folder.manifest, pair[0].estimator, [contrast.key]
+                )
+                shared.pop(contrast.key, None)
+                yield shared | row
+
+
+def _pairs(
+    folder: Folder, contrast: Contrast, where: Where
+) -> Iterator[tuple[tuple[Scenario, Scenario], list[Pair]]]:
+    """Yield the scenarios and the results that differ in the contrasted key alone."""
+    firsts, seconds = (_at_level(folder, contrast.key, level, where) for level in contrast[1:])
+
+    def rest(key: ResultKey) -> tuple[Any, ...]:
+        label = label_without(folder.manifest, key.estimator, [contrast.key])
+        own = {"n_pilot": key.n_pilot, "estimator": label}
+        return tuple(level for name, level in own.items() if name != contrast.key)
+
+    def match(one: ResultKey, other: ResultKey) -> bool:
+        if contrast.key == "s":
+            return 0 not in (one.s, other.s)
+        return one.s == other.s or 0 in (one.s, other.s)
+
+    partners = {mark: one for one in seconds for mark in _marks(one, contrast.key)}
+    for scenario, keys in firsts.items():
+        marks = [mark for mark in _marks(scenario, contrast.key) if mark in partners]
+        if marks:
+            partner, by_rest = partners[marks[0]], dict[Any, list[ResultKey]]()
+            for key in seconds[partner]:
+                by_rest.setdefault(rest(key), []).append(key)
+            pairs = [
+                (k, other) for k in keys for other in by_rest.get(rest(k), []) if match(k, other)
+            ]
+            yield (scenario, partner), pairs
+
+
+def _at_level(
+    folder: Folder, key: str, level: Any, where: Where
+) -> dict[Scenario, list[ResultKey]]:
+    """Return the results at one of the two levels."""
+    manifest = folder.manifest
+    if key not in (valid := [*FACTORS, "estimator", *options_of(manifest)]):
+        raise unknown("factor to compare", key, valid)
+    chosen = by_label(manifest, {**where, key: [level]})
+    if key == "estimator" and len(labels := chosen["estimator"]) > 1:
+        raise InputError(f"{level} stands for {len(labels)} estimators; name one, as {labels[0]!r}")
+    if key in options_of(manifest):
+        labels = chosen["estimator"]
+        chosen["estimator"] = [x for x in labels if label_without(manifest, x, [key]) != x]
+    return {
+        scenario: [one for one in keys if one.estimator != MOMENTS_LABEL]
+        for scenario, keys in select_keys(folder, chosen)
+    }
+
+
+def _marks(scenario: Scenario, factor: str) -> list[tuple[Any, ...]]:
+    """Two scenarios match if all their other levels do, or all that they do not leave to default.
+
+    A default may follow the contrasted factor, as the fitted model follows the generating one.
+    """
+    others = [name for name in FACTORS if name not in (factor, "n_pilot", "s")]
+    stated = tuple(level for level in scenario.stated if level[0] != factor)
+    return [tuple(scenario[name] for name in others), stated]
 
 
 def _differences(
-    results: Results, scenario: Scenario, pairs: list[Pair], groups: Mapping[str, list[int]]
+    scoring: Scoring, scenarios: tuple[Scenario, Scenario], pairs: list[Pair], where: Where
 ) -> Iterator[tuple[Pair, dict[str, Any]]]:
     """Yield a row for each group of items, parameter, measure and pair."""
-    firsts, seconds = np.array([[results.keys.index(key) for key in pair] for pair in pairs]).T
-    for label, positions in groups.items():
-        for parameter in parameter_names(results.items[k] for k in positions):
-            own = results.of_items(having(parameter, positions, results.items))
-            scored = score_results(own, scenario, parameter)
-            estimated = ~np.isnan(scored.estimates)
-            failed = own.column("stored") & ~estimated
-            both = estimated[firsts] & estimated[seconds]
-            events = {
-                "first_failed": failed[firsts],
-                "second_failed": failed[seconds],
-                "first_truncated": scored.truncated[firsts] & both,
-                "second_truncated": scored.truncated[seconds] & both,
-            }
-            counts = {name: happened.sum(axis=(1, 2)) for name, happened in events.items()}
-            terms = {
-                "mean_bias": scored.errors,
-                "mse": scored.errors**2,
-                "coverage": scored.covered,
-            }
-            for measure, values in terms.items():
-                columns = _paired_difference(values[firsts], values[seconds]) | counts
-                for i, pair in enumerate(pairs):
-                    row = {"item": label, "parameter": parameter, "measure": measure}
-                    yield pair, row | {name: column[i] for name, column in columns.items()}
+    paired = len({scenario_stream(0, scenario) for scenario in scenarios}) == 1
+    sides = [
+        scoring.read(scenario, list(dict.fromkeys(keys)))
+        for scenario, keys in zip(scenarios, zip(*pairs, strict=True), strict=True)
+    ]
+    groups = [pooled_items(side.items, where) for side in sides]
+    for label in (label for label in groups[0] if label in groups[1]):
+        for parameter in parameter_names(sides[0].items[k] for k in groups[0][label]):
+            members = [
+                having(parameter, g[label], x.items) for g, x in zip(groups, sides, strict=True)
+            ]
+            if not members[1] or parameter not in where.get("parameter", [parameter]):
+                continue
+            firsts, seconds = (
+                _series(scoring, side.of_items(items), scenario, parameter)
+                for side, items, scenario in zip(sides, members, scenarios, strict=True)
+            )
+            for name, measure in scoring.measures.items():
+                row = {"item": label} if "item" in where else {}
+                row |= {"parameter": parameter, "measure": name}
+                for one, other in pairs:
+                    found = difference(measure, firsts[name, one], seconds[name, other], paired)
+                    yield (one, other), row | found | {"paired": paired}
 
 
-def _paired_difference(first: Array, second: Array) -> dict[str, Array]:
-    """Compare two arrays of (pairs, items, replications), over the estimates that both have."""
-    differences = first - second
-    paired, flat = ~np.isnan(differences), (len(differences), -1)
-    difference, mcse = mean_with_mcse(differences)
-    return {
-        "n": count(differences.reshape(flat)),
-        "replications": count_replications(differences),
-        "first": mean(np.where(paired, first, np.nan).reshape(flat)),
-        "second": mean(np.where(paired, second, np.nan).reshape(flat)),
-        "difference": difference,
-        "mcse": mcse,
-    }
+def _series(
+    scoring: Scoring, results: Results, scenario: Scenario, parameter: str
+) -> dict[tuple[str, ResultKey], Series]:
+    scored, stored = score_results(results, scenario, parameter), results.column("stored")
+    names, found = [item.name for item in results.items], {}
+    for name, measure in scoring.measures.items():
+        data = data_for(measure, results, scored, parameter)
+        for k, key in enumerate(results.keys):
+            found[name, key] = Series(data[:, k], stored[k, 0], scored.truncated[k], names)
+    return found

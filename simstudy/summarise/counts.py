@@ -16,7 +16,7 @@ COUNTS = ("n", "n_failed", "n_interval", "n_truncated", "n_warned")
 
 def with_truncation_count(summary: pd.DataFrame) -> pd.DataFrame:
     """Add the column ``n_truncated``, which the summary holds only as a rate."""
-    truncated = (summary["truncation_rate"] * summary["n"]).astype(float).fillna(0)
+    truncated = (summary.get("truncation_rate", 0) * summary["n"]).astype(float).fillna(0)
     return summary.assign(n_truncated=truncated.round().astype(int))
 
 
@@ -49,6 +49,11 @@ def describe_counts(rows: pd.DataFrame, label: Callable[[str], str] = str) -> st
     sentences = [f"Replications in each condition: {describe_range(replications)}."]
     if pooling := describe_pooling(rows):
         sentences = [pooling, f"Estimates in each condition: {describe_range(replications)}."]
+    if "banks" in rows:
+        banks = describe_range(rows["banks"])
+        sentences.insert(
+            0, f"Values are means over {banks} generating banks, and counts are totals."
+        )
     failed = by_estimator(rows["n_failed"], replications)
     sentences.append(f"Failed, and left out: {failed}." if failed else "None failed.")
     if "n_interval" in rows and (

@@ -11,6 +11,7 @@ from simstudy.design.truth import parameter_names
 from simstudy.output import as_command
 from simstudy.store.folder import Folder
 from simstudy.store.results import MESSAGES, Results
+from simstudy.summarise.functions import EXTRA
 from simstudy.summarise.selection import Where, in_order, item_positions, select_keys, show
 from simstudy.summarise.summary import optional_s
 
@@ -28,6 +29,16 @@ def estimates(folder: Folder, where: Where, listed_first: Sequence[str]) -> pd.D
     table = _joined(tables)
     leading = [*_key_columns(table), *parameters, *(f"se_{name}" for name in parameters)]
     return table.reindex(columns=list(dict.fromkeys([*leading, *table])))
+
+
+def stored_extras(folder: Folder, where: Where) -> list[str]:
+    """Return the columns in which the chosen estimators have stored extras."""
+    found = set()
+    for scenario, keys in select_keys(folder, where):
+        keys = [key for key in keys if key.estimator != MOMENTS_LABEL]
+        for results in folder.pieces(scenario, keys, lambda name: name.startswith(EXTRA)):
+            found |= {name for name, x in results.columns.items() if not np.isnan(x).all()}
+    return sorted(found - {"stored"})
 
 
 def plug_ins(folder: Folder, where: Where) -> pd.DataFrame:

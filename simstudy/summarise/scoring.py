@@ -80,12 +80,19 @@ class Scoring:
         return [self.models(scenario).item_with(item, self.parameters) for item in pool]
 
     def read(
-        self, scenario: Scenario, keys: Sequence[ResultKey], items: Sequence[int] | None = None
+        self,
+        scenario: Scenario,
+        keys: Sequence[ResultKey],
+        items: Sequence[int] | None = None,
+        with_extras: bool = False,
     ) -> Results:
         """Return what ``Folder.read`` does, with the derived columns."""
         needed = self.needed
         results = self.folder.read(
-            scenario, keys, lambda name: name in needed or not name.startswith(EXTRA), items
+            scenario,
+            keys,
+            lambda name: with_extras or name in needed or not name.startswith(EXTRA),
+            items,
         )
         if self.parameters:
             results = self.models(scenario).with_difficulties(results, self.parameters)
@@ -93,11 +100,17 @@ class Scoring:
             results.columns["icc_error"] = self.models(scenario).icc_errors(results)
         return results
 
-    def pieces(self, scenario: Scenario, keys: Sequence[ResultKey]) -> Iterator[Results]:
+    def pieces(
+        self,
+        scenario: Scenario,
+        keys: Sequence[ResultKey],
+        items: Sequence[int] | None = None,
+        with_extras: bool = False,
+    ) -> Iterator[Results]:
         """Yield what ``read`` returns, a few keys at a time, to bound the memory in use."""
         step = self.folder.keys_at_once(scenario)
         for start in range(0, len(keys), step):
-            yield self.read(scenario, keys[start : start + step])
+            yield self.read(scenario, keys[start : start + step], items, with_extras)
 
 
 def score_results(results: Results, scenario: Scenario, parameter: str) -> Scored:

@@ -16,6 +16,8 @@ Where = Mapping[str, Any]
 KEYS = [*FACTORS, "estimator", "item", "parameter"]
 # Beside an item's name, ``item`` takes two groups whose items are pooled, and a word for all names.
 SOUND, BAD, EACH = "sound", "bad", "each"
+OPTION = "kwargs."  # begins the key of an estimator's swept option
+STORED_LABEL = "stored_label"  # a column for the whole label, where options were taken out of it
 
 
 def select(table: pd.DataFrame, where: Where) -> pd.DataFrame:
@@ -23,11 +25,11 @@ def select(table: pd.DataFrame, where: Where) -> pd.DataFrame:
 
     ``item`` is passed over here, since it decides which rows are made: see ``select_items``.
     """
-    for name, levels in normalised(where).items():
+    for name, wanted in normalised(where).items():
         if name != "item":
             column = table[name] if name in table else _default_levels(table, name)
-            _require(name, levels, column.dropna().unique().tolist())
-            table = table[column.isin(levels) | column.isna()]
+            _require(name, wanted, column.dropna().unique().tolist())
+            table = table[column.isin(wanted) | column.isna()]
     return table
 
 
@@ -42,18 +44,18 @@ def _default_levels(table: pd.DataFrame, name: str) -> "pd.Series[Any]":
 def select_keys(folder: Folder, where: Where) -> Iterator[tuple[Scenario, list[ResultKey]]]:
     """Yield each scenario that has matching results, with their keys."""
     chosen = {scenario: sorted(keys) for scenario, keys in folder.requested.items()}
-    for name, levels in normalised(where).items():
+    for name, wanted in normalised(where).items():
         if name in ResultKey._fields:
             present = {getattr(key, name) for keys in chosen.values() for key in keys}
-            _require(name, levels, sorted(present - {0}))
+            _require(name, wanted, sorted(present - {0}))
             chosen = {
                 scenario: kept
                 for scenario, keys in chosen.items()
-                if (kept := [key for key in keys if getattr(key, name) in (*levels, 0)])
+                if (kept := [key for key in keys if getattr(key, name) in (*wanted, 0)])
             }
         elif name not in ("item", "parameter"):
-            _require(name, levels, list(dict.fromkeys(scenario[name] for scenario in chosen)))
-            chosen = {one: keys for one, keys in chosen.items() if one[name] in levels}
+            _require(name, wanted, list(dict.fromkeys(scenario[name] for scenario in chosen)))
+            chosen = {one: keys for one, keys in chosen.items() if one[name] in wanted}
     if items := normalised(where).get("item"):
         present = {label for scenario in chosen for label in _item_labels(folder.pool(scenario))}
         for level in items:
@@ -127,9 +129,37 @@ def at_largest_s(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["s"].isna() | table["s"].eq(table["s"].max()).fillna(False)]
 
 
+def with_largest_s(folder: Folder, where: Where) -> Where:
+    """Return this choice of rows, at the largest S that any of them has."""
+    largest = max((key.s for _, keys in select_keys(folder, where) for key in keys), default=0)
+    return {**where, "s": [largest]} if largest else where
+
+
+def keys_in(table: pd.DataFrame) -> list[str]:
+    """Return the columns that tell a table's rows apart."""
+    options = [name for name in table if name.startswith(OPTION)]
+    return [name for name in (*KEYS[:-2], *options, *KEYS[-2:]) if name in table]
+
+
 def varying(table: pd.DataFrame) -> list[str]:
     """Return the key columns that take more than one level."""
-    return [name for name in KEYS if name in table and table[name].nunique() > 1]
+    return [name for name in keys_in(table) if table[name].nunique() > 1]
+
+
+def levels(
+    table: pd.DataFrame, name: str, order: Mapping[str, Sequence[Any]] | None = None
+) -> list[Any]:
+    """Return a column's levels, in the user's ``order`` if that has them all.
+
+    Otherwise numbers rise, and text follows them as it comes, with MCAR first.
+    """
+    found = table[name].dropna().unique().tolist()
+    rank = {level: k for k, level in enumerate(dict.fromkeys((order or {}).get(name, ())))}
+    if rank.keys() >= set(found):
+        return sorted(found, key=rank.__getitem__)
+    texts = [level for level in found if isinstance(level, str)]
+    numbers = sorted(level for level in found if not isinstance(level, str))
+    return numbers + sorted(texts, key=lambda level: rank.get(level, level != "mcar"))
 
 
 def describe_fixed(table: pd.DataFrame) -> str:
@@ -145,11 +175,11 @@ def show(level: Any) -> str:
     return f"{level:.10g}" if isinstance(level, float) else str(level)
 
 
-def normalised(where: Where) -> dict[str, list[Any]]:
+def normalised(where: Where, options: Iterable[str] = ()) -> dict[str, list[Any]]:
     """Check a choice of rows, and spell its keys and levels as the summary does."""
     names = {key: key.removeprefix("design.").replace("estimators", "estimator") for key in where}
     for name in set(names.values()) - set(KEYS):
-        raise unknown("factor", name, KEYS)
+        raise unknown("factor", name, [*KEYS, *(key.removeprefix(OPTION) for key in options)])
 
     def spelled(name: str, level: Any) -> Any:
         if name in FACTORS and isinstance(level, str):

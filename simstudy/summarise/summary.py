@@ -16,9 +16,10 @@ from simstudy.summarise.measures import WITH_MCSE, WITHOUT_MCSE, mean
 from simstudy.summarise.pooled import performance
 from simstudy.summarise.scoring import Scoring, data_for, having, score_results, true_values
 from simstudy.summarise.selection import (
-    KEYS,
+    STORED_LABEL,
     Where,
     in_order,
+    keys_in,
     normalised,
     pooled_items,
     select_keys,
@@ -112,7 +113,7 @@ def factor_types(folder: Folder) -> dict[str, type]:
 
 def measures_in(summary: pd.DataFrame) -> list[str]:
     """Return the columns that a table or a plot can show: the measures and the counts."""
-    others = (*KEYS, "sound", "model", "source_changed")
+    others = (*keys_in(summary), STORED_LABEL, "banks", "sound", "model", "source_changed")
     return [name for name in summary if name not in others and not name.endswith("_mcse")]
 
 

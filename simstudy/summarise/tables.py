@@ -1,94 +1,198 @@
-"""Summary tables for a manuscript, in Markdown or LaTeX."""
+"""Laying out summary rows as a table: a plain listing, or a journal's with rows and columns."""
 
-import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from simstudy.errors import unknown
+from simstudy.errors import InputError, unknown
+from simstudy.summarise.arranging import over_banks, sorted_by
 from simstudy.summarise.counts import COUNTS, describe_counts, with_truncation_count
-from simstudy.summarise.selection import describe_fixed, show, varying
+from simstudy.summarise.labels import AsTyped, Labels
+from simstudy.summarise.selection import keys_in, levels, varying
 from simstudy.summarise.summary import measures_in
+from simstudy.summarise.table_formats import FORMATS, Cell, Format, Table
 
-STYLES = ("markdown", "latex")
-STYLE_OF_ENDING = {
-    **dict.fromkeys((".md", ".markdown", ".rmd", ".qmd"), "markdown"),
-    ".tex": "latex",
-}
 DEFAULT_MEASURES = ("median_bias", "mse", "coverage")
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-} | {character: "\\" + character for character in "&%$#_{}"}
+_MOST_COLUMNS = 1000
+_MARKS = {
+    "†": "Some estimates failed or had no interval.",
+    "‡": "Some estimates were truncated.",
+}
 
 
-def format_table(summary: pd.DataFrame, measures: Sequence[str], style: str, digits: int) -> str:
-    """Return a table with a column for each key that varies, each measure and each count.
+class Layout(NamedTuple):
+    """What the user asked of a table. With rows, columns or a caption, it is for a journal."""
 
-    Monte Carlo SEs are in brackets. The number of estimates is always shown, and so are failures,
-    missing intervals and truncated estimates if any row has them.
+    measures: Sequence[str]
+    rows: Sequence[str] = ()
+    columns: Sequence[str] = ()
+    caption: str | None = None
+    notes: Sequence[str] = ()
+    printed_labels: bool | None = None  # by default only a journal's table has them
+
+    @property
+    def is_for_a_journal(self) -> bool:
+        return bool(self.rows or self.columns or self.caption)
+
+
+def format_table(
+    summary: pd.DataFrame, layout: Layout, labels: Labels, format: str, digits: int
+) -> str | bytes:
+    """Return the table in one of the ``FORMATS``."""
+    return FORMATS[format].write(_lay_out(summary, layout, labels, FORMATS[format]), digits)
+
+
+def _lay_out(summary: pd.DataFrame, layout: Layout, labels: Labels, format: Format) -> Table:
+    """Return the table, with its text escaped for this format.
+
+    Every key that varies gets a place, so that nothing but banks is ever averaged.
     """
-    if style not in STYLES:
-        raise unknown("table format", style, STYLES)
-    summary = with_truncation_count(summary)
-    for measure in measures:
-        if measure not in measures_in(summary):
-            raise unknown("measure", measure, measures_in(summary))
-    measures = list(dict.fromkeys([*measures, *_counts_to_state(summary)]))
-    escape = _latex if style == "latex" else _markdown
-    keys = list(dict.fromkeys([*varying(summary), "estimator", "parameter"]))
-    header = [escape(name) for name in (*keys, *measures)]
-    rows = [
-        [escape(show(row[key])) for key in keys]
-        + [_cell(row, measure, digits) for measure in measures]
-        for row in summary.to_dict("records")
-    ]
-    note = f"Monte Carlo standard errors are in brackets. {escape(describe_counts(summary))}"
-    if fixed := describe_fixed(summary):
-        note += f" Held fixed: {escape(fixed)}."
-    if style == "markdown":
-        rule = [":--"] * len(keys) + ["--:"] * len(measures)
-        return "\n".join([*(f"| {' | '.join(row)} |" for row in (header, rule, *rows)), "", note])
-    rows = [row[: len(keys)] + [c.replace("-", "$-$") for c in row[len(keys) :]] for row in rows]
-    head, *body = (" & ".join(row) + r" \\" for row in (header, *rows))
-    begin = r"\begin{tabular}{" + "l" * len(keys) + "r" * len(measures) + "}"
-    lines = [begin, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
-    return "\n".join([f"% Needs \\usepackage{{booktabs}}. {note}", *lines])
+    labels = replace(labels, escape=format.escape, mathematics=format.mathematics)
+    if not (layout.is_for_a_journal if layout.printed_labels is None else layout.printed_labels):
+        labels = AsTyped(**{field.name: getattr(labels, field.name) for field in fields(labels)})
+    _check_places(summary, layout)
+    summary, measures = with_truncation_count(summary), list(layout.measures)
+    if layout.is_for_a_journal and "bank" not in (*layout.rows, *layout.columns):
+        summary = over_banks(summary, measures) if "bank" in varying(summary) else summary
+    has_marks = layout.is_for_a_journal and format.has_notes
+    if not has_marks:
+        measures = list(dict.fromkeys([*measures, *_counts_to_state(summary)]))
+    rows, columns = _places(summary, layout, measures)
+    long = _by_measure(summary, measures, has_marks)
+    for one, other in ((rows, columns), (columns, rows)):
+        long = _repeated(long, one, labels) if "estimator" in other else long
+
+    order = {**labels.order, "measure": measures}
+    in_rows = sorted_by(long, rows, order) if layout.is_for_a_journal else long
+    down, across = _paths(in_rows, rows), _paths(sorted_by(long, columns, order), columns)
+    down, across = list(dict.fromkeys(down)), list(dict.fromkeys(across))
+    if len(across) > _MOST_COLUMNS:
+        raise InputError(f"that takes {len(across):,} columns; move {columns[0]} to the rows")
+    places = zip(_paths(long, rows), _paths(long, columns), strict=True)
+    cells = dict(zip(places, long["cell"], strict=True))
+    return Table(
+        stub=[labels.name_label(key) for key in rows],
+        rows=[tuple(_printed(labels.level_text, rows, path)) for path in down],
+        columns=[tuple(_printed(labels.level_label, columns, path)) for path in across],
+        cells=[[cells.get((row, column), Cell()) for column in across] for row in down],
+        caption=_caption(summary, layout, [*rows, *columns], labels),
+        notes=_notes(summary, layout, long["cell"], [*rows, *columns], labels),
+    )
 
 
-def with_error(value: float, error: float | None, digits: int = 3) -> str:
-    """Return a value with its standard error, if it has one, as in ``0.120 (0.004)``."""
-    if pd.isna(value):
-        return ""
-    return f"{value:z.{digits}f}" + ("" if pd.isna(error) else f" ({error:.{digits}f})")
+def _check_places(summary: pd.DataFrame, layout: Layout) -> None:
+    placed, valid = [*layout.rows, *layout.columns], [*keys_in(summary), "measure"]
+    for key in placed:
+        if key not in valid:
+            raise unknown("factor of this run", key, valid)
+        if placed.count(key) > 1:
+            raise InputError(f"{key} is placed twice; keep it in the rows or in the columns")
+    if summary.empty:
+        raise InputError("the run has no results for this table; see 'simstudy status'")
+    for measure in layout.measures:
+        if measure not in (measures := measures_in(with_truncation_count(summary))):
+            raise unknown("measure", measure, measures)
+    if not layout.measures:
+        raise InputError("name at least one measure, such as rmse")
+
+
+def _places(summary: pd.DataFrame, layout: Layout, measures: list[str]) -> list[list[str]]:
+    """Return the keys of the rows and of the columns. Those that were not placed join the rows."""
+    if not layout.is_for_a_journal:
+        always = summary.columns.intersection(["estimator", "parameter"])
+        return [list(dict.fromkeys([*varying(summary), *always])), ["measure"]]
+    placed = [*layout.rows, *layout.columns]
+    rows = [*(key for key in varying(summary) if key not in placed), *layout.rows]
+    columns = list(layout.columns)
+    if "measure" not in placed and (len(measures) > 1 or not columns):
+        columns.append("measure")
+    return [rows, columns]
 
 
 def _counts_to_state(summary: pd.DataFrame) -> list[str]:
     needed = {
         "n": True,
         "n_failed": summary["n_failed"].any(),
-        "n_interval": summary["n_interval"].ne(summary["n"]).any(),
+        "n_interval": summary.get("n_interval", summary["n"]).ne(summary["n"]).any(),
         "n_truncated": summary["n_truncated"].any(),
     }
     return [name for name in needed if needed[name]]
 
 
-def _cell(row: Mapping[str, Any], measure: str, digits: int) -> str:
-    if measure in COUNTS:
-        return show(row[measure])
-    return with_error(row[measure], row.get(f"{measure}_mcse"), digits)
+def _by_measure(summary: pd.DataFrame, measures: list[str], has_marks: bool) -> pd.DataFrame:
+    """Return a row for each measure of each row, with its ``cell``."""
+
+    def cell(row: dict[Any, Any], measure: str) -> Cell:
+        if measure in COUNTS:
+            return Cell(row.get(measure, 0), is_a_count=True)
+        lost = row["n_failed"] or (measure == "coverage" and row["n_interval"] < row["n"])
+        marks = "†" * bool(lost) + "‡" * bool(row["n_truncated"]) if has_marks else ""
+        return Cell(row[measure], row.get(f"{measure}_mcse"), marks)
+
+    cells = [cell(row, name) for row in summary.to_dict("records") for name in measures]
+    long = summary[keys_in(summary)].iloc[pd.RangeIndex(len(summary)).repeat(len(measures))]
+    long = long.reset_index(drop=True).assign(measure=measures * len(summary))
+    return long.assign(cell=pd.Series(cells, dtype=object))
 
 
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
+def _repeated(long: pd.DataFrame, keys: list[str], labels: Labels) -> pd.DataFrame:
+    """Repeat an estimator at every level of S, or of an option, that plays no part in it."""
+    for key in keys:
+        if (idle := long[key].isna()).any() and not idle.all():
+            copies = [long[idle].assign(**{key: x}) for x in levels(long, key, labels.order)]
+            long = pd.concat([long[~idle], *copies]).sort_index(kind="stable")
+            long = long.reset_index(drop=True)
+    return long
 
 
-def _markdown(text: str) -> str:
-    return re.sub(r"([\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", text)
+def _paths(long: pd.DataFrame, keys: list[str]) -> list[tuple[Any, ...]]:
+    chosen = long[keys].astype(object)
+    return list(map(tuple, chosen.where(chosen.notna(), None).to_numpy().tolist()))
+
+
+def _printed(label: Any, keys: list[str], path: tuple[Any, ...]) -> list[str]:
+    return ["" if x is None else label(key, x) for key, x in zip(keys, path, strict=True)]
+
+
+def _caption(summary: pd.DataFrame, layout: Layout, placed: list[str], labels: Labels) -> str:
+    if layout.caption or not layout.is_for_a_journal:
+        return labels.escape(layout.caption or "")
+    first, *others = map(labels.name_label, layout.measures)
+    caption = _listed([first, *map(_within_a_sentence, others)])
+    if "parameter" in summary and "parameter" not in placed:
+        parameter = labels.level_text("parameter", summary["parameter"].iloc[0])
+        caption += f" for the {_within_a_sentence(parameter)}"
+    keys = [_within_a_sentence(labels.name_label(key)) for key in placed if key != "measure"]
+    return f"{caption}, by {_listed(keys)}" if keys else caption
+
+
+def _notes(
+    summary: pd.DataFrame, layout: Layout, cells: Sequence[Cell], placed: list[str], labels: Labels
+) -> list[str]:
+    notes = [*layout.notes, "Monte Carlo standard errors are in brackets."]
+    if "banks" in summary:
+        notes[-1] = "Standard errors, in brackets, include the variation between banks."
+    if all(cell.error is None for cell in cells):
+        notes.pop()
+    marks = {mark for cell in cells for mark in cell.marks}
+    names = {} if isinstance(labels, AsTyped) else labels.estimator_names
+    notes.append(describe_counts(summary, lambda name: names.get(name, name)))
+    notes = list(map(labels.escape, notes))
+    fixed = [
+        labels.level_label(key, found[0])
+        for key in keys_in(summary)
+        if key not in placed and len(found := levels(summary, key)) == 1
+    ]
+    if fixed:
+        notes.append(f"Held fixed: {', '.join(fixed)}.")
+    return notes + [labels.escape(f"{mark} {_MARKS[mark]}") for mark in _MARKS if mark in marks]
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _within_a_sentence(name: str) -> str:
+    return name[0].lower() + name[1:] if name[1:2].islower() else name

@@ -20,6 +20,7 @@ COMMANDS = [
     "check",
     "compare",
     "table",
+    "export",
     "plot",
     "replay",
     "calibrate",

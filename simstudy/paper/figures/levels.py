@@ -9,10 +9,11 @@ import pandas as pd
 from simstudy.design.factors import FACTORS
 from simstudy.paper.figures.theme import THEME
 from simstudy.plots.captioned import NotApplicable
-from simstudy.plots.panels import levels, matching
+from simstudy.plots.panels import matching
+from simstudy.summarise.selection import levels
 
 HEADLINE = {"routing": "adaptive", "a_true": 1.5, "d_true": -1, "j_op": 25, "n_op": 1000, "s": 100}
-_MOST_LEVELS = {"j_op": 4, "n_op": 3, "routing": 3}  # that fit on a page as panels
+MOST_LEVELS = {"j_op": 4, "n_op": 3, "routing": 3}  # that fit on a page as panels
 
 
 def with_estimators(summary: pd.DataFrame, names: Sequence[str], need: str = "") -> pd.DataFrame:
@@ -38,7 +39,7 @@ def hold_fixed(
     )
     for name in dict.fromkeys([*HEADLINE, *FACTORS]):
         present = levels(table, name) if name in table else []
-        if name in shown and len(present) > (most := _MOST_LEVELS.get(name, len(present))):
+        if name in shown and len(present) > (most := MOST_LEVELS.get(name, len(present))):
             kept = [present[i] for i in np.linspace(0, len(present) - 1, most).round().astype(int)]
             table = table[table[name].isin(kept)]
             labels.append(f"{most} of {len(present)} levels of {name}")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.paper.estimator_names import ESTIMATORS, FIVE
+from simstudy.paper.estimator_names import ESTIMATORS, FIVE, PRINTED
 from simstudy.paper.figures.levels import hold_fixed, with_estimators
 from simstudy.paper.figures.theme import THEME, facets, line_grid
 from simstudy.plots.captioned import CaptionedFigure, NotApplicable
@@ -26,27 +26,29 @@ _STANDARD_ERRORS = {
 
 def headline(summary: pd.DataFrame, **fixed: Any) -> CaptionedFigure:
     return CaptionedFigure(
-        by_routing(_five_and_others(summary), **fixed),
+        by_routing(table := _five_and_others(summary), **fixed),
         "Bias, MSE and coverage against the pilot sample size, for each routing and parameter. "
-        f"MSE is on a log scale, and grey lines mark no bias and nominal coverage. {BARS}",
+        f"MSE is on a log scale, and grey lines mark no bias and nominal coverage. {BARS}"
+        + _left_out(summary, table),
     )
 
 
 def design_grid(summary: pd.DataFrame, **fixed: Any) -> CaptionedFigure:
     return CaptionedFigure(
-        _by_bank_size(_five_and_others(summary), **fixed),
+        _by_bank_size(table := _five_and_others(summary), **fixed),
         "Median bias and MSE (log scale) for each length of the operational test, in rows, and "
-        f"each size of the bank's calibration sample, in columns. {BARS}",
+        f"each size of the bank's calibration sample, in columns. {BARS}"
+        + _left_out(summary, table),
     )
 
 
 def firth(summary: pd.DataFrame, **fixed: Any) -> CaptionedFigure:
     with_estimators(summary, ["mlc_rr_firth", "pelc_firth"])
     table = with_estimators(summary, ["mlc_rr", "mlc_rr_firth", "pelc_firth", "oem"])
+    shown = ", ".join(PRINTED[name] for name in table["estimator"].unique())
+    caption = f"Estimators with Firth's penalty, and those to compare them with: {shown}."
     return CaptionedFigure(
-        _by_bank_size(table, **fixed),
-        "What Firth's penalty adds: corrected MLC-RR without it (dashed) and with it (solid), "
-        f"beside penalised PELC and OEM. MSE is on a log scale. {BARS}",
+        _by_bank_size(table, **fixed), f"{caption} MSE is on a log scale. {BARS}"
     )
 
 
@@ -70,12 +72,12 @@ def standard_errors(summary: pd.DataFrame, **fixed: Any) -> CaptionedFigure:
         row_height=1.45,
     )
     caption = (
-        "Three standard errors of corrected MLC-RR with Firth's penalty, on a log scale: the "
-        "population delta-method benchmark, the median analytic SE with its interquartile band, "
-        f"and the SD of the estimates. {BARS}"
+        "Standard errors of corrected MLC-RR with Firth's penalty, on a log scale: the median "
+        "analytic SE with its interquartile band, and the SD of the estimates."
     )
-    if table["pop_delta_se"].isna().all():
-        caption += " The benchmark is left out: it holds only for the paper's model and routings."
+    if table["pop_delta_se"].notna().any():
+        caption += " PopDeltaSE is the population delta-method benchmark."
+    caption += f" {BARS}"
     return CaptionedFigure(figure, caption)
 
 
@@ -104,6 +106,11 @@ def _by_bank_size(table: pd.DataFrame, **fixed: Any) -> Figure:
     long = by_measure(table, "median_bias", "mse")
     rows, columns = facets(long, "measure", "j_op"), facets(long, "parameter", "n_op")
     return line_grid(long, rows, columns, title=title, row_height=1.25)
+
+
+def _left_out(summary: pd.DataFrame, shown: pd.DataFrame) -> str:
+    others = summary.loc[~summary["estimator"].isin(shown["estimator"]), "estimator"].unique()
+    return f" Not drawn, but in the summary: {', '.join(others)}." if len(others) else ""
 
 
 def _five_and_others(summary: pd.DataFrame) -> pd.DataFrame:

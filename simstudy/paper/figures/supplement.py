@@ -11,9 +11,9 @@ from simstudy.paper.figures.levels import hold_fixed, with_estimators
 from simstudy.paper.figures.main import by_routing
 from simstudy.paper.figures.theme import facets, line_grid
 from simstudy.plots.captioned import CaptionedFigure, NotApplicable
-from simstudy.plots.panels import BARS, by_measure, levels
+from simstudy.plots.panels import BARS, by_measure
 from simstudy.summarise.counts import with_truncation_count
-from simstudy.summarise.selection import at_largest_s
+from simstudy.summarise.selection import at_largest_s, levels
 
 _MEASURES = ("median_bias", "mse", "coverage", "analytic_se_median")
 

@@ -2,44 +2,52 @@
 
 from functools import partial
 
+from simstudy.paper.estimator_names import PRINTED
 from simstudy.plots import panels
 from simstudy.plots.style import LineStyle
 from simstudy.plots.theme import Theme
 
 
-def _variants(name: str, label: str, colour: str, marker: str) -> dict[str, LineStyle]:
+def _style(
+    name: str, colour: str, marker: str, line: str = "-", hollow: bool = False
+) -> dict[str, LineStyle]:
+    return {name: LineStyle(PRINTED[name], colour, marker, line, hollow)}
+
+
+def _variants(name: str, colour: str, marker: str) -> dict[str, LineStyle]:
     """Give a family's four estimators one colour and marker, and tell them apart by their lines."""
-    style = partial(LineStyle, colour=colour, marker=marker)
     return {
-        name: style(f"{label} corrected", line="--", hollow=True),
-        f"{name}_firth": style(f"{label} corrected (Firth)", line="-"),
-        f"{name}_uncorrected": style(f"{label} uncorrected", line=":", hollow=True),
-        f"{name}_firth_uncorrected": style(f"{label} uncorrected (Firth)", line=":"),
+        **_style(name, colour, marker, "--", hollow=True),
+        **_style(f"{name}_firth", colour, marker),
+        **_style(f"{name}_uncorrected", colour, marker, ":", hollow=True),
+        **_style(f"{name}_firth_uncorrected", colour, marker, ":"),
     }
 
 
 THEME = Theme(
-    # The colours are Okabe and Ito's colour-blind safe palette, then Paul Tol's muted one.
+    estimator_names=PRINTED,
+    # Most colours are from Okabe and Ito's colour-blind safe palette, or Paul Tol's muted one.
+    # Method A's is far darker than FFMLE's, since their lines often lie close together.
     estimators={
-        "method_a": LineStyle("Method A", "#D55E00", "s"),
-        "ffmle_individual": LineStyle("FFMLE Individual", "#E69F00", "v"),
-        "ffmle_mean": LineStyle("FFMLE Mean", "#8C510A", "<", "-."),
-        "oem": LineStyle("OEM", "#CC79A7", "D"),
-        **_variants("pelc", "PELC", "#0072B2", "^"),
-        **_variants("mlc_rr", "MLC-RR", "#009E73", "o"),
-        **_variants("mlc_mn", "MLC-MN", "#56B4E9", "p"),
-        **_variants("mlc_ec", "MLC-EC", "#332288", ">"),
-        "true_ability": LineStyle("True ability", "#000000", "x", ":"),
-        "mlc_rr_sandwich": LineStyle("MLC-RR sandwich", "#117733", "h", "-.", hollow=True),
-        "pelc_hetero": LineStyle("PELC heteroscedastic", "#6699CC", "d", "-.", hollow=True),
-        "bank_aware": LineStyle("Bank-aware", "#000000", "*"),
-        "modular_ml": LineStyle("Modular ML", "#000000", "P"),
-        "mle_lbci": LineStyle("MLE-LBCI-Method A", "#D55E00", "s", "--", hollow=True),
-        "oem_one_cycle": LineStyle("One-cycle OEM", "#CC79A7", "D", ":", hollow=True),
-        "biserial": LineStyle("Biserial", "#999933", "+", ":"),
-        "joint_mml": LineStyle("Joint MML", "#882255", "X", "--"),
-        "bayes_eiv": LineStyle("Bayesian EIV", "#777777", "P", "-."),
-        "mlc_ec_exact": LineStyle("MLC-EC exact", "#332288", "4", "-."),
+        **_style("method_a", "#A50F15", "s"),
+        **_style("ffmle_individual", "#E69F00", "v"),
+        **_style("ffmle_mean", "#B8A000", "<", "-."),
+        **_style("oem", "#CC79A7", "D"),
+        **_variants("pelc", "#0072B2", "^"),
+        **_variants("mlc_rr", "#009E73", "o"),
+        **_variants("mlc_mn", "#56B4E9", "p"),
+        **_variants("mlc_ec", "#332288", ">"),
+        **_style("true_ability", "#000000", "x", ":"),
+        **_style("mlc_rr_sandwich", "#117733", "h", "-.", hollow=True),
+        **_style("pelc_hetero", "#6699CC", "d", "-.", hollow=True),
+        **_style("bank_aware", "#000000", "*"),
+        **_style("modular_ml", "#000000", "P"),
+        **_style("mle_lbci", "#A50F15", "s", "--", hollow=True),
+        **_style("oem_one_cycle", "#CC79A7", "D", ":", hollow=True),
+        **_style("biserial", "#999933", "+", ":"),
+        **_style("joint_mml", "#882255", "X", "--"),
+        **_style("bayes_eiv", "#777777", "P", "-."),
+        **_style("mlc_ec_exact", "#332288", "4", "-."),
     },
     names={
         "pop_delta_se": "PopDeltaSE",

@@ -11,10 +11,11 @@ from simstudy.paper import analyses
 from simstudy.paper.figures.levels import hold_fixed
 from simstudy.paper.figures.theme import THEME, facets, line_grid
 from simstudy.plots.captioned import CaptionedFigure, NotApplicable
-from simstudy.plots.panels import BARS, Z, by_measure, levels, matching, panel_grid
+from simstudy.plots.panels import BARS, Z, by_measure, matching, panel_grid
 from simstudy.plots.style import LineStyle
 from simstudy.store.folder import Folder
 from simstudy.summarise.counts import describe_counts
+from simstudy.summarise.selection import levels
 
 _ROUTINGS = {
     "mcar": LineStyle(THEME.level_label("routing", "mcar"), "#000000", "o", "--", hollow=True),

@@ -1,13 +1,14 @@
-"""Checking where a question's answer is to be written, before any work is done."""
+"""Checking where a question's answer is to be written, and writing it."""
 
 from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, unknown
+from simstudy.output import write_atomically
 from simstudy.store import manifest
 from simstudy.summarise import adaptive_tests, saved, summary
-from simstudy.summarise.tables import STYLE_OF_ENDING
+from simstudy.summarise.table_formats import FORMAT_OF_ENDING, FORMATS
 
 # The files and folders that a run writes, as patterns. No answer to a question may replace one.
 _OWN_FILES = (
@@ -18,26 +19,36 @@ _OWN_FILES = (
 PLAIN_ENDINGS = ("", ".txt", ".out")  # these promise no format
 
 
-def require_ending(path: Path, endings: Collection[str], advice: str = "") -> None:
+def require_ending(path: Path, endings: Collection[str]) -> None:
     """Refuse a name that promises a format that the command does not write."""
     if path.suffix.lower() not in endings:
         choices = ", ".join(ending for ending in endings if ending)
-        raise InputError(f"--out must end in {choices}, not {path.name!r}{advice}")
+        raise InputError(f"--out must end in {choices}, not {path.name!r}")
 
 
-def table_style(path: Path | None, asked: str | None) -> str:
-    """Return the style of a table: the one asked for, or its file's, or else Markdown."""
+def table_format(path: Path | None, asked: str | None) -> str:
+    """Return the format of a table: the one asked for, or its file's, or else Markdown."""
+    asked = {"xlsx": "excel"}.get(asked or "", asked)
+    if asked and asked not in FORMATS:
+        raise unknown("table format", asked, FORMATS)
+    if asked == "excel" and not (path and path.suffix.lower() == ".xlsx"):
+        raise InputError("a workbook needs a file of its own; add --out FILE.xlsx")
     if path is None:
         return asked or "markdown"
-    advice = "; for a spreadsheet, open the run's summary.csv"
-    require_ending(path, [*STYLE_OF_ENDING, *PLAIN_ENDINGS], advice)
-    promised = STYLE_OF_ENDING.get(path.suffix.lower())
+    require_ending(path, [*FORMAT_OF_ENDING, *PLAIN_ENDINGS])
+    promised = FORMAT_OF_ENDING.get(path.suffix.lower())
     if asked and promised and asked != promised:
         raise InputError(
             f"{path.name} is the name of a {promised} file, but the format is {asked}; "
             "change --out or --format"
         )
     return asked or promised or "markdown"
+
+
+def write_answer(path: Path, content: bytes | str | Iterable[bytes]) -> None:
+    """Write an answer's file, and make its folder if that does not exist."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, content)
 
 
 def protect(path: Path, inputs: Iterable[Path]) -> None:

@@ -1,0 +1,86 @@
+"""Preparing a summary's rows to be shown: in the user's order, and pooled where that is asked."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.design.factors import FACTORS
+from simstudy.store.manifest import Manifest
+from simstudy.summarise.counts import COUNTS, with_truncation_count
+from simstudy.summarise.functions import BUILT_IN, EXTRA
+from simstudy.summarise.selection import EACH, Where, keys_in, levels
+
+
+def users_order(manifest: Manifest, where: Where) -> dict[str, list[Any]]:
+    """Return levels in the order in which they were chosen. Other text has the study's order."""
+    order: dict[str, list[Any]] = {"estimator": list(manifest.estimators)}
+    for grid in manifest.grids:
+        for name, given in grid.levels.items():
+            order.setdefault(name, []).extend(level for level in given if isinstance(level, str))
+    order = {name: given for name, given in order.items() if given}
+    return order | {name: given for name, given in where.items() if EACH not in given}
+
+
+def sorted_by(
+    table: pd.DataFrame, keys: Sequence[str], order: Mapping[str, Sequence[Any]]
+) -> pd.DataFrame:
+    """Sort rows by the levels of these keys, of which the first varies slowest."""
+    ranks = [
+        pd.Index(levels(table, key, order), object).get_indexer(table[key].astype(object))
+        for key in keys
+    ]
+    return table.iloc[np.lexsort(ranks[::-1])] if ranks else table
+
+
+def in_users_order(table: pd.DataFrame, order: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
+    """Return the rows nested as the summary has them, with each key's levels in this order."""
+    inner = ["n_pilot", "estimator", "s"]
+    keys = [name for name in FACTORS if name in table and name not in inner] + inner
+    if "item" in table:
+        keys.append("item")
+    return sorted_by(table, keys + (["parameter"] if "parameter" in order else []), order)
+
+
+def once_for_each_item(table: pd.DataFrame, measures: Sequence[str]) -> pd.DataFrame:
+    """Drop the key ``parameter`` if these measures describe a whole item, and so only repeat."""
+    if not all(
+        x.startswith(EXTRA) or (x in BUILT_IN and BUILT_IN[x].of_the_item) for x in measures
+    ):
+        return table
+    keys = [key for key in keys_in(table) if key != "parameter"]
+    once = table.drop_duplicates([*keys, *measures])
+    if once.duplicated(keys).any():  # in a pool, not every item has every parameter
+        return table
+    return once.drop(columns=["parameter", "truncation_rate", "n_interval"])
+
+
+def over_banks(table: pd.DataFrame, measures: Sequence[str]) -> pd.DataFrame:
+    """Average each measure over the generating banks, and add up the counts.
+
+    The result has ``banks`` in place of ``bank``, and its ``*_mcse`` are ``se_over_banks``.
+    """
+    table = with_truncation_count(table)
+    keys = [key for key in keys_in(table) if key != "bank"]
+    group = table.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+    groups = table.groupby(group)
+    pooled = groups.head(1)[keys].reset_index(drop=True).assign(banks=groups.size())
+    for name in (name for name in measures if name not in COUNTS):
+        pooled[name] = groups[name].mean()
+        if f"{name}_mcse" in table:
+            pooled[f"{name}_mcse"] = se_over_banks(table[name], table[f"{name}_mcse"], group)
+    for name in (name for name in COUNTS if name in table):
+        pooled[name] = groups[name].sum()
+    if "truncation_rate" in table:
+        pooled["truncation_rate"] = pooled["n_truncated"] / pooled["n"]
+    return pooled
+
+
+def se_over_banks(values: pd.Series, mcse: pd.Series, group: Any) -> pd.Series:
+    """Return the SE of each group's mean over its banks: that between them, or its MCSE if larger.
+
+    The banks' values vary by Monte Carlo error too, so their variance holds both parts.
+    """
+    within, banks = (mcse**2).groupby(group).mean(), values.groupby(group)
+    return np.sqrt(np.fmax(within, banks.var()) / banks.count())
