@@ -46,7 +46,7 @@ def observed_information(items: Items, responses: Responses, nodes: Array, weigh
     at_once = max(1, _NUMBERS_AT_ONCE // len(information))
     if len(cells) < _SPARSE * len(weights) * n_items:
         columns = responses.entries.items[:, None].astype(int) * width + np.arange(width)
-        values = mean_gradients(responses, weights, gradients).ravel()
+        values = _mean_gradients(responses, weights, gradients).ravel()
         shape = (len(weights), len(information))
         means = sparse.csr_array((values, columns.ravel(), bounds * width), shape)
         transposed = means.T.tocsr()
@@ -74,7 +74,7 @@ def observed_information(items: Items, responses: Responses, nodes: Array, weigh
     return information if filled.all() else information[np.ix_(filled, filled)]
 
 
-def mean_gradients(responses: Responses, weights: Array, gradients: Array) -> Array:
+def _mean_gradients(responses: Responses, weights: Array, gradients: Array) -> Array:
     """Return the posterior mean of each response's gradient: (entries, parameters).
 
     ``gradients`` is the table of ``Items.log_gradients``.

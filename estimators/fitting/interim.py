@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.fitting.item import ItemData, Likelihood, invert
-from estimators.kernels.tables import sum_by_cell
+from estimators.kernels.tables import sum_by_cell_alone
 from estimators.models.base import ItemModel
 from estimators.models.items import Items
 
@@ -46,15 +46,11 @@ class InterimFit(NamedTuple):
         each), and a negative item number means no response.
         """
         examinees, place = np.nonzero(taken >= 0)
-        cells = (taken[examinees, place] * self.items.n_scores + scores[examinees, place]).astype(
-            np.uint32
-        )
-        fit, one_cell_each = self, np.arange(len(cells) + 1)
+        cells = taken[examinees, place] * self.items.n_scores + scores[examinees, place]
+        fit = self
         for _ in range(_CYCLES):
             table = fit.items.probabilities(self.nodes).reshape(-1, len(self.nodes))
-            weights = posterior[examinees] * table[cells]
-            weights /= weights.sum(1, keepdims=True)
-            counts = sum_by_cell(one_cell_each, cells, weights, len(table))
+            counts = sum_by_cell_alone(examinees, cells, posterior, table)
             fit = fit._replace(counts=self.imagined + counts.reshape(self.imagined.shape))
             steps = np.zeros(self.items.parameters.shape)
             for numbers, likelihood in fit._likelihoods():

@@ -18,7 +18,9 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.estimate import EstimateArray
+from estimators.kernels.item import solve_item
 from estimators.models.base import ItemModel, LogPrior
+from estimators.models.compiled import compiled_model
 
 _TOLERANCE = 1e-8
 _MAX_STEPS = 200
@@ -158,7 +160,7 @@ def maximum_likelihood(data: ItemData, start: Array | None = None) -> Solution:
     A likelihood that levels off without a maximum is flagged as ``separated``, or as ``boundary``
     if it is a proportion such as guessing that runs to 0 or 1.
     """
-    likelihood, converged, step = _solve(data, start, None)
+    likelihood, converged, step = _solve_quickly(data, start, firth=False)
     runs_to_boundary = data.model.is_proportion[np.abs(step).argmax(1)]
     flags = {"separated": ~converged & ~runs_to_boundary, "boundary": ~converged & runs_to_boundary}
     return Solution(likelihood, flags)
@@ -170,7 +172,7 @@ def bias_reduced(data: ItemData, start: Array | None = None) -> Solution:
     That equation is not known always to have a root. Where none is found, the fit maximises the
     likelihood with Jeffreys' penalty, which shrinks more, and is flagged as ``jeffreys``.
     """
-    likelihood, found, _ = _solve(data, start, Likelihood.firth_adjustment)
+    likelihood, found, _ = _solve_quickly(data, start, firth=True)
     converged = found
     if not found.all():
         penalised, converged, _ = _solve(data, None, Likelihood.jeffreys_adjustment)
@@ -205,6 +207,38 @@ class _Secant:
         self._derivative = np.where((squared_length < 0.01) & np.isfinite(learnt), learnt, 0)
         self._point, self._value = point, value
         return self._derivative
+
+
+def _solve_quickly(
+    data: ItemData, start: Array | None, firth: bool
+) -> tuple[Likelihood, Array, Array]:
+    """Return what ``_solve`` does. A kernel fits built-in models, and leaves it the hard cases."""
+    (model, abilities, counts, posterior), item = data, compiled_model(data.model)
+    adjustment = Likelihood.firth_adjustment if firth else None
+    if item is None:
+        return _solve(data, start, adjustment)
+    start = model.start(counts.sum(-1)) if start is None else start
+    roots, gradients, informations, found = solve_item(
+        item,
+        np.array(abilities, float, ndmin=2, copy=None),
+        np.asarray(counts, float),
+        np.zeros((0, 0)) if posterior is None else posterior,
+        model.to_working(start),
+        firth,
+        _TOLERANCE,
+    )
+    likelihood, steps = Likelihood(data, model.from_working(roots)), np.zeros(roots.shape)
+    if found.all():
+        observed, expected = informations.swapaxes(0, 1)
+        known = {"observed_information": observed, "expected_information": expected}
+        vars(likelihood).update(known, gradient=gradients)
+    else:
+        hard = np.flatnonzero(~found)
+        own = abilities[hard] if abilities.ndim == 2 and len(abilities) > 1 else abilities
+        rest = ItemData(model, own, counts[hard], posterior)
+        solved, found[hard], steps[hard] = _solve(rest, start[hard], adjustment)
+        likelihood.parameters[hard] = solved.parameters
+    return likelihood, found, steps
 
 
 @np.errstate(all="ignore")

@@ -8,8 +8,9 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.estimate import Estimate
-from estimators.fitting.information import invert_information, mean_gradients, observed_information
+from estimators.fitting.information import invert_information, observed_information
 from estimators.fitting.item import invert
+from estimators.kernels.tables import sum_by_item
 from estimators.models.items import Items
 from estimators.scoring.posterior import expected_counts, posterior
 from estimators.scoring.responses import Responses
@@ -51,15 +52,9 @@ class _Point:
         """
         items, responses, nodes = self.items, self.responses, self.nodes
         table = items.log_gradients(nodes, responses.n_scores)
-        means = mean_gradients(responses, self.weights, table)
         counts = expected_counts(responses, self.weights, table.shape[1])
-
-        def by_item(by_response: Array) -> Array:
-            return np.bincount(responses.entries.items, by_response, len(items))
-
-        gradient = np.transpose([by_item(f) for f in means.T])
-        products = np.transpose([[by_item(f * g) for g in means.T] for f in means.T])
-        products += np.where(items.filled[:, None], 0, np.eye(means.shape[1]))  # for inversion
+        gradient, products = sum_by_item(*responses.cells(table.shape[1]), self.weights, table)
+        products += np.where(items.filled[:, None], 0, np.eye(gradient.shape[1]))  # for inversion
         bends = np.zeros_like(products)
         for model, numbers, parameters in items.by_model():
             k, prior = len(model.names), model.log_prior(parameters)

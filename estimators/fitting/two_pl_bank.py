@@ -15,6 +15,7 @@ from estimators.kernels.bank import expectation_step
 from estimators.kernels.powers import cannot_overflow, expect_by_powers
 from estimators.models.items import Items
 from estimators.scoring.bank import Bank
+from estimators.scoring.posterior import expected_counts, weigh_by_table
 from estimators.scoring.responses import Responses
 from estimators.scoring.two_pl import weigh
 
@@ -37,7 +38,7 @@ class _Point(NamedTuple):
 def fit_items(start: Items, responses: Responses, nodes: Array, log_prior: Array) -> Bank:
     """Cheap EM cycles come close, and Newton steps on the observed information finish."""
     correct, _ = responses.count(axis=0)
-    taken = np.ones((1, len(responses))) if responses.taken is None else responses.taken.T
+    weigh_all = weigh if responses.taken is None else weigh_by_table  # whichever is quicker
     has_few_forms = responses.n_forms <= max(1, len(responses) / _EXAMINEES_PER_FORM)
 
     def evaluate(items: Array) -> _Point:
@@ -46,8 +47,8 @@ def fit_items(start: Items, responses: Responses, nodes: Array, log_prior: Array
             means, takers, height = expect_by_powers(weighted_scores, items, log_prior, nodes)
             takers, log_likelihood = takers[None], height + correct @ items[:, 1]
         else:
-            weights, log_likelihood = weigh(start.at(items), responses, nodes, log_prior)
-            means, takers = weights @ nodes, taken @ weights
+            weights, log_likelihood = weigh_all(start.at(items), responses, nodes, log_prior)
+            means, takers = weights @ nodes, _takers(responses, weights)
         step = expectation_step(items, takers, nodes, means, means @ responses.scores, correct)
         return _Point(items, log_likelihood, *step)
 
@@ -60,7 +61,7 @@ def fit_items(start: Items, responses: Responses, nodes: Array, log_prior: Array
         return point
 
     def information(point: _Point) -> Array:
-        weights, _ = weigh(start.at(point.items), responses, nodes, log_prior)
+        weights, _ = weigh_all(start.at(point.items), responses, nodes, log_prior)
         if has_few_forms:
             return _observed_information(responses, point, nodes, weights)
         return observed_information(start.at(point.items), responses, nodes, weights)
@@ -81,6 +82,13 @@ def fit_items(start: Items, responses: Responses, nodes: Array, log_prior: Array
                     return _oriented(point.items + move, covariance)
             point = climb(point, move / max(1, np.abs(move).max()))
     raise CalibrationError.without_maximum(point.items)
+
+
+def _takers(responses: Responses, weights: Array) -> Array:
+    """The expected number of examinees at each node: a row for each item, or one for all."""
+    if responses.taken is None:
+        return weights.sum(0)[None]
+    return expected_counts(responses, weights, 2).sum(1)
 
 
 def _observed_information(

@@ -1,105 +1,145 @@
-"""The steps of an adaptive test. ``scoring.selection`` has the search's plain twin."""
+"""An adaptive test, and its steps. ``scoring.selection`` has the search's plain twin."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.kernels.jit import exp, kernel, logistic, step
+from estimators.kernels.curves import LogisticItems, category, information
+from estimators.kernels.jit import kernel, step
 from estimators.kernels.random import uniform_at
 
-BINARY, GRADED, PARTIAL_CREDIT = range(3)
+
+class Ranking(NamedTuple):
+    """Items on one trait, listed by the most information that each can have in an interval."""
+
+    items: LogisticItems
+    slopes: Array
+    lowest: float  # the ability at which the first interval begins
+    width: float  # of an interval
+    order: Array  # (intervals, items)
+    ceilings: Array  # (intervals, items): that information, in the same order
 
 
-class LogisticItems(NamedTuple):
-    """Items of the built-in models, apart from their slopes."""
+class Truth(NamedTuple):
+    """The items on one trait as examinees respond to them."""
 
-    families: Array  # (items,)
-    guessing: Array  # (items,)
-    n_scores: Array  # (items,)
-    scores: Array  # (items, most scores)
-    intercepts: Array  # (items, most scores), with 0 for the lowest score
+    items: LogisticItems
+    slopes: Array
+    unmodelled_guessing: Array
+    keys: Array  # of each item's random sequence
 
 
 @step
-def _information(items: LogisticItems, j: int, z: float) -> float:
-    """Item j's Fisher information about z = a . theta."""
-    if items.families[j] == BINARY:
-        p, q = logistic(z + items.intercepts[j, 1])
-        known = (1 - items.guessing[j]) * p
-        return p * q * known / (items.guessing[j] + known)
-
-    if items.families[j] == GRADED:
-        # The sum of P*_k Q*_k (P*_k-1 - P*_k+1), where P*_k = P(Y >= k).
-        total, before = 0.0, 1.0
-        p, q = logistic(z + items.intercepts[j, 1])
-        for k in range(2, items.n_scores[j]):
-            next_p, next_q = logistic(z + items.intercepts[j, k])
-            total += p * q * (before - next_p)
-            before, p, q = p, next_p, next_q
-        return total + p * q * before
-
-    # The variance of the score, taken about the likeliest score so that nothing cancels.
-    peak, likeliest = -np.inf, 0.0
-    for k in range(items.n_scores[j]):
-        logit = items.scores[j, k] * z + items.intercepts[j, k]
-        if logit > peak:
-            peak, likeliest = logit, items.scores[j, k]
-    total = first = second = 0.0
-    for k in range(items.n_scores[j]):
-        weight = exp(items.scores[j, k] * z + items.intercepts[j, k] - peak)
-        distance = items.scores[j, k] - likeliest
-        total += weight
-        first += weight * distance
-        second += weight * distance**2
-    return second / total - (first / total) ** 2
-
-
-@kernel
-def information_about_z(items: LogisticItems, z: Array) -> Array:
-    """Return each item's Fisher information about z, at these values (points, items)."""
-    result = np.empty(z.shape)
-    for i in range(len(z)):
-        for j in range(z.shape[1]):
-            result[i, j] = _information(items, j, z[i, j])
-    return result
+def _search(
+    bank: Ranking, ability: float, rank: int, available: Array, best: Array, values: Array
+) -> int:
+    """The search ends at the first ceiling that is too low to matter. The last two are scratch."""
+    interval = int((ability - bank.lowest) / bank.width)
+    for k in range(rank + 1):
+        best[k], values[k] = -1, -1.0
+    for place in range(len(bank.slopes)):
+        if bank.ceilings[interval, place] < values[rank]:
+            break
+        j = bank.order[interval, place]
+        if available[j]:
+            value = bank.slopes[j] ** 2 * information(bank.items, j, bank.slopes[j] * ability)
+            for k in range(rank + 1):  # insertion into the sorted list of the best
+                if value > values[k] or (value == values[k] and j < best[k]):
+                    best[k], values[k], j, value = j, value, best[k], values[k]
+    return best[rank]
 
 
 @kernel
 def search_ranking(
-    items: LogisticItems,
-    slopes: Array,
-    ranking: Array,
-    ceilings: Array,
-    intervals: Array,
-    abilities: Array,
-    ranks: Array,
-    available: Array,
-    rows: Array,
+    bank: Ranking, abilities: Array, ranks: Array, available: Array, rows: Array
 ) -> Array:
     """Return for each examinee the available item that has this rank in information, or -1.
 
-    ``ranking[interval]`` lists the items by ``ceilings[interval]``, the most information that each
-    can have in that interval of ability. The search ends at the first ceiling that is too low to
-    matter. Rank 0 is the best, and a tie goes to the earlier item.
+    Rank 0 is the best, and a tie goes to the earlier item.
     """
     chosen = np.empty(len(rows), np.int64)
-    best, values = np.empty(len(slopes), np.int64), np.empty(len(slopes))
+    best, values = np.empty(len(bank.slopes), np.int64), np.empty(len(bank.slopes))
     for i, row in enumerate(rows):
-        rank, interval = ranks[i], intervals[i]
-        for k in range(rank + 1):
-            best[k], values[k] = -1, -1.0
-        for place in range(len(slopes)):
-            if ceilings[interval, place] < values[rank]:
-                break
-            j = ranking[interval, place]
-            if available[row, j]:
-                value = slopes[j] ** 2 * _information(items, j, slopes[j] * abilities[i])
-                for k in range(rank + 1):  # insertion into the sorted list of the best
-                    if value > values[k] or (value == values[k] and j < best[k]):
-                        best[k], values[k], j, value = j, value, best[k], values[k]
-        chosen[i] = best[rank]
+        chosen[i] = _search(bank, abilities[i], ranks[i], available[row], best, values)
     return chosen
+
+
+@kernel
+def give_tests(
+    bank: Ranking,
+    likelihoods: Array,
+    prior: Array,
+    nodes: Array,
+    true: Truth,
+    numbers: Array,
+    abilities: Array,
+    ranks: Array,
+    stop_se: float,
+) -> tuple[Array, Array]:
+    """Return each examinee's items in order, with -1 after the test has stopped, and the scores.
+
+    ``likelihoods`` is the table P[item, score, node], and ``ranks`` (examinees, test length) has
+    the rank in information of each item to give. ``simulate.adaptive.Sitting`` is the twin.
+    """
+    given, scores = np.full(ranks.shape, -1, np.int32), np.zeros(ranks.shape, np.uint8)
+    best, values = np.empty(len(bank.slopes), np.int64), np.empty(len(bank.slopes))
+    available, weights = np.empty(len(bank.slopes), np.bool_), np.empty(len(nodes))
+    for i in range(len(ranks)):
+        for j in range(len(available)):
+            available[j] = True
+        total, eap = 1.0, 0.0
+        for q in range(len(nodes)):
+            weights[q] = prior[q]
+            eap += prior[q] * nodes[q]
+        for place in range(ranks.shape[1]):
+            j = _search(bank, eap, ranks[i, place], available, best, values)
+            score = _respond(true, j, numbers[i], abilities[i])
+            given[i, place], scores[i, place], available[j] = j, score, False
+
+            scale, total, first, second = 1 / total, 0.0, 0.0, 0.0
+            for q in range(len(nodes)):
+                weights[q] = w = (weights[q] * scale + 1e-100) * likelihoods[j, score, q]
+                total, first, second = total + w, first + w * nodes[q], second + w * nodes[q] ** 2
+            eap = first / total
+            if stop_se > 0 and second / total - eap**2 < stop_se**2:
+                break
+    return given, scores
+
+
+@step
+def _respond(true: Truth, j: int, examinee: int, ability: float) -> int:
+    """The highest score k whose P(Y >= k) exceeds the examinee's uniform number for item j."""
+    guessing, at_least = true.unmodelled_guessing[j], 0.0
+    chance = (uniform_at(true.keys[j], examinee) - guessing) / (1 - guessing)
+    reached = 0
+    for k in range(true.items.n_scores[j] - 1, 0, -1):
+        at_least += category(true.items, j, k, true.slopes[j] * ability)[0]
+        reached += chance < at_least
+    return int(true.items.scores[j, reached])
+
+
+@kernel
+def assign_by_priority(priorities: Array, needed: Array, examinees_left: int, each: int) -> Array:
+    """Give each examinee their best items of those that still need responses, and then -1.
+
+    An item that needs everyone who is left comes first, and a tie goes to the earlier item.
+    """
+    taken, needed = np.full((len(priorities), each), -1), needed.copy()
+    own = np.empty(len(needed))
+    for i in range(len(priorities)):
+        for j in range(len(needed)):
+            urgent = needed[j] >= examinees_left - i
+            own[j] = -np.inf if needed[j] <= 0 else np.inf if urgent else priorities[i, j]
+        for place in range(each):
+            best, highest = -1, -np.inf
+            for j in range(len(needed)):
+                if own[j] > highest:
+                    best, highest = j, own[j]
+            if best >= 0:
+                taken[i, place], own[best] = best, -np.inf
+                needed[best] -= 1
+    return taken
 
 
 @kernel

@@ -7,8 +7,8 @@ A *cell* is one such row: item * n_scores + score. Examinee i's responses are th
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.kernels.jit import exp, kernel, padded, step
-from estimators.kernels.lanes import LANES
+from estimators.kernels.jit import exp, kernel, padded, step, whole_lanes
+from estimators.kernels.lanes import LANES, load, store, total
 
 
 @kernel
@@ -18,33 +18,28 @@ def weigh_nodes(
     """Return posterior weights (examinees, nodes), and each examinee's marginal log-likelihood."""
     n, n_nodes = len(bounds) - 1, len(log_prior)
     table, prior = _padded_rows(log_table), padded(log_prior, -1e300)
-    weights, log_totals, weight = np.empty((n, n_nodes)), np.empty(n), np.empty(len(prior))
-    peaks = np.empty(LANES)
+    weights, log_totals = np.empty((n, n_nodes)), np.empty(n)
+    row, peaks = np.empty(len(prior)), np.empty(LANES)
     for i in range(n):
-        for q in range(len(prior)):
-            weight[q] = prior[q]
-        # Four responses in each sweep save three quarters of the stores.
-        k, end = bounds[i], bounds[i + 1]
-        while k + 4 <= end:
-            c0, c1, c2, c3 = cells[k], cells[k + 1], cells[k + 2], cells[k + 3]
-            for q in range(len(prior)):
-                weight[q] += table[c0, q] + table[c1, q] + table[c2, q] + table[c3, q]
-            k += 4
-        for cell in cells[k:end]:
-            for q in range(len(prior)):
-                weight[q] += table[cell, q]
-
-        peaks[:] = -np.inf
-        for first in range(0, len(prior), LANES):
-            for lane in range(LANES):
-                peaks[lane] = max(peaks[lane], weight[first + lane])
-        peak, total = peaks.max(), 0.0
-        for q in range(len(prior)):
-            weight[q] = exp(max(weight[q] - peak, -230.0))  # no slow subnormals
-            total += weight[q]
-        for q in range(n_nodes):
-            weights[i, q] = weight[q] / total
-        log_totals[i] = peak + np.log(total)
+        highest = load(prior, 0) - np.inf
+        for q in range(0, n_nodes, LANES):
+            height = load(prior, q)
+            for entry in range(bounds[i], bounds[i + 1]):
+                height += load(table, (cells[entry], q))
+            store(row, q, height)
+            highest = max(highest, height)
+        store(peaks, 0, highest)
+        peak, summed = -np.inf, 0.0
+        for lane in range(LANES):
+            peak = max(peak, peaks[lane])
+        for q in range(0, n_nodes, LANES):
+            weight = exp(max(load(row, q) - peak, -230.0))  # no slow subnormals
+            store(row, q, weight)
+            summed += weight
+        whole = total(summed)
+        for q in range(0, n_nodes, LANES):
+            store(weights, (i, q), load(row, q) * (1 / whole))
+        log_totals[i] = peak + np.log(whole)
     return weights, log_totals
 
 
@@ -52,15 +47,52 @@ def weigh_nodes(
 def sum_by_cell(bounds: Array, cells: Array, weights: Array, n_cells: int) -> Array:
     """Sum the rows of ``weights`` (examinees, nodes) over the examinees in each cell."""
     n_nodes = weights.shape[1]
-    weight = padded(np.zeros(n_nodes), 0.0)
-    sums = np.zeros((n_cells, len(weight)))
+    sums = np.zeros((n_cells, whole_lanes(n_nodes)))
     for i in range(len(weights)):
-        for q in range(n_nodes):
-            weight[q] = weights[i, q]
-        for cell in cells[bounds[i] : bounds[i + 1]]:
-            for q in range(len(weight)):
-                sums[cell, q] += weight[q]
+        for q in range(0, n_nodes, LANES):
+            weight = load(weights, (i, q))
+            for entry in range(bounds[i], bounds[i + 1]):
+                store(sums, (cells[entry], q), load(sums, (cells[entry], q)) + weight)
     return sums[:, :n_nodes]
+
+
+@kernel
+def sum_by_cell_alone(examinees: Array, cells: Array, weights: Array, table: Array) -> Array:
+    """Sum by cell each response's own posterior: its examinee's weights times its row of P."""
+    n_nodes, table = table.shape[1], _padded_rows(table)
+    sums, weight = np.zeros(table.shape), np.empty(table.shape[1])
+    for entry, cell in enumerate(cells):
+        if entry == 0 or examinees[entry] != examinees[entry - 1]:
+            _copy_row(weights, examinees[entry], weight)
+        scale = 1 / _mean(weight, table, cell)
+        for q in range(0, n_nodes, LANES):
+            own = load(weight, q) * load(table, (cell, q)) * scale
+            store(sums, (cell, q), load(sums, (cell, q)) + own)
+    return sums[:, :n_nodes]
+
+
+@kernel
+def sum_by_item(
+    bounds: Array, cells: Array, weights: Array, gradients: Array
+) -> tuple[Array, Array]:
+    """Return each item's sums over its examinees of m and of m m^T.
+
+    m is an examinee's posterior mean of ``gradients``, the table [item, score, parameter, node].
+    """
+    n_items, n_scores, width, n_nodes = gradients.shape
+    table = _padded_rows(gradients.reshape(-1, n_nodes))
+    weight, mean = np.empty(table.shape[1]), np.zeros(width)
+    sums, products = np.zeros((n_items, width)), np.zeros((n_items, width, width))
+    for i in range(len(weights)):
+        _copy_row(weights, i, weight)
+        for entry in range(bounds[i], bounds[i + 1]):
+            cell, j = cells[entry], cells[entry] // n_scores
+            for f in range(width):
+                mean[f] = _mean(weight, table, cell * width + f)
+                sums[j, f] += mean[f]
+                for g in range(f + 1):
+                    products[j, f, g] = products[j, g, f] = products[j, f, g] + mean[f] * mean[g]
+    return sums, products
 
 
 @kernel
@@ -71,16 +103,13 @@ def expected_gradients(bounds: Array, cells: Array, weights: Array, gradients: A
     """
     n_items, n_scores, width, n_nodes = gradients.shape
     table = _padded_rows(gradients.reshape(-1, n_nodes))
-    weight, means = np.zeros(table.shape[1]), np.zeros((len(weights), n_items, width))
+    weight, means = np.empty(table.shape[1]), np.zeros((len(weights), n_items, width))
     for i in range(len(weights)):
-        for q in range(n_nodes):
-            weight[q] = weights[i, q]
-        for cell in cells[bounds[i] : bounds[i + 1]]:
+        _copy_row(weights, i, weight)
+        for entry in range(bounds[i], bounds[i + 1]):
+            cell = cells[entry]
             for f in range(width):
-                row, total = table[cell * width + f], 0.0
-                for q in range(len(weight)):
-                    total += weight[q] * row[q]
-                means[i, cell // n_scores, f] = total
+                means[i, cell // n_scores, f] = _mean(weight, table, cell * width + f)
     return means
 
 
@@ -101,28 +130,37 @@ def expected_products(
     """
     n_items, n_scores, width, n_nodes = gradients.shape
     table = _padded_rows(gradients.reshape(-1, n_nodes))
-    size, products = table.shape[1], np.zeros((n_items, width, n_items, width))
-    weight, pairs = np.zeros(size), np.zeros((n_items * n_scores, size))
-    met = np.zeros(len(pairs), np.bool_)
-    for cell in range(len(pairs)):
-        # The posterior mass of those who are both in this cell and in each earlier one.
-        for i in members[cell_bounds[cell] : cell_bounds[cell + 1]]:
-            for q in range(n_nodes):
-                weight[q] = weights[i, q]
-            for other in cells[bounds[i] : bounds[i + 1]]:
-                if other > cell:
-                    break
-                met[other] = True
-                for q in range(size):
-                    pairs[other, q] += weight[q]
-        for other in np.flatnonzero(met):
-            for f in range(width):
-                for g in range(width):
-                    own, others, total = table[cell * width + f], table[other * width + g], 0.0
-                    for q in range(size):
-                        total += pairs[other, q] * own[q] * others[q]
-                    products[cell // n_scores, f, other // n_scores, g] += total
-            met[other], pairs[other] = False, 0.0
+    products, met = (
+        np.zeros((n_items, width, n_items, width)),
+        np.zeros(n_items * n_scores, np.bool_),
+    )
+    # The posterior mass of those who are both in this cell and in each earlier one. Nodes come
+    # first, in groups, so that the part in use stays in the processor's nearest cache.
+    pairs = np.zeros((table.shape[1] // LANES, len(met), LANES))
+    own, ends = np.empty(table.shape[1]), bounds[: len(weights)].copy()
+    for cell in range(len(met)):
+        inside = members[cell_bounds[cell] : cell_bounds[cell + 1]]
+        for i in inside:
+            ends[i] += 1  # an examinee's cells rise, so this one is their next
+        for group in range(len(pairs)):
+            for i in inside:
+                weight = load(weights, (i, group * LANES))
+                for entry in range(bounds[i], ends[i]):
+                    other = cells[entry]
+                    met[other] = True
+                    store(pairs, (group, other, 0), load(pairs, (group, other, 0)) + weight)
+        for other in range(cell + 1):
+            if met[other]:
+                block = cell // n_scores, other // n_scores
+                for f in range(width):
+                    for q in range(0, n_nodes, LANES):
+                        mass = load(pairs, (q // LANES, other, 0))
+                        store(own, q, mass * load(table, (cell * width + f, q)))
+                    for g in range(width):
+                        products[block[0], f, block[1], g] += _mean(own, table, other * width + g)
+                met[other] = False
+                for group in range(len(pairs)):
+                    store(pairs, (group, other, 0), 0.0)
     return products
 
 
@@ -140,8 +178,23 @@ def invert_distributions(weights: Array, uniforms: Array) -> Array:
 
 
 @step
+def _copy_row(weights: Array, i: int, weight: Array) -> None:
+    for q in range(0, len(weight), LANES):
+        store(weight, q, load(weights, (i, q)))
+
+
+@step
+def _mean(weight: Array, table: Array, row: int) -> float:
+    """The weighted sum of a padded row."""
+    summed = load(weight, 0) * load(table, (row, 0))
+    for q in range(LANES, len(weight), LANES):
+        summed += load(weight, q) * load(table, (row, q))
+    return total(summed)
+
+
+@step
 def _padded_rows(table: Array) -> Array:
-    result = np.zeros((len(table), -(-table.shape[1] // LANES) * LANES))
+    result = np.zeros((len(table), whole_lanes(table.shape[1])))
     for row in range(len(table)):
         for q in range(table.shape[1]):
             result[row, q] = table[row, q]

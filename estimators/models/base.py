@@ -172,6 +172,11 @@ class ItemModel:
         """(parameters,): whether each is one of ``proportions``."""
         return np.array([name in self.proportions for name in self.names])
 
+    @cached_property
+    def prior_moments(self) -> Array:
+        """(2, parameters): the mean and SD of each one's prior. The SD is infinite without one."""
+        return np.array([self.priors.get(name, (0, np.inf)) for name in self.names], float).T.copy()
+
     # Parameter values
 
     def slopes(self, parameters: Array) -> Array:
@@ -229,7 +234,7 @@ class ItemModel:
             return LogPrior(
                 np.zeros(parameters.shape[:-1]), np.zeros(parameters.shape), np.zeros((n, n))
             )
-        mean, sd = np.array([self.priors.get(name, (0.0, np.inf)) for name in self.names]).T
+        mean, sd = self.prior_moments
         standardised = (np.where(sd < np.inf, self.to_working(parameters), 0) - mean) / sd
         return LogPrior(-(standardised**2).sum(-1) / 2, -standardised / sd, np.diag(sd**-2.0))
 

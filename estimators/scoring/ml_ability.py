@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.kernels.curves import Search, maximise_likelihoods
+from estimators.models.compiled import compiled_items
 from estimators.models.fast_path import with_fast_path
 from estimators.models.items import Items
 from estimators.scoring import two_pl
@@ -27,7 +29,18 @@ def ml_abilities(items: Items, responses: Responses, nodes: Array, starts: Array
     search begins at the most likely node.
     """
     most_likely = posterior(items, responses, nodes, np.zeros(len(nodes))).weights.argmax(1)
-    theta = nodes[most_likely].reshape(len(responses), -1)
+    if items.n_traits > 1 or (compiled := compiled_items(items)) is None:
+        return _maximise(items, responses, nodes, nodes[most_likely])
+    search = Search(_TOLERANCE, _MAX_STEPS, _LONGEST_STEP, _FAR_AWAY, *nodes[[0, -1]])
+    theta, information = maximise_likelihoods(
+        compiled, items.a, tuple(responses.entries), nodes[most_likely], search
+    )
+    return Moments(theta, np.divide(1, information, out=0 * theta, where=information > 0))
+
+
+def _maximise(items: Items, responses: Responses, nodes: Array, starts: Array) -> Moments:
+    """Newton's method for any model and traits. A kernel does the same for the usual ones."""
+    theta = starts.reshape(len(responses), -1)
     information = np.empty((*theta.shape, items.n_traits))
     heights, moving = np.empty(len(theta)), np.arange(len(theta))
     for _ in range(_MAX_STEPS):

@@ -54,8 +54,7 @@ def posterior_by_blocks(
     return weights
 
 
-@with_fast_path(two_pl.weigh)
-def weigh(
+def weigh_by_table(
     items: Items, responses: Responses, nodes: Array, log_prior: Array
 ) -> tuple[Array, float]:
     """Return the fields of ``Posterior``, by summing rows of the table of log probabilities."""
@@ -63,6 +62,9 @@ def weigh(
     bounds, cells = responses.cells(table.shape[1])
     weights, log_totals = weigh_nodes(bounds, cells, table.reshape(-1, len(nodes)), log_prior)
     return weights, log_totals.sum()
+
+
+weigh = with_fast_path(two_pl.weigh)(weigh_by_table)
 
 
 @with_fast_path(two_pl.posterior_means)

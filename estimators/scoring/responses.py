@@ -55,9 +55,14 @@ class Responses:
     ) -> "Responses":
         """Return the responses in a list of entries, which may be in any order but not repeat."""
         table = sparse.csr_array((np.asarray(scores, float), (examinees, items)), shape)
-        if len(scores) == shape[0] * shape[1]:
+        return cls.from_sparse(table)
+
+    @classmethod
+    def from_sparse(cls, table: Any) -> "Responses":
+        """Return the responses in a CSR array, whose rows are sorted and store their zeros."""
+        if table.nnz == table.shape[0] * table.shape[1]:
             return cls(table.toarray())
-        taken = sparse.csr_array((np.ones(table.nnz), table.indices, table.indptr), shape)
+        taken = sparse.csr_array((np.ones(table.nnz), table.indices, table.indptr), table.shape)
         return cls(table, taken)
 
     @property
@@ -147,7 +152,12 @@ class Responses:
     @property
     def n_forms(self) -> int:
         """The number of different sets of items that were taken."""
-        return 1 if self.taken is None else len(self._takers)
+        if self.taken is None:
+            return 1
+        # Two sets are told apart by their sums of random 64-bit labels, which wrap around.
+        labels = np.random.default_rng(0).bit_generator.random_raw(self.shape[1])
+        sums = np.append(np.uint64(0), labels[self.taken.indices].cumsum())
+        return len(np.unique(np.diff(sums[self.taken.indptr])))
 
     def forms(self) -> Iterator[tuple[slice | Array, slice | Array, Array]]:
         """Yield each set of items that was taken: its examinees, its items and their scores."""

@@ -5,23 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.kernels import adaptive as kernels
-from estimators.models.gpcm import GPCM
-from estimators.models.graded import Graded
+from estimators.kernels.adaptive import Ranking, search_ranking
+from estimators.kernels.curves import PARTIAL_CREDIT, information_about_z
+from estimators.models.compiled import compiled_items
 from estimators.models.items import Items
-from estimators.models.three_pl import ThreePL
-from estimators.models.two_pl import TwoPL
 from estimators.scoring.quadrature import Moments
 
 NO_ITEM = -1
 
 _INTERVAL = 0.05  # of ability. Any width gives the same selections, at another speed.
-_FAMILIES = {
-    TwoPL: kernels.BINARY,
-    ThreePL: kernels.BINARY,
-    Graded: kernels.GRADED,
-    GPCM: kernels.PARTIAL_CREDIT,
-}
 
 
 class Selector:
@@ -36,7 +28,7 @@ class Selector:
     """
 
     def __init__(self, items: Items, nodes: Array) -> None:
-        self._items, self._nodes, self._logistic = items, nodes, _as_logistic(items)
+        self._items, self._nodes, self._logistic = items, nodes, compiled_items(items)
 
     def information(self, interim: Moments) -> Array:
         """Return Fisher information (examinees, items), or i(z) a' V a with several traits."""
@@ -53,27 +45,15 @@ class Selector:
         ``available`` is (examinees, items). ``ranks`` has 0 for an examinee in ``rows`` who is to
         get the most informative item, 1 for the second, and so on.
         """
-        if self._logistic is None or self._items.n_traits > 1:
+        if self.ranking is None:
             information = self.information(Moments(interim.mean[rows], interim.variance[rows]))
             return item_of_rank(information, available[rows], ranks)
-        (ranking, ceilings), eaps = self._ranking, interim.mean[rows]
-        intervals = ((eaps - self._nodes[0]) / _INTERVAL).astype(int)
-        return kernels.search_ranking(
-            self._logistic,
-            self._items.a,
-            ranking,
-            ceilings,
-            intervals,
-            eaps,
-            ranks,
-            available,
-            rows,
-        )
+        return search_ranking(self.ranking, interim.mean[rows], ranks, available, rows)
 
     def _information_about_z(self, abilities: Array) -> Array:
         if self._logistic is not None:
             z = abilities.reshape(len(abilities), -1) @ self._items.slopes.T
-            return kernels.information_about_z(self._logistic, z)
+            return information_about_z(self._logistic, z)
         information = np.empty((len(self._items), len(abilities)))
         for model, numbers, parameters in self._items.by_model():
             p, rise, _ = model.along_z(parameters, abilities)
@@ -81,8 +61,8 @@ class Selector:
         return information.T
 
     @cached_property
-    def _ranking(self) -> tuple[Array, Array]:
-        """The items in falling order of their ceilings, and those ceilings: (intervals, items).
+    def ranking(self) -> Ranking | None:
+        """The items in falling order of their ceilings, if they are built in and have one trait.
 
         A ceiling bounds an item's information within an interval of ability. Information is a sum
         of positive terms, and the second derivative in z of each term's logarithm is at least -C:
@@ -95,15 +75,17 @@ class Selector:
         The same bound then holds for the sum. Over an interval of width w in z, log information
         can therefore rise at most C w^2 / 8 above the higher of its two ends.
         """
-        assert self._logistic is not None
+        if self._logistic is None or self._items.n_traits > 1:
+            return None
         a, (families, _, _, scores, _) = self._items.a, self._logistic
         bounds = np.arange(self._nodes[0], self._nodes[-1] + 2 * _INTERVAL, _INTERVAL)
         at_bounds = a**2 * self._information_about_z(bounds)
-        bend = np.where(families == kernels.PARTIAL_CREDIT, scores.max(1) ** 2 / 2, 1)
+        bend = np.where(families == PARTIAL_CREDIT, scores.max(1) ** 2 / 2, 1)
         rise = np.exp(bend * (a * _INTERVAL) ** 2 / 8 + 1e-9)  # the last term allows for rounding
         ceilings = np.maximum(at_bounds[:-1], at_bounds[1:]) * rise
-        ranking = np.argsort(-ceilings, axis=1)
-        return ranking, np.take_along_axis(ceilings, ranking, axis=1)
+        order = np.argsort(-ceilings, axis=1)
+        ceilings = np.take_along_axis(ceilings, order, axis=1)
+        return Ranking(self._logistic, a.copy(), float(bounds[0]), _INTERVAL, order, ceilings)
 
 
 def item_of_rank(priorities: Array, available: Array, ranks: Array) -> Array:
@@ -118,18 +100,3 @@ def item_of_rank(priorities: Array, available: Array, ranks: Array) -> Array:
         left[further, left[further].argmax(1)] = -np.inf
     best = left.argmax(1)
     return np.where(left[np.arange(len(left)), best] > -np.inf, best, NO_ITEM)
-
-
-def _as_logistic(items: Items) -> kernels.LogisticItems | None:
-    """Return the items as the kernels take them, or None if any has a user's own model."""
-    if any(type(model) not in _FAMILIES for model, _ in items.groups):
-        return None
-    families, n_scores = np.zeros((2, len(items)), int)
-    scores, intercepts = np.zeros((2, len(items), items.n_scores))
-    for model, numbers, parameters in items.by_model():
-        n, first = len(model.scores), len(model.slope_names)
-        families[numbers], n_scores[numbers] = _FAMILIES[type(model)], n
-        scores[numbers, :n] = model.scores
-        intercepts[numbers, 1:n] = parameters[:, first : first + n - 1]
-    guessing = np.nan_to_num(items.column("g"))
-    return kernels.LogisticItems(families, guessing, n_scores, scores, intercepts)

@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from estimators.arrays import Array, read_only
-from estimators.kernels.adaptive import uniforms_at
+from estimators.kernels.adaptive import Truth, give_tests, uniforms_at
 from estimators.models.items import Items
 from estimators.scoring.interim import InterimPosteriors
 from estimators.scoring.quadrature import Moments
@@ -107,6 +108,14 @@ class AdaptiveRules:
         """The key of a random sequence for each step, in which each examinee has a fixed place."""
         return self.stream.child("randomesque").keys(self.length)
 
+    def ranks(self, step: int, examinees: Array) -> Array:
+        """Return the rank in information of the item that each examinee gets, with 0 the best."""
+        if self.selection != "randomesque":
+            return np.zeros(len(examinees), int)
+        keys = np.full(len(examinees), self.step_keys[step])
+        n_choices = min(RANDOMESQUE_CHOICES, len(self.bank) - step)
+        return (n_choices * uniforms_at(keys, examinees)).astype(int)
+
 
 class Record(NamedTuple):
     """The operational items that examinees were given, in order, and their scores."""
@@ -123,9 +132,28 @@ class Record(NamedTuple):
 
     def responses(self, n_items: int) -> Responses:
         """Return the sparse table of examinees by the bank's items."""
-        given = self.items != NO_ITEM
-        examinees, shape = given.nonzero()[0], (len(given), n_items)
-        return Responses.from_entries(examinees, self.items[given], self.scores[given], shape)
+        # One sort of each row orders the items, and carries their scores along in the last byte.
+        cells = np.sort(self.items.astype(int) << 8 | self.scores, axis=1)
+        given = cells >= 0
+        bounds, cells = np.append(0, np.count_nonzero(given, axis=1).cumsum()), cells[given]
+        entries = (cells & 255).astype(float), cells >> 8, bounds
+        return Responses.from_sparse(sparse.csr_array(entries, (len(given), n_items)))
+
+
+def give_whole_tests(rules: AdaptiveRules, true: Truth | None, examinees: Examinees) -> Record:
+    """Test a group from start to end: in one kernel, or else step by step.
+
+    The kernel takes built-in models and rules, on one trait.
+    """
+    if true is None or callable(rules.selection) or rules.bank.selector.ranking is None:
+        sitting = Sitting(rules, examinees)
+        for _ in range(rules.length):
+            sitting.give_operational_item()
+        return sitting.record
+    ranks = np.transpose([rules.ranks(step, examinees.numbers) for step in range(rules.length)])
+    scoring = rules.bank.probabilities, np.exp(rules.log_prior), rules.nodes
+    ranking, stop_se = rules.bank.selector.ranking, float(rules.stop_se or 0)
+    return Record(*give_tests(ranking, *scoring, true, *examinees, ranks, stop_se))
 
 
 class Sitting:
@@ -160,14 +188,11 @@ class Sitting:
         return scores
 
     def _select(self, rows: Array) -> Array:
-        rules, ranks = self._rules, np.zeros(len(rows), int)
+        rules = self._rules
+        ranks = rules.ranks(self._step, self._examinees.numbers[rows])
         if callable(rules.selection):
             priorities = self._priorities(rules.selection, rows)
             return item_of_rank(priorities, self._available[rows], ranks)
-        if rules.selection == "randomesque":
-            keys = np.full(len(rows), rules.step_keys[self._step])
-            n_choices = min(RANDOMESQUE_CHOICES, len(rules.bank) - self._step)
-            ranks = (n_choices * uniforms_at(keys, self._examinees.numbers[rows])).astype(int)
         return rules.bank.selector.select(self.interim.moments, self._available, rows, ranks)
 
     def _priorities(self, function: SelectionFunction, rows: Array) -> Array:

@@ -2,11 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.kernels.adaptive import Truth
 from estimators.kernels.random import uniforms
+from estimators.models.compiled import compiled_items
 from estimators.scoring.posterior import posterior_means
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
@@ -14,7 +17,7 @@ from simstudy.design.abilities import AbilityDistribution
 from simstudy.design.grid import Scenario
 from simstudy.design.population import TrueItems, standard_prior
 from simstudy.design.study import StudyInputs
-from simstudy.simulate.adaptive import AdaptiveRules, Record, SelectableItems, Sitting
+from simstudy.simulate.adaptive import AdaptiveRules, Record, SelectableItems, give_whole_tests
 from simstudy.simulate.banks import Banks
 from simstudy.simulate.examinees import Examinees, first_examinees
 
@@ -94,12 +97,17 @@ class AdaptiveTest(OperationalTest):
         needed = np.unique(sittings).tolist() or [0]
         cohort = first_examinees(self.abilities, self.rules.stream, (needed[-1] + 1) * size)
         for number in set(needed) - set(self._records):
-            sitting = Sitting(self.rules, cohort.at(slice(number * size, (number + 1) * size)))
-            for _ in range(self.rules.length):
-                sitting.give_operational_item()
-            self._records[number] = sitting.record
+            sitting = cohort.at(slice(number * size, (number + 1) * size))
+            self._records[number] = give_whole_tests(self.rules, self._truth, sitting)
         joined = Record.join(self._records[number] for number in needed)
         return joined.at(np.searchsorted(needed, sittings) * size + seats)
+
+    @cached_property
+    def _truth(self) -> Truth | None:
+        if (items := compiled_items(self.bank.items)) is None:
+            return None
+        arrays = self.bank.items.a, self.bank.unmodelled_guessing, self.keys
+        return Truth(items, *(array.copy() for array in arrays))  # the kernel is for writable ones
 
 
 def operational_test(

@@ -15,6 +15,7 @@ import numpy as np
 
 from estimators.arrays import Array, read_only
 from estimators.fitting.interim import InterimFit
+from estimators.kernels.adaptive import assign_by_priority
 from estimators.scoring.posterior import posterior
 from estimators.scoring.selection import NO_ITEM
 from estimators.streams import Stream, seeded_globals
@@ -136,8 +137,8 @@ class InBatches:
                     cohort.stream.child("routing rule", start),
                 )
                 needed = n_pilot - batch.n_responses
-                taken[start:stop] = _by_priority(
-                    self._priorities(batch), needed, len(weights) - start, each
+                taken[start:stop] = assign_by_priority(
+                    self._priorities(batch), needed, len(weights) - int(start), each
                 )
             scores[start:stop] = pool.respond(examinees.at(slice(start, stop)), taken[start:stop])
         return Assignment(responses, taken)
@@ -152,17 +153,3 @@ class InBatches:
         if not np.isfinite(priorities).all():
             raise ValueError("a sequential rule's priorities must be finite")
         return priorities
-
-
-def _by_priority(priorities: Array, needed: Array, examinees_left: int, each: int) -> Array:
-    """Give each examinee their best open items. One that needs everyone left comes first."""
-    taken, needed = np.full((len(priorities), each), NO_ITEM), needed.copy()
-    for examinee, own in enumerate(priorities):
-        own = np.where(
-            needed > 0, np.where(needed >= examinees_left - examinee, np.inf, own), -np.inf
-        )
-        best = np.argpartition(own, -each)[-each:]
-        best = best[needed[best] > 0]
-        taken[examinee, : len(best)] = best
-        needed[best] -= 1
-    return taken

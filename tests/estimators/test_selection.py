@@ -99,7 +99,7 @@ def test_the_fast_search_equals_brute_force(seed, kinds, n_items, share_availabl
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_item_rises_above_its_ceiling(kind):
     selector = Selector(random_items(np.random.default_rng(1), [kind], 60), NODES)
-    ranking, ceilings = selector._ranking
+    *_, ranking, ceilings = selector.ranking
     for within in (0.1, 0.3, 0.5, 0.7, 0.9):
         information = selector.information(at(-6 + 0.05 * (np.arange(len(ranking)) + within)))
         assert (np.take_along_axis(information, ranking, axis=1) <= ceilings).all()

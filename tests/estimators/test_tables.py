@@ -41,6 +41,16 @@ def test_sum_by_cell(rng, n_items, n_nodes):
     assert_allclose(found, given.reshape(N, -1).T @ weights, atol=1e-12)
 
 
+@given(rngs, node_counts)
+def test_sum_by_cell_alone(rng, n_nodes):
+    examinees, cells = rng.integers(N, size=30), rng.integers(6, size=30)
+    weights, table = rng.random((N, n_nodes)), rng.random((6, n_nodes))
+    own = softmax(np.log(weights[examinees] * table[cells]), axis=1)
+    assert_allclose(
+        tables.sum_by_cell_alone(examinees, cells, weights, table), np.eye(6)[cells].T @ own
+    )
+
+
 @given(rngs, item_counts, node_counts, st.integers(1, 4))
 def test_expected_gradients_and_products(rng, n_items, n_nodes, width):
     bounds, cells, given = responses(rng, n_items)
@@ -48,6 +58,10 @@ def test_expected_gradients_and_products(rng, n_items, n_nodes, width):
     gradients = np.einsum("ijk,jkfq->ijfq", given, table)
     found = tables.expected_gradients(bounds, cells, weights, table)
     assert_allclose(found, np.einsum("ijfq,iq->ijf", gradients, weights), atol=1e-12)
+
+    sums, products = tables.sum_by_item(bounds, cells, weights, table)
+    assert_allclose(sums, found.sum(0), atol=1e-11)
+    assert_allclose(products, np.einsum("ijf,ijg->jfg", found, found), atol=1e-10)
 
     by_cell = given.reshape(N, -1).T
     members = np.ascontiguousarray(np.nonzero(by_cell)[1])

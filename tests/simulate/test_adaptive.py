@@ -13,6 +13,7 @@ from estimators.catalogue import BUILT_IN
 from estimators.dispatch import Dispatcher
 from estimators.scoring.responses import Responses
 from estimators.scoring.selection import NO_ITEM
+from simstudy.simulate.adaptive import give_whole_tests
 from simstudy.simulate.exposure import describe_test
 from simstudy.simulate.generate import DataGenerator
 from simstudy.simulate.pilot_driven import PilotDriven, pilot_positions
@@ -101,6 +102,14 @@ def test_randomesque_takes_each_of_the_best_five_equally_often():
         examinee.score(bank, items[0], scores[0])
         ranks.add(examinee.ranking(bank, items[:1]).index(items[1]))
     assert ranks == {0, 1, 2, 3, 4}
+
+
+@pytest.mark.parametrize("model", ["3pl", "graded", "gpcm"])
+def test_the_kernel_gives_the_tests_that_single_steps_do(model):
+    cohort = cohort_of(op_model=model, selection="randomesque", stop_se=0.6)
+    test, examinees = cohort.test, cohort.examinees.at(slice(300))
+    by_steps = give_whole_tests(test.rules, None, examinees)
+    np.testing.assert_array_equal(give_whole_tests(test.rules, test._truth, examinees), by_steps)
 
 
 def by_information(interim):
