@@ -1,56 +1,88 @@
 """How time and memory grow with each size, with workers, and with the number of conditions.
 
-.venv/bin/python scripts/benchmark_growth.py [sizes] [workers] [conditions]
+python scripts/benchmark_growth.py [sizes] [workers] [conditions]
+
+`sizes` refreshes results/speed_growth.csv, and the manual's copy of it.
 """
 
 import contextlib
 import io
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 from unittest import mock
 
-import psutil
+import pandas as pd
+from published.manual import save
+from timing import Usage, timed_study
 
 import simstudy
 from simstudy.store.folder import Folder
 
-CONDITION = {"j_op": 50, "n_op": 1000, "n_pilot": 1000, "s": 100, "cohort_size": 10_000}
-REPLICATIONS = 1000
-TIMED_RUN = """
-import sys, time, simstudy, simstudy.workflow
-study = simstudy.load_study("headline", *sys.argv[1:])
-simstudy.workflow.warm_up(study.inputs, simstudy.workflow.missing(None, study.requested))
-started = time.process_time()
-simstudy.run_study(study)
-print(time.process_time() - started)
-"""
+ROOT = Path(__file__).resolve().parents[1]
+
+
+class Base(NamedTuple):
+    """A condition whose sizes are multiplied by ten, one at a time."""
+
+    study: str
+    design: dict[str, Any]
+    replications: int
+    arithmetic: dict[str, str]  # for each size
+
+
+PAPER = {"j_op": 50, "n_op": 1000, "n_pilot": 1000, "s": 100, "cohort_size": 10_000}
+BASES = {
+    "The paper": Base(
+        "headline",
+        PAPER | {"routing": "adaptive"},
+        500,
+        {"j_op": "J² N_op + J³", "n_op": "N_op", "n_pilot": "N_pilot", "s": "S"},
+    ),
+    "Online": Base(
+        "online",
+        {"j_op": 300, "pilot_items": 25, "n_pilot": 300, "routing": "sequential"},
+        10,
+        {"j_op": "J log J", "pilot_items": "items; cubed in `mem`", "n_pilot": "N_pilot"},
+    ),
+    "Graded": Base(
+        "headline",
+        {"op_model": "graded", "pilot_model": "graded", "categories": 2, "routing": "mcar"}
+        | {"j_op": 10, "n_op": 1000, "n_pilot": 1000, "s": 10},
+        30,
+        {"categories": "categories³"},
+    ),
+}
+
+
+def run(base: Base, design: dict[str, Any], *overrides: str) -> Usage:
+    levels = [f"design.{name}={level}" for name, level in design.items()]
+    with tempfile.TemporaryDirectory() as out:
+        return timed_study(base.study, *levels, *overrides, "also=[]", f"out={out}")
 
 
 def sizes() -> None:
-    print("| Ten times | CPU per replication (ms) | Ratio | Peak memory (MB) |\n|:--|--:|--:|--:|")
-    usual = 0.0
-    for name in ("nothing", "j_op", "n_op", "n_pilot", "s", "replications"):
-        design = {key: level * 10 if key == name else level for key, level in CONDITION.items()}
-        n = {"nothing": REPLICATIONS, "replications": 10 * REPLICATIONS}.get(
-            name, REPLICATIONS // 5
-        )
-        _, cpu, peak = measure(design, f"replications={n}", "jobs=1")
-        usual = usual or cpu / n
-        print(
-            f"| {name} | {1000 * cpu / n:.1f} | {cpu / n / usual:.1f} | {peak / 1e6:.0f} |",
-            flush=True,
-        )
+    rows = []
+    for work, base in BASES.items():
+        usual = 0.0
+        for size in ("nothing", *base.arithmetic, "replications"):
+            design = {name: 10 * n if name == size else n for name, n in base.design.items()}
+            n = max(1, int(base.replications * {"nothing": 1, "replications": 10}.get(size, 0.2)))
+            usage = run(base, design, f"replications={n}", "jobs=1")
+            ms = 1000 * usage.reported / n
+            usual = usual or ms
+            row = {"work": work, "ten_times": size, "ms": ms, "ratio": ms / usual}
+            rows.append(row | {"mb": usage.peak / 1e6, "arithmetic": base.arithmetic.get(size)})
+            print(f"{work}, ten times {size}: {ms / usual:.1f}", flush=True)
+    save(ROOT, "speed_growth", pd.DataFrame(rows))
 
 
 def workers() -> None:
-    """The whole command's wall time. Watching it rarely leaves both cores to the workers."""
-    one, two = (
-        measure(CONDITION, "replications=15000", f"jobs={jobs}", interval=0.2)[0] for jobs in (1, 2)
-    )
+    base = BASES["The paper"]
+    one, two = (run(base, base.design, "replications=15000", f"jobs={n}").wall for n in (1, 2))
     print(f"One condition: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f} times")
 
 
@@ -77,25 +109,6 @@ def conditions() -> None:
         simstudy.run_study(simstudy.load_study("headline", design=design, out=out, **settings))
     first, last = (1000 * statistics.median(part) for part in (seconds[:200], seconds[-200:]))
     print(f"Writing {len(seconds)} blocks: {first:.2f} ms each at first, {last:.2f} ms at last")
-
-
-def measure(
-    design: dict[str, int], *overrides: str, interval: float = 0.02
-) -> tuple[float, float, int]:
-    """Wall time, the run's CPU time and the peak memory of a new process."""
-    levels = [f"design.{name}={level}" for name, level in design.items()]
-    with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile() as printed:
-        arguments = [*levels, *overrides, "design.routing=adaptive", "report=false", f"out={out}"]
-        started, peak = time.perf_counter(), 0
-        process = psutil.Popen([sys.executable, "-c", TIMED_RUN, *arguments], stdout=printed)
-        while process.poll() is None:
-            with contextlib.suppress(psutil.Error):
-                peak = max(peak, process.memory_info().rss)
-            time.sleep(interval)
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, arguments)
-        printed.seek(0)
-        return time.perf_counter() - started, float(printed.read().split()[-1]), peak
 
 
 if __name__ == "__main__":

@@ -1,11 +1,16 @@
 """The paper's claim about cost: each estimator's time per pilot item, with shared work apart.
 
-.venv/bin/python scripts/benchmark_items.py
+python scripts/benchmark_items.py
+
+It refreshes results/speed_items.csv, and the manual's copy of it.
 """
 
 import time
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from published.manual import save
 from threadpoolctl import threadpool_limits
 
 from estimators.catalogue import PAPER
@@ -18,8 +23,9 @@ from estimators.scoring.quadrature import make_nodes
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 
+ROOT = Path(__file__).resolve().parents[1]
 EXAMINEES, OPERATIONAL_ITEMS, DRAWS = 20_000, 50, 100
-SIZES, COUNTS = (250, 1000), (1, 10, 100, 1000, 10_000)
+SIZES, PILOT_ITEMS = (250, 1000), 1000
 SHARED_WORK = {
     "method_a": lambda cohort: cohort.ml,
     "ffmle_individual": lambda cohort: cohort.ml,
@@ -51,15 +57,13 @@ def main() -> None:
             own += time.perf_counter() - started
         return shared, own / n_items
 
-    header = ["N_pilot", "Estimator", "Shared (ms)", *(f"{n:,}" for n in COUNTS)]
-    print("Milliseconds per item without the shared work, by the number of items\n")
-    print("| " + " | ".join(header) + " |\n|--:|:--|" + "--:|" * (1 + len(COUNTS)))
-    for size in SIZES:
-        for name in SHARED_WORK:
-            cost(name, size, 1)  # loads the kernels
-            shared, own = 1000 * np.array([cost(name, size, n) for n in COUNTS]).T
-            cells = [str(size), f"`{name}`", f"{np.median(shared):.0f}", *(f"{x:.2f}" for x in own)]
-            print("| " + " | ".join(cells) + " |", flush=True)
+    rows = []
+    for name in SHARED_WORK:
+        cost(name, SIZES[0], 1)  # loads the kernels
+        shared, own = 1000 * np.array([cost(name, size, PILOT_ITEMS) for size in SIZES]).T
+        by_size = {f"ms_{size}": ms for size, ms in zip(SIZES, own, strict=True)}
+        rows.append({"estimator": name, "shared_ms": shared.mean(), **by_size})
+    save(ROOT, "speed_items", pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""CPU time of a replication, in simstudy and in R, side by side on one thread.
+"""The paper's row of benchmark.py in detail: the ratio to R on each bank, and the stages' shares.
 
 .venv/bin/python scripts/benchmark_speed.py --rscript path/to/Rscript
 """
@@ -6,10 +6,7 @@
 import argparse
 import contextlib
 import io
-import os
 import pkgutil
-import subprocess
-import sys
 import tempfile
 import time
 from collections import defaultdict
@@ -19,13 +16,11 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from threadpoolctl import threadpool_limits
+from timing import baseline, cpu_seconds
 
 import simstudy
 
-BASELINE = Path(__file__).with_name("baseline") / "replicate.R"
 CELLS = list(product((25, 50, 100), (250, 1000)))
-ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 STAGES = {
     "Generating and routing": ["simstudy.simulate.generate.DataGenerator.replication"],
     "Calibrating the bank": ["simstudy.simulate.banks.calibrate_bank"],
@@ -70,43 +65,27 @@ def main() -> None:
     print("\n| Stage | Share |\n|:--|--:|")
     for stage, share in stage_shares(options.replications // 2).items():
         print(f"| {stage} | {share:.0%} |")
-    r_start = wall([options.rscript, "-e", "library(mirt); library(brglm2)"])
-    start_up = (
-        "import simstudy, simstudy.workflow as w; study = simstudy.load_study('headline'); "
-        "w.warm_up(study.inputs, w.missing(None, study.requested))"
-    )
-    our_start = wall([sys.executable, "-c", start_up])
-    print(f"\nStart-up, left out above: R {r_start:.1f} s, simstudy {our_start:.1f} s")
 
 
 def row(cell: str, theirs: float, ours: float) -> str:
     return f"| {cell} | {theirs:.2f} | {1000 * ours:.1f} | {theirs / ours:.0f} |"
 
 
-def in_r(rscript: str, j_op: int, n_op: int, replications: int, seed: int) -> float:
-    arguments = map(str, (BASELINE, j_op, n_op, "adaptive", 1.5, -1, replications, seed))
-    try:
-        printed = subprocess.check_output([rscript, *arguments], env=ONE_THREAD, text=True)
-    except (OSError, subprocess.CalledProcessError) as error:
-        sys.exit(f"R did not run ({error}); docs/evidence/performance.md says how to install it")
-    return float(printed.split()[-1])
+def in_r(rscript: str, j_op: int, n_op: int, replications: int, seed: int, *out: Path) -> float:
+    return baseline(
+        rscript, "replicate.R", j_op, n_op, "adaptive", 1.5, -1, replications, seed, *out
+    )
 
 
-def in_simstudy(j_op: int, n_op: int, replications: int, seed: int) -> float:
+def in_simstudy(
+    j_op: int, n_op: int, replications: int, seed: int, out: Path | None = None
+) -> float:
     """A whole run: five N_pilot, seven S and every estimator, stored and summarised."""
     design = {"j_op": j_op, "n_op": n_op, "routing": "adaptive", "a_true": 1.5, "d_true": -1}
-    settings: dict[str, Any] = {
-        "replications": replications,
-        "seed": seed,
-        "jobs": 1,
-        "report": False,
-    }
-    with tempfile.TemporaryDirectory() as out, contextlib.redirect_stdout(io.StringIO()):
-        study = simstudy.load_study("paper", design=design, out=out, **settings)
-        with threadpool_limits(1):
-            started = time.process_time()
-            simstudy.run_study(study)
-            return (time.process_time() - started) / replications
+    settings = f"replications={replications}", f"seed={seed}", "jobs=1", "report=false"
+    with tempfile.TemporaryDirectory() as scratch, contextlib.redirect_stdout(io.StringIO()):
+        study = simstudy.load_study("paper", *settings, design=design, out=out or scratch)
+        return cpu_seconds(lambda: simstudy.run_study(study)) / replications
 
 
 def stage_shares(replications: int) -> dict[str, float]:
@@ -141,12 +120,6 @@ def stage_shares(replications: int) -> dict[str, float]:
         for cell in CELLS:
             in_simstudy(*cell, replications, 1)
     return {stage: seconds[stage] / sum(seconds.values()) for stage in (*STAGES, *running)}
-
-
-def wall(command: list[str]) -> float:
-    started = time.perf_counter()
-    subprocess.run(command, env=ONE_THREAD, check=True, capture_output=True)
-    return time.perf_counter() - started
 
 
 if __name__ == "__main__":

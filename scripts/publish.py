@@ -1,66 +1,98 @@
-"""Refresh results/ and figures/ from study=paper and study=claims, running what is missing.
+"""Refresh the published tables and figures, and the manual's copies of tables.
 
-.venv/bin/python scripts/publish.py [--runs FOLDER]
+python scripts/publish.py                 # every part, running what is missing of each study
+python scripts/publish.py models online   # some parts
+
+To publish another table:
+
+1. In scripts/published/, write a function that returns ``Published({"NAME": table})``, which
+   becomes results/NAME.csv. It takes a ``Run`` of each study that it needs, if any.
+2. Name it in ``PARTS`` below, with those studies.
+3. If a page shows the table, give its columns in ``COPIES`` of scripts/published/manual.py, and put
+   that header line in the page. Publishing fills in the rows, and the tests compare the two.
+
+Times depend on the machine, so the benchmarks publish their own tables.
 """
 
 import argparse
-import json
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+from published import beyond, calibration, models, paper, pools
+from published.files import Published, figure_files, refresh
+from published.manual import COPIES, with_copies
+from threadpoolctl import threadpool_limits
 
 import simstudy
-from simstudy.output import csv_text, write_together
-from simstudy.paper.claims.findings import FINDINGS
-from simstudy.plots.style import compact
+from simstudy.errors import InputError
+from simstudy.run import Run
 
 ROOT = Path(__file__).resolve().parents[1]
 
 
+class Part(NamedTuple):
+    make: Callable[..., Published]
+    studies: tuple[str, ...] = ()
+
+
+PARTS = {
+    "paper": Part(paper.study, ("paper", "claims")),
+    "beyond": Part(beyond.study, ("beyond",)),
+    "beyond_bootstrap": Part(beyond.bootstrap),
+    "models": Part(models.study, ("models",)),
+    "models_bootstrap": Part(models.bootstrap),
+    "online": Part(pools.online, ("online",)),
+    "contamination": Part(pools.contamination, ("contamination",)),
+    "pilot_driven": Part(pools.pilot_driven, ("pilot_driven",)),
+    "poor_correction": Part(calibration.poor_correction),
+}
+
+
+def completed(name: str, runs: Path) -> Run:
+    """Run what is missing of a study. A run that holds anything else is refused."""
+    if name == "claims":  # it contains the paper's study, which need not be computed twice
+        simstudy.merge_runs(runs / name, [runs / "paper"], report=False)
+    study = simstudy.load_study(name, out=runs / name, report=name == "paper", check=False)
+    run = simstudy.run_study(study)
+    if run._folder.requested != study.requested:
+        raise InputError(f"{run.path} holds more than study={name}; use another --runs")
+    return run
+
+
+def publish(name: str, runs: Sequence[Run] = (), root: Path = ROOT) -> None:
+    """Write one part's files under ``root``, all or none."""
+    for run, study in zip(runs, PARTS[name].studies, strict=True):
+        if (found := run._folder.manifest.name) != study:
+            raise InputError(f"{run.path} is a run of study={found}, not of study={study}")
+    with threadpool_limits(1):
+        tables, figures, others = PARTS[name].make(*runs)
+    files = {root / path: content for path, content in others.items()}
+    refresh(root, files | figure_files(root, figures) | with_copies(root, tables))
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=Path, default=Path("runs"), help="holds paper/ and claims/")
-    runs = parser.parse_args().runs
-
-    paper = simstudy.run_study(simstudy.load_study("paper", out=runs / "paper"))
-    simstudy.merge_runs(runs / "claims", [paper.path], report=False)  # saves computing it twice
-    study = simstudy.load_study("claims", out=runs / "claims", report=False, check=False)
-    claims = simstudy.run_study(study)
-    for run, name in ((paper, "paper"), (claims, "claims")):
-        if run._folder.requested != simstudy.load_study(name).requested:
-            raise SystemExit(f"{run.path} holds more than study={name}; use another --runs")
-
-    results = ROOT / "results"
-    verdicts = simstudy.check_runs(claims.path)
-    # The later findings rest on other studies, and publish_pools.py publishes them.
-    files = verdicts._replace(findings=verdicts.findings.head(len(FINDINGS))).files(results)
-    files[results / "summary.csv"] = csv_text(paper.summary(s=100), digits=6)
-    manifest = paper._folder.manifest
-    origin = {
-        "commands": ["simstudy run study=paper", "simstudy run study=claims"],
-        "seed": manifest.seed,
-        "numbers": manifest.numbers,
-        "packages": manifest.packages,
-    }
-    files[results / "origin.json"] = json.dumps(origin, indent=1) + "\n"
-    contents = {path: text.encode() for path, text in files.items()}
-    for path in sorted((paper.path / "figures").rglob("*.*")):
-        content = compact(path.read_bytes()) if path.suffix == ".png" else path.read_bytes()
-        folder = results if path.suffix == ".csv" else ROOT / "figures"
-        contents[folder / path.relative_to(paper.path / "figures")] = content
-    refresh(contents)
-
-
-def refresh(contents: dict[Path, bytes]) -> None:
-    """Write the files whose content has changed, all together, and name them."""
-    changed = {
-        path: content
-        for path, content in contents.items()
-        if not path.exists() or path.read_bytes() != content
-    }
-    for path in changed:
-        path.parent.mkdir(exist_ok=True)
-    write_together(changed)
-    for path in changed:
-        print("Changed", path.relative_to(ROOT))
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    known = [*PARTS, "manual"]
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(known)}")
+    parser.add_argument("--runs", type=Path, default=Path("runs"), help="has a folder for a study")
+    parser.add_argument("--to", type=Path, default=ROOT, help="where results/ and figures/ are")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(known):
+        parser.error(f"there is no part {min(unknown)}; choose from {', '.join(known)}")
+    try:
+        for name in options.parts or known:
+            if name == "manual":  # the copies of the tables as they stand
+                paths = {table: options.to / "results" / f"{table}.csv" for table in COPIES}
+                tables = {table: pd.read_csv(p) for table, p in paths.items() if p.exists()}
+                refresh(options.to, with_copies(options.to, tables))
+            else:
+                publish(name, [completed(s, options.runs) for s in PARTS[name].studies], options.to)
+    except InputError as error:
+        parser.exit(2, f"{error}\n")
 
 
 if __name__ == "__main__":

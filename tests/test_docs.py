@@ -1,7 +1,6 @@
 """Every block in the README and the manual runs, and their links and paths lead somewhere."""
 
 import os
-import pkgutil
 import re
 import runpy
 import shlex
@@ -12,6 +11,7 @@ import tomllib
 from pathlib import Path
 from types import SimpleNamespace
 
+import environment as environment_script
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,17 +44,16 @@ SMALL_SCRIPTS = {
     },
     "benchmark_calibrate_recovery.py": {"default=500": "default=2"},
     "benchmark_growth.py": {
-        "REPLICATIONS = 1000": "REPLICATIONS = 5",
-        '("nothing", "j_op", "n_op", "n_pilot", "s", "replications")': '["s"]',
-        "replications=15000": "replications=1",
-        "one, two = (": "one = two = min(",
-        "for jobs in (1, 2)": "for jobs in [1]",
+        "BASES.items()": "list(BASES.items())[:1]",
+        '("nothing", *base.arithmetic, "replications")': '["s"]',
+        '"replications={n}"': '"replications=1"',
     },
-    "measure_poor_correction.py": {"default=8": "default=1", "(100, 500, 2000)": "(100,)"},
-    "benchmark_items.py": {"= 20_000,": "= 2000,", "(1, 10, 100, 1000, 10_000)": "(1, 2)"},
+    "benchmark_items.py": {"= 20_000,": "= 2000,", "(250, 1000), 1000": "(250, 1000), 2"},
     "ecpe.py": {"default=200": "default=2"},
-    "measure_models.py": {"REFITS = 400": "REFITS = 3"},
-    "measure_beyond.py": {"= 1000, 100": "= 100, 5", "= 10, 200": "= 2, 3"},
+}
+SMALL_PARTS = {
+    "published.beyond": {"N_PILOT": 100, "S": 5, "DATA_SETS": 2, "REFITS": 3},
+    "published.models": {"REFITS": 3},
 }
 
 
@@ -88,6 +87,9 @@ class Reader:
         )
         save = Figure.savefig
         monkeypatch.setattr(Figure, "savefig", lambda *a, **k: save(*a, **k | {"dpi": 30}))
+        for module, sizes in SMALL_PARTS.items():
+            for name, size in sizes.items():
+                monkeypatch.setattr(f"{module}.{name}", size)
         for folder in ("examples", "scripts"):
             shutil.copytree(ROOT / folder, folder)
         for folder in ("results", "figures"):
@@ -153,13 +155,12 @@ class Reader:
         path.write_text(source, encoding="utf-8")
         if path.name == "ecpe.py":  # The real data are not ours to ship.
             write_responses(arguments[0], n_examinees=2922, n_items=28)
-        if path.name == "benchmark_speed.py":  # It needs R, so check its options and its stages.
+        if path.name == "benchmark.py":  # It needs R. tests/claims/test_published.py tries a row.
             arguments = [*arguments, "--help"]
-            for functions in runpy.run_path(str(path))["STAGES"].values():
-                assert all(callable(pkgutil.resolve_name(name)) for name in functions)
         with self.monkeypatch.context() as patch:
             patch.setattr(sys, "argv", [str(path), *arguments])
-            environment = SimpleNamespace(ROOT=ROOT, set_up=lambda *_: None, run=self.in_venv)
+            stand_ins = {"set_up": lambda *_: None, "run": self.in_venv}
+            environment = SimpleNamespace(**vars(environment_script) | stand_ins)
             patch.setitem(sys.modules, "environment", environment)
             try:
                 runpy.run_path(str(path.resolve()), run_name="__main__")

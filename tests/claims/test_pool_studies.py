@@ -1,11 +1,10 @@
 """The three studies of pools: how they are published, and the two verdicts that rest on them."""
 
-import runpy
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
+import publish
 import pytest
+from published import pools as script
 from scipy import integrate, stats
 from scipy.special import expit
 from support import ROOT
@@ -17,7 +16,6 @@ from simstudy.paper.claims import untested
 from simstudy.paper.claims.bounds import judge_finding
 from simstudy.paper.claims.evidence import Evidence
 
-script = SimpleNamespace(**runpy.run_path(str(ROOT / "scripts" / "publish_pools.py")))
 SMALL = {
     "online": {"n_pilot": [300, 1000], "pilot_items": 3, "pilots_per_examinee": 2}
     | {"j_op": 20, "test_length": 10, "nodes": 21},
@@ -42,17 +40,17 @@ def contaminated(tmp_path_factory):
 @pytest.mark.parametrize("name", SMALL)
 def test_a_run_gives_the_published_tables(name, contaminated, tmp_path):
     small = contaminated if name == "contamination" else run(tmp_path, name, 4)
-    tables, figure = script.STUDIES[name](small)
+    tables, figures, _ = publish.PARTS[name].make(small)
     published = {path.stem: pd.read_csv(path) for path in (ROOT / "results").glob(f"{name}*")}
-    assert {name + end for end in [*tables, "_run"]} == set(published)
-    assert all(set(table) <= set(published[name + end]) for end, table in tables.items())
-    assert len(figure.axes[-1].lines) >= 3
+    assert set(tables) == set(published)
+    assert all(set(table) <= set(published[key]) for key, table in tables.items())
+    assert len(figures[name].axes[-1].lines) >= 3
 
 
 def test_another_study_is_not_published(tmp_path):
     other = run(tmp_path, "contamination", 1, name="mine", estimators="oem")
     with pytest.raises(InputError, match="study=mine"):
-        script.publish(other.path, tmp_path)
+        publish.publish("contamination", [other], tmp_path)
 
 
 def test_the_fits_are_those_behind_the_summary(contaminated):

@@ -1,10 +1,9 @@
 """study=models, and its page in the manual, whose numbers must be those of the published tables."""
 
-import runpy
-
 import numpy as np
 import pandas as pd
 import pytest
+from published.models import wald_coverage
 from scipy.stats import binom
 from support import ROOT
 
@@ -189,8 +188,7 @@ def test_walds_coverage_is_counted_from_the_estimates(tmp_path):
         out=tmp_path / "run",
     )
     run = simstudy.run_study(study)
-    script = runpy.run_path(str(ROOT / "scripts" / "publish_models.py"))
-    fits, counted = run.estimates(), script["wald_coverage"](run).set_index("parameter")
+    fits, counted = run.estimates(), wald_coverage(run).set_index("parameter")
     for name, truth in {"a": 2.5, "d": -1}.items():
         covered = abs(fits[name] - truth) < 1.959964 * fits[f"se_{name}"]
         assert counted["wald_coverage"][name] == covered.mean() < 1

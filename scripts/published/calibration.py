@@ -1,18 +1,12 @@
-"""How often calibrate flags poor_correction: python scripts/measure_poor_correction.py
-
-Each row is a setting, with one cohort for every 25 pilot items, and an exact bank. It gives the
-share of items flagged, and the RMSE of the flagged items' slopes under each estimator.
-"""
-
-import argparse
+"""How often calibrate raises its flags, on simulated data."""
 
 import numpy as np
 import pandas as pd
 
 import simstudy
-from simstudy.terminal import show_frame
+from published.files import Published
 
-ITEMS_IN_A_COHORT = 25
+COHORTS, ITEMS_IN_A_COHORT = 8, 25
 SETTINGS = {  # operational items, the cohort's mean and SD, and the pilot items' median slope
     "ordinary": (30, 0.0, 1.0, 1.0),
     "steep": (30, 0.0, 1.0, 2.5),
@@ -37,23 +31,15 @@ def one_cohort(setting: str, n: int, rng: np.random.Generator) -> pd.DataFrame:
     return found.assign(setting=setting, error=errors, flagged=found["item"].isin(flagged))
 
 
-def summarise(rows: pd.DataFrame) -> pd.Series:
-    flagged = rows[rows["flagged"]]
-    rmse = (flagged["error"] ** 2).groupby(flagged["estimator"]).mean() ** 0.5
-    return pd.Series({"flagged": rows["flagged"].mean(), **rmse.add_prefix("rmse_")})
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cohorts", type=int, default=8)
-    cohorts, rng = parser.parse_args().cohorts, np.random.default_rng(1)
-    table = {
-        (setting, n): summarise(pd.concat(one_cohort(setting, n, rng) for _ in range(cohorts)))
-        for setting in SETTINGS
-        for n in SIZES
-    }
-    show_frame(pd.DataFrame(table).T.rename_axis(["setting", "n"]).round(3).reset_index())
-
-
-if __name__ == "__main__":
-    main()
+def poor_correction() -> Published:
+    """The share of items flagged with an exact bank, and the RMSE of those items' slopes."""
+    rng, table = np.random.default_rng(1), []
+    for setting, (length, mean, sd, slope) in SETTINGS.items():
+        cohort = f"N({mean:g}, {sd:g}{'' if sd == 1 else '²'})"
+        table.append(row := {"slope": slope, "length": length, "cohort": cohort})
+        for n in SIZES:
+            fits = pd.concat(one_cohort(setting, n, rng) for _ in range(COHORTS))
+            flagged = fits[fits["flagged"]]
+            rmse = (flagged["error"] ** 2).groupby(flagged["estimator"]).mean() ** 0.5
+            row |= {f"flagged_{n}": fits["flagged"].mean(), **rmse.add_prefix(f"rmse_{n}_")}
+    return Published({"poor_correction": pd.DataFrame(table)})

@@ -1,12 +1,7 @@
-"""Refresh results/ and figures/ from a run of study=online, contamination or pilot_driven.
-
-simstudy run study=online report=false
-python scripts/publish_pools.py runs/online
-"""
+"""The tables and figures of study=online, study=contamination and study=pilot_driven."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,16 +13,12 @@ import simstudy
 from estimators.arrays import Array
 from estimators.scoring.prior import Prior
 from estimators.scoring.quadrature import make_nodes
+from published.files import MEASURES, Published, provenance
 from simstudy.design.factors import FACTORS
-from simstudy.errors import InputError
 from simstudy.paper.figures import pools
-from simstudy.paper.publishing import MEASURES, provenance, run_script, write_published
 from simstudy.run import Run
-from simstudy.store.manifest import Manifest
 
-ROOT = Path(__file__).resolve().parents[1]
 TRUNCATION = FACTORS["truncation"].default
-Published = tuple[dict[str, pd.DataFrame], Figure]
 
 
 class Fits(NamedTuple):
@@ -121,6 +112,12 @@ def verdict(run: Run, section: str) -> pd.DataFrame:
     return findings[findings["section"] == section]
 
 
+def published(run: Run, study: str, tables: dict[str, pd.DataFrame], figure: Figure) -> Published:
+    """Name each table after the study, followed by its own ending."""
+    tables = tables | {"_run": provenance(run)}
+    return Published({study + end: table for end, table in tables.items()}, {study: figure})
+
+
 def online(run: Run) -> Published:
     table = summary(run, ["pilot_model", "routing", "n_pilot"])
     curves, savings, three_pl = [], [], table[table["pilot_model"] == "3pl"]
@@ -149,7 +146,7 @@ def online(run: Run) -> Published:
             saved = jackknife("saving", partial(saving, sizes, error), *terms)
             savings.append(at | {"criterion": criterion} | saved)
     tables = {"": table, "_curves": pd.DataFrame(curves), "_savings": pd.DataFrame(savings)}
-    return tables, pools.online(table, tables["_curves"])
+    return published(run, "online", tables, pools.online(table, tables["_curves"]))
 
 
 def contamination(run: Run) -> Published:
@@ -161,25 +158,11 @@ def contamination(run: Run) -> Published:
             errors = mem.squared_errors(name), oem.squared_errors(name)
             ratios.append(at | {"parameter": name} | jackknife("mem_over_oem", ratio, *errors))
     tables = {"": table, "_mse": pd.DataFrame(ratios), "_verdict": verdict(run, "1.2")}
-    return tables, pools.contamination(table)
+    return published(run, "contamination", tables, pools.contamination(table))
 
 
 def pilot_driven(run: Run) -> Published:
     factors = ["routing", "test_length", "pilot_slopes", "prediction_sd_a", "prediction_sd_d"]
     table = summary(run, factors)
-    return {"": table, "_verdict": verdict(run, "4.4")}, pools.pilot_driven(table)
-
-
-STUDIES = {study.__name__: study for study in (online, contamination, pilot_driven)}
-
-
-def publish(folder: Path, root: Path) -> None:
-    if (name := Manifest.read(folder).name) not in STUDIES:
-        raise InputError(f"{folder} is a run of study={name}, not of {' or '.join(STUDIES)}")
-    tables, figure = STUDIES[name](simstudy.open_run(folder))
-    tables["_run"] = provenance(folder, name)
-    write_published(root, {name + end: table for end, table in tables.items()}, {name: figure})
-
-
-if __name__ == "__main__":
-    run_script(publish, __doc__, ROOT)
+    tables = {"": table, "_verdict": verdict(run, "4.4")}
+    return published(run, "pilot_driven", tables, pools.pilot_driven(table))

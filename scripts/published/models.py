@@ -1,33 +1,27 @@
-"""Check the bank's term in modular_ml's covariance against a parametric bootstrap.
-
-A fitted bank is taken as the truth, and is fitted again to each of many new cohorts. One pilot
-sample is calibrated under every refit, so the estimates differ only by the bank's error.
-
-The term is the variance of the estimate's mean given the bank, which the sample's *expected*
-responses isolate. Its *observed* responses add an interaction of the bank's error with their own
-noise. Both go to results/models_bootstrap.csv, which docs/evidence/models.md reports.
-"""
+"""The tables and figures of study=models, and the bootstrap of modular_ml's covariance."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 import simstudy
 from estimators.fitting.information import CalibrationError
+from estimators.fitting.intervals import confidence_interval
 from estimators.fitting.item import Solution, bias_reduced
 from estimators.fitting.prior import estimate_prior
 from estimators.methods.modular_ml import ModularFit
 from estimators.methods.oem import modular_data
 from estimators.sample import PilotSample
 from estimators.scoring.bank import Bank
-from simstudy.output import write_csv
+from published.files import MEASURES, Published, provenance
+from simstudy.design.factors import FACTORS
+from simstudy.paper.figures import models
+from simstudy.run import Run
 from simstudy.simulate.generate import DataGenerator
 
-RESULTS = Path(__file__).resolve().parents[1] / "results"
+CONDITION = ["case", "j_op", "n_op", "n_pilot", "routing"]
 REFITS = 400
 DESIGN: dict[str, Any] = {
     "j_op": 10,
@@ -50,6 +44,40 @@ CASES: dict[str, dict[str, Any]] = {
 }
 
 
+def with_cases(table: pd.DataFrame) -> pd.DataFrame:
+    """Name each row's case, which stands for all the factors that the study does not cross."""
+    scenarios = table[[name for name in FACTORS if name in table and name != "s"]].drop_duplicates()
+    cases = scenarios.assign(case=list(map(models.case_of, scenarios.to_dict("records"))))  # type: ignore[arg-type]
+    return table.merge(cases)
+
+
+def wald_coverage(run: Run) -> pd.DataFrame:
+    """Return how often estimate +/- z * SE would have covered, for modular_ml's estimates."""
+    truths = {
+        models.case_of(dict(scenario.stated)): run._folder.pool(scenario)[0].parameters
+        for scenario in run._folder.requested
+    }
+    rows = []
+    for condition, fits in with_cases(run.estimates(estimator="modular_ml")).groupby(CONDITION):
+        for name, truth in truths[str(condition[0])].items():
+            values, errors = fits[[name, f"se_{name}"]].dropna().to_numpy().T
+            lower, upper = confidence_interval(values, errors, 0.95, is_proportion=name == "g")
+            covered = pd.Series((lower <= truth) & (truth <= upper))
+            rows.append((*condition, "modular_ml", name, covered.mean()))
+    return pd.DataFrame(rows, columns=[*CONDITION, "estimator", "parameter", "wald_coverage"])
+
+
+def study(run: Run) -> Published:
+    table = with_cases(run.summary())[[*CONDITION, "estimator", "parameter", *MEASURES]]
+    table = table.merge(wald_coverage(run), how="left", validate="one_to_one")
+    figures = {
+        "models": models.overview(table),
+        "models_correction": models.correction(table),
+        "models_hard_cases": models.hard_cases(table),
+    }
+    return Published({"models": table, "models_run": provenance(run)}, figures)
+
+
 def under(bank: Bank, sample: PilotSample) -> PilotSample:
     """Return the sample as this bank scores it.
 
@@ -63,7 +91,7 @@ def under(bank: Bank, sample: PilotSample) -> PilotSample:
     return replace(sample, _cohort=replace(cohort, bank=bank, prior=prior))
 
 
-def bootstrap(case: str) -> pd.DataFrame:
+def bootstrap_of(case: str) -> pd.DataFrame:
     """Return, for each parameter, the SD that the bank adds by formula and by the bootstrap."""
     study = simstudy.load_study("headline", design=DESIGN | CASES[case])
     (scenario,) = study.requested
@@ -100,8 +128,14 @@ def bootstrap(case: str) -> pd.DataFrame:
     return table
 
 
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        table = pd.concat(map(bootstrap, CASES))
-    write_csv(RESULTS / "models_bootstrap.csv", table, digits=4)
-    print(table.round(3).to_string(index=False))
+def bootstrap() -> Published:
+    """Check the bank's term in modular_ml's covariance against a parametric bootstrap.
+
+    A fitted bank is taken as the truth, and is fitted again to each of many new cohorts. One pilot
+    sample is calibrated under every refit, so the estimates differ only by the bank's error.
+
+    The term is the variance of the estimate's mean given the bank, which the sample's *expected*
+    responses isolate. Its *observed* responses add an interaction of the bank's error with their
+    own noise.
+    """
+    return Published({"models_bootstrap": pd.concat(map(bootstrap_of, CASES))})

@@ -1,0 +1,107 @@
+"""The manual's tables that are plain copies of a table in results/.
+
+A copy is found in its page by its header. Publishing rewrites its rows, and
+tests/claims/test_published.py fails if a page and results/ differ.
+"""
+
+import io
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from published.files import refresh, table_text
+from simstudy.errors import InputError
+
+
+class Copy(NamedTuple):
+    page: str  # under docs/
+    columns: Mapping[str, tuple[str, Callable[[Any], str]]]  # {column: (header, format)}
+
+
+def three_digits(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.10g}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+COPIES = {
+    "speed": Copy(
+        "evidence/performance.md",
+        {
+            "work": ("Work", str),
+            "against": ("Against", str),
+            "their_ms": ("Theirs (ms)", three_digits),
+            "our_ms": ("Ours (ms)", three_digits),
+            "ratio": ("Ratio", three_digits),
+            "agreement": ("Agreement", str),
+        },
+    ),
+    "speed_growth": Copy(
+        "evidence/performance.md",
+        {
+            "work": ("Work", str),
+            "ten_times": ("Ten times the", str),
+            "ms": ("CPU per replication (ms)", three_digits),
+            "ratio": ("Ratio", "{:.1f}".format),
+            "mb": ("Peak memory (MB)", "{:,.0f}".format),
+            "arithmetic": ("The arithmetic grows as", str),
+        },
+    ),
+    "speed_items": Copy(
+        "evidence/performance.md",
+        {
+            "estimator": ("Estimator", "`{}`".format),
+            "shared_ms": ("Shared (ms)", "{:.0f}".format),
+            "ms_250": ("N_pilot = 250", "{:.2f}".format),
+            "ms_1000": ("N_pilot = 1,000", "{:.2f}".format),
+        },
+    ),
+    "poor_correction": Copy(
+        "reference/calibrate.md",
+        {
+            "slope": ("Pilot items' median slope", "{:g}".format),
+            "length": ("Operational items", str),
+            "cohort": ("Cohort", str),
+            "flagged_100": ("n = 100", percent),
+            "flagged_500": ("500", percent),
+            "flagged_2000": ("2,000", percent),
+        },
+    ),
+}
+
+
+def markdown(name: str, table: pd.DataFrame) -> str:
+    """Return a table as its page shows it. Numbers are aligned to the right."""
+    columns = COPIES[name].columns
+    cells = [table[column].map(show, na_action="ignore") for column, (_, show) in columns.items()]
+    rule = ["--:" if pd.api.types.is_numeric_dtype(table[column]) else ":--" for column in columns]
+    header = [header for header, _ in columns.values()]
+    rows = [header, rule, *zip(*(each.astype(object).fillna("") for each in cells), strict=True)]
+    return "".join("| " + " | ".join(row) + " |\n" for row in rows)
+
+
+def save(root: Path, name: str, table: pd.DataFrame) -> None:
+    """Publish a benchmark's table, and print it."""
+    refresh(root, with_copies(root, {name: table}))
+    print(markdown(name, table))
+
+
+def with_copies(root: Path, tables: Mapping[str, pd.DataFrame]) -> dict[Path, bytes | str]:
+    """Return the files of these tables, and the pages that hold copies of them, made current."""
+    files: dict[Path, bytes | str] = {}
+    for name, table in tables.items():
+        files[root / "results" / f"{name}.csv"] = text = table_text(table)
+        if name in COPIES and (page := root / "docs" / COPIES[name].page).exists():
+            shown = markdown(name, pd.read_csv(io.StringIO(text)))  # as it is rounded in the file
+            header = shown.splitlines()[0]
+            old = str(files.get(page) or page.read_text(encoding="utf-8"))
+            parts = re.split(rf"^{re.escape(header)}\n(?:\|.*\n)*", old, flags=re.MULTILINE)
+            if len(parts) != 2:
+                raise InputError(f"{page} must have one table with the header {header}")
+            files[page] = shown.join(parts)
+    return files

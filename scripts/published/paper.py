@@ -1,0 +1,32 @@
+"""The paper's summary and figures, and the verdicts on its claims."""
+
+import json
+from pathlib import Path
+
+import simstudy
+from published.files import Published
+from simstudy.output import csv_text
+from simstudy.paper.claims.findings import FINDINGS
+from simstudy.plots.style import compact
+from simstudy.run import Run
+
+
+def study(paper: Run, claims: Run) -> Published:
+    results, verdicts = Path("results"), simstudy.check_runs(claims.path)
+    # The later findings rest on the studies of pools, and are published with them.
+    verdicts = verdicts._replace(findings=verdicts.findings.head(len(FINDINGS)))
+    files: dict[Path, bytes | str] = dict(verdicts.files(results))
+    files[results / "summary.csv"] = csv_text(paper.summary(s=100), digits=6)
+    manifest = paper._folder.manifest
+    origin = {
+        "commands": ["simstudy run study=paper", "simstudy run study=claims"],
+        "seed": manifest.seed,
+        "numbers": manifest.numbers,
+        "packages": manifest.packages,
+    }
+    files[results / "origin.json"] = json.dumps(origin, indent=1) + "\n"
+    for path in sorted((paper.path / "figures").rglob("*.*")):
+        content = compact(path.read_bytes()) if path.suffix == ".png" else path.read_bytes()
+        folder = results if path.suffix == ".csv" else Path("figures")
+        files[folder / path.relative_to(paper.path / "figures")] = content
+    return Published({}, files=files)

@@ -1,0 +1,80 @@
+"""How the benchmarks time a call, a study and a peer's program."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+from threadpoolctl import threadpool_limits
+
+BASELINES = Path(__file__).resolve().with_name("baseline")
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "NUMEXPR_NUM_THREADS": "1"}
+# It uses only the first release's functions, so that any checkout can run it.
+_TIMED_STUDY = """
+import sys, tempfile, time, simstudy
+name, *overrides = sys.argv[1:]
+with tempfile.TemporaryDirectory() as out:
+    simstudy.run_study(simstudy.load_study(name, *overrides, replications=2, out=out))
+study, started = simstudy.load_study(name, *overrides), time.process_time()
+simstudy.run_study(study)
+print(time.process_time() - started)
+"""
+
+
+class Usage(NamedTuple):
+    """What a process took, and what it printed."""
+
+    wall: float
+    cpu: float
+    peak: int  # bytes of memory
+    printed: str
+
+    @property
+    def reported(self) -> float:
+        """The last number printed: a baseline's own CPU seconds, which leave out its start-up."""
+        return float(self.printed.split()[-1])
+
+
+def cpu_seconds(call: Callable[[], object], at_least: float = 0.0) -> float:
+    """Return a call's mean CPU time on one thread, over ``at_least`` this many seconds."""
+    with threadpool_limits(1):
+        started, n = time.process_time(), 0
+        while n == 0 or time.process_time() - started < at_least:
+            call()
+            n += 1
+        return (time.process_time() - started) / n
+
+
+def watch(*command: Any, cwd: Path | None = None, every: float = 0.05, **variables: str) -> Usage:
+    """Run a command with these environment variables, and sample its usage as it goes."""
+    words, started, cpu, peak = list(map(str, command)), time.perf_counter(), 0.0, 0
+    with tempfile.TemporaryFile() as printed:
+        try:
+            process = psutil.Popen(words, cwd=cwd, stdout=printed, env=os.environ | variables)
+        except OSError as error:
+            sys.exit(f"{error}; docs/evidence/performance.md says what the benchmarks need")
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                cpu, peak = sum(process.cpu_times()[:2]), max(peak, process.memory_info().rss)
+            time.sleep(every)
+        if process.returncode:
+            sys.exit(f"This failed: {subprocess.list2cmdline(words)}")
+        printed.seek(0)
+        return Usage(time.perf_counter() - started, cpu, peak, printed.read().decode())
+
+
+def baseline(program: str, script: str, *arguments: Any) -> float:
+    """Run a script of baseline/ on one thread, and return the CPU seconds that it reports."""
+    program = str(Path(program).absolute()) if Path(program).is_file() else program
+    return watch(program, script, *arguments, cwd=BASELINES, every=0.2, **ONE_THREAD).reported
+
+
+def timed_study(name: str, *overrides: str, python: Path | str = sys.executable) -> Usage:
+    """Run a study without figures in a new process. It reports its CPU time after a warm-up."""
+    return watch(python, "-P", "-c", _TIMED_STUDY, name, *overrides, "report=false")
