@@ -20,7 +20,8 @@ def interpolate(
     The values of the keys in ``literal`` stay as they are. So does a ``${`` that refers to no key,
     except in ``out``, where it would put a run in a folder that nobody meant.
     """
-    resolved, warnings = dict(settings), []
+    resolved = dict(settings)
+    warnings: list[str] = []
     keys = [key for key in settings if key not in literal and _has_reference(settings[key])]
     if not keys:
         return resolved, warnings
