@@ -3,6 +3,8 @@
 A file of 90 million responses then takes 7 bytes for each, and is never in memory as text.
 """
 
+import ctypes
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -142,4 +144,5 @@ def rows_by_range(codes: Array) -> Iterator[Array]:
 def release_memory() -> None:
     """Give the memory that reading has freed back to the system."""
     pa.default_memory_pool().release_unused()
-    pa.system_memory_pool().release_unused()
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)  # glibc keeps the gaps between arrays that are still in use

@@ -17,14 +17,14 @@ _ROWS_OF_UNITS = 2  # survey tools write the question's text and then its intern
 _ROWS_SAMPLED = 200
 
 
-def without_margins(table: Table) -> Table:
+def without_margins(table: Table, holds_words: bool) -> Table:
     """Return the data of a table. Its remarks name each row that held anything else."""
     table = _with_row_names_first(_without_empty_columns(table))
     if len(table.columns) < 2 or not len(table):
         return table
     table = _without_total(_without_repeated_headers(_without_notes(table)))
     for _ in range(_ROWS_OF_UNITS):
-        if _starts_with_units(table):
+        if _starts_with_units(table, holds_words):
             table = table.passing_over([0])
     return table
 
@@ -74,7 +74,7 @@ def _without_total(table: Table) -> Table:
     return table.passing_over([last]) if is_total else table
 
 
-def _starts_with_units(table: Table) -> bool:
+def _starts_with_units(table: Table, holds_words: bool) -> bool:
     """Say whether the first row describes the columns: it has words above most of the numbers.
 
     A row of data gives itself away by a number, an id with a digit, or a cell that recurs below.
@@ -84,7 +84,7 @@ def _starts_with_units(table: Table) -> bool:
     first_row = table.row(0)
     if any(map(is_number, first_row)):
         return False
-    if re.search(r"\d", first_row[0]) and not _UNIT.fullmatch(first_row[0]):
+    if (holds_words or re.search(r"\d", first_row[0])) and not _UNIT.fullmatch(first_row[0]):
         return False
     above_numbers = []
     for cell, column in zip(first_row, table.columns, strict=True):

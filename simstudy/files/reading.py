@@ -34,6 +34,7 @@ def read_table(
     is_header: Callable[[list[str]], bool] = lambda _: True,
     uneven: re.Pattern[str] = _NEVER,
     *,
+    holds_words: bool = False,
     coded: bool = False,
     on_read: Callable[[float], None] = lambda _: None,
 ) -> Table:
@@ -41,8 +42,8 @@ def read_table(
 
     ``what`` says in messages which DataFrame is meant. ``is_header`` judges the first row of a
     text file, whose rows must be equally long unless that row, joined by tabs, matches ``uneven``.
-    A ``coded`` table takes little memory if its cells repeat. ``on_read`` is told the share of the
-    file that has been read.
+    If it ``holds_words``, a first row of words above numbers is data. A ``coded`` table takes
+    little memory if its cells repeat. ``on_read`` is told the share of the file that has been read.
     """
     if isinstance(source, pd.DataFrame):
         table = _from_frame(f"the {what} DataFrame", source)
@@ -52,7 +53,7 @@ def read_table(
             table = _from_file(shown(path), content, is_header, uneven, coded)
     else:
         raise InputError(f"{what} must be a DataFrame or a path, not {type(source).__name__}")
-    table = without_margins(table)
+    table = without_margins(table, holds_words)
     if not len(table) or not table.columns:
         raise InputError(
             f"{table.name} has no rows of data below its header; is it the right file?"

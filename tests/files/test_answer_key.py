@@ -153,3 +153,35 @@ def test_blanks_that_are_too_many_to_be_omissions_get_a_warning():
 def test_refusals_name_the_cause(text, key, options, words):
     with pytest.raises(InputError, match=words):
         read(text, key, **options)
+
+
+def test_a_group_is_one_however_its_name_is_spaced():
+    years = ["Year 8", "year\xa08", "Year  8", "Year 9"]
+    read = read_responses(pd.DataFrame({"x": [0, 1, 0, 1], "year": years}), group="year")
+    assert read.facts["group"].tolist() == ["Year 8", "Year 8", "Year 8", "Year 9"]
+
+
+@pytest.mark.parametrize(
+    ("option", "cells", "message"),
+    [("group", ["", "NA"], "'z' is empty"), ("weight", ["1,234.5", "2"], "without a thousands")],
+)
+def test_a_column_of_groups_or_weights_must_be_usable(option, cells, message):
+    with pytest.raises(InputError, match=message):
+        read_responses(pd.DataFrame({"x": [0, 1], "z": cells}), **{option: "z"})
+
+
+def test_a_first_key_that_is_a_letter_above_numbers_is_no_row_of_units():
+    responses = pd.DataFrame({"sad": ["A", "B"], "calm": [1, 2], "glad": [3, 2]})
+    read = read_responses(responses, answer_key={"sad": "A", "calm": 2, "glad": 3})
+    assert read.scores.tolist() == [1, 0, 0, 1, 1, 0]
+
+
+def test_a_key_without_a_header_may_have_an_item_called_key(tmp_path):
+    (tmp_path / "key.csv").write_text("lock,A\nkey,B\n")
+    responses = pd.DataFrame({"lock": ["A", "B"], "key": ["A", "B"]})
+    assert read_responses(responses, answer_key=tmp_path / "key.csv").scores.tolist() == [
+        1,
+        0,
+        0,
+        1,
+    ]

@@ -87,6 +87,7 @@ WORDS = [
     *("d2", "b2", "d21", "a2", "a3", "ak0", "ak2", "u", "par4", "se_g", "logit_g", "lowest_score"),
     *("3", "20", "-1", "1e308", "graded", "gpcm", "rasch", "x.d2", "g.3", "d.1.2", "x.logit_g"),
     *("traits", "categories", "1,2", "x_Cat3", "COV_11", "GroupPars.MEAN_1", "means", "F1"),
+    *("A", "c", "AC", "A+C", "A|", "A=2", "=", "Z-A", "any", "O", "N", "key", "option", "1,234"),
     *("Total", "Mean", "Key", "(unit)", "# note", "S1", "2-Jan", '"', "a\nb", "\udce9", "=1"),
 ]
 CELLS = st.one_of(st.sampled_from(WORDS), st.text(max_size=3))
@@ -169,8 +170,37 @@ def usable_bank(source, model=None, covariance=None):
     np.testing.assert_allclose(uncertain.probabilities(nodes).sum(1), 1)
 
 
+KEY = rows_of("item,key,options x,A|C,A-D y,3=2|1=1,4 new,A+B,")
+RAW = rows_of("id,x,y,new,year,w s1,A,3,AB,7,1.5 s2,O,1,C,8,2 s3,C,N,*,7,1")
+RAW_LONG = rows_of("id,item,option,year,w s1,x,A,7,1.5 s1,y,3,, s2,x,O,8,2 s2,new,AB,8,2")
+WRITTEN = [
+    rows_of(",a1,ak0,ak1,ak2,d,d0,d1,d2,g,u x,1,,,,0,,,,.2,1 y,1,0,1,2,,0,1,-1,,"),
+    rows_of(",alphaj,betaj1,betaj2 x,1,0, y,1,-1,1"),
+    rows_of(",deltaj1,deltaj2 x,0, y,-1,1"),
+]
+
+
+def usable_options(responses, key):
+    limits = ScoreLimits(polytomous=True)
+    options = {"omitted": ["O"], "group": "year", "weight": "w"}
+    read = read_responses(responses, ["N"], limits=limits, answer_key=key, **options)
+    assert (read.scores >= 0).all()
+    assert (read.facts["weight"] >= 0).all()
+    assert len(read.facts) == read.n_examinees
+
+
 READERS = {
-    "banks": (lambda source: usable_bank(source, "rasch,pcm"), [MIXED, *OTHER_BANKS]),
+    "keys": (
+        lambda source: usable_options(as_frame(RAW), source),
+        [
+            KEY,
+            rows_of("x,y,new A|C,3,A+B"),
+            rows_of("item,A,B,C,1,3 x,1,0,1,, y,,,,1,2 new,1,0,0,,"),
+            rows_of("item,option,score x,A,1 x,C,0 y,3,2 y,1,0 new,A,1"),
+        ],
+    ),
+    "options": (lambda source: usable_options(source, as_frame(KEY)), [RAW, RAW_LONG]),
+    "banks": (lambda source: usable_bank(source, "rasch,pcm"), [MIXED, *OTHER_BANKS, *WRITTEN]),
     "uncertainty": (
         lambda source: usable_bank(as_frame(MIXED), covariance=source),
         [
@@ -198,13 +228,17 @@ READERS = {
 @pytest.mark.parametrize("role", READERS)
 @settings(max_examples=EXAMPLES // 2)
 @given(data=st.data(), edits=st.lists(EDITS, min_size=1, max_size=2))
-def test_edited_tables_of_other_models(role, data, edits):
+def test_edited_tables_of_other_models(role, data, edits, tmp_path_factory):
     read, sound = READERS[role]
     rows = data.draw(st.sampled_from(sound))
     for edit in edits:
         rows = edited(rows, *edit)
+    source = as_frame(rows)
+    if data.draw(st.booleans()):
+        source = tmp_path_factory.getbasetemp() / "fuzzed.txt"
+        source.write_bytes("\n".join(map("\t".join, rows)).encode(errors="surrogatepass"))
     try:
-        read(as_frame(rows))
+        read(source)
     except InputError as error:
         event("refused")
         message = str(error)

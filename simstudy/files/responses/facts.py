@@ -15,6 +15,7 @@ from simstudy.files.responses.ids import stated_column
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable, check_size
 from simstudy.files.table import Table
 
+_NO_THOUSANDS = "save the column without a thousands separator"
 _NO_GROUP = BLANKS - {"none"}  # which is a level of a column such as "accommodation"
 
 
@@ -62,10 +63,12 @@ def join(parts: list[ResponseTable], numbers: list[Array], ids: list[str]) -> pd
 
 
 def require(responses: ResponseTable, options: ReadingOptions) -> None:
-    """Refuse a column that no file has, and an examinee without a weight."""
+    """Refuse a column that no file has or fills, and an examinee without a weight."""
     for fact, name in options.facts.items():
         if fact not in responses.facts:
             raise InputError(f"--{fact} {quoted(name)} names no column of {responses.file}")
+        if responses.facts[fact].isna().all():
+            raise InputError(f"{responses.file}: the column {quoted(name)} is empty; fill it in")
     if "weight" in responses.facts and (lacking := responses.facts["weight"].isna()).any():
         raise InputError(
             f"{responses.file}: {quoted(options.facts['weight'])} is missing for "
@@ -120,9 +123,9 @@ def _levels(texts: list[str]) -> pd.Categorical:
 
 
 def _spelled_alike(levels: list[str]) -> list[str]:
-    """Give one spelling to levels that differ only in letter case."""
-    spellings = {level.casefold(): level for level in sorted(levels, reverse=True)}
-    return [spellings[level.casefold()] for level in levels]
+    """Give one spelling to levels that differ only in letter case or spaces."""
+    spellings = {key(level): " ".join(level.split()) for level in sorted(levels, reverse=True)}
+    return [spellings[key(level)] for level in levels]
 
 
 def _weights(table: Table, k: int, codes: Array, texts: list[str]) -> Array:
@@ -132,9 +135,10 @@ def _weights(table: Table, k: int, codes: Array, texts: list[str]) -> Array:
     if (odd := np.isinf(weights) | (weights < 0)).any():
         row = odd[codes].argmax()
         text, weight = texts[codes[row]], weights[codes[row]]
-        what = f"{weight:g}, but no weight can be negative"
-        what = f"{quoted(text)}, not a number" if np.isinf(weight) else what
-        raise table.fault(f"{name} is {what}", row)
+        if weight < 0:
+            raise table.fault(f"{name} is {weight:g}, but no weight can be negative", row)
+        cure = _NO_THOUSANDS if re.fullmatch(r"\d+([.,'\s]\d+)+", text) else "mend it"
+        raise table.fault(f"{name} is {quoted(text)}, not a number; {cure}", row)
     marked = [text for text in texts if re.search(r"\d[.,]\d", text)]
     in_thousands = [text for text in marked if re.fullmatch(r"[1-9]\d?[.,]\d{3}", text)]
     has_both_marks = len({"," in text for text in marked}) == 2
@@ -142,6 +146,6 @@ def _weights(table: Table, k: int, codes: Array, texts: list[str]) -> Array:
     if in_thousands and (has_both_marks or (has_hundreds and in_thousands == marked)):
         raise table.fault(
             f"{quoted(in_thousands[0])} in the column {name} could be a decimal or thousands; "
-            "save the column without a thousands separator"
+            + _NO_THOUSANDS
         )
     return weights

@@ -11,7 +11,7 @@ from simstudy.files.coding import code_type, rows_by_range
 from simstudy.files.names import key
 from simstudy.files.remarks import Remarks, not_used
 from simstudy.files.responses import facts, ids, other_columns
-from simstudy.files.responses.answer_key import ITEM_HEADINGS
+from simstudy.files.responses.key_layouts import ITEM_HEADINGS
 from simstudy.files.responses.marking import mark
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable, check_size
 from simstudy.files.responses.scores import HIGHEST_SCORE, STRAY
@@ -53,6 +53,7 @@ def read(table: Table, options: ReadingOptions) -> ResponseTable:
     remarks += other_columns.remark_on(table, unused) + not_used("item", ignored, table.name)
     groups = other_columns.possible_groups(table, unused, examinees)
     of_examinees = facts.read(table, options, examinees)
+    table.columns.clear()  # which makes room for the copies below
     if not (given := items != _UNWANTED).all():
         examinees, items, scores = examinees[given], items[given], scores[given]
         choices = None if choices is None else choices[given]
