@@ -1,5 +1,6 @@
 """Random streams that are named by values, never by position."""
 
+import functools
 import hashlib
 import random
 from collections.abc import Iterator
@@ -29,13 +30,17 @@ class Stream(NamedTuple):
         return self._sequence().generate_state(n, np.uint64)
 
     def _sequence(self) -> np.random.SeedSequence:
-        # -1 and -1.0 are one label, and so are 0.0 and -0.0.
-        path = [[str(x) if isinstance(x, str) else float(x) + 0.0 for x in p] for p in self.path]
-        key = hashlib.sha256(repr(path).encode()).digest()[:16]
+        key = hashlib.sha256(f"[{', '.join(map(_as_text, self.path))}]".encode()).digest()[:16]
         # These are the words of SeedSequence(seed, spawn_key=(key,)), which is slow to find them.
         seed = int(self.seed).to_bytes(max(16, -(-int(self.seed).bit_length() // 32) * 4), "little")
         words = np.frombuffer(seed + key, "<u4")
         return np.random.SeedSequence(words if words[-1] else words[:-1])
+
+
+@functools.lru_cache(maxsize=1024)
+def _as_text(labels: tuple[str | float, ...]) -> str:
+    """-1 and -1.0 are one label, and so are 0.0 and -0.0."""
+    return repr([str(x) if isinstance(x, str) else float(x) + 0.0 for x in labels])
 
 
 @contextmanager

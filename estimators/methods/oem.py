@@ -65,14 +65,18 @@ def sandwiched(likelihood: Likelihood, information: Array) -> Array:
     return information @ invert(variance) @ information
 
 
+def expanded_start(attenuated: Array, var_post: Array) -> Array:
+    """Return corrected PELC (..., 2), which has the same target and so is a close start."""
+    radicand = 1 - var_post * (attenuated[..., 0] / D) ** 2
+    return attenuated / np.sqrt(np.maximum(radicand, 0.25))[..., None]
+
+
 def _maximise_two_pl(model: ItemModel, sample: PilotSample) -> Estimate:
-    # Corrected PELC has the same target, so it is a close start.
     y = sample.responses
-    start = fit_binomial(sample.eap, 1 - y, y, firth=True).values[Penalty.FIRTH, 0]
-    if math.isnan(start[0]):
-        return Estimate(start)
-    radicand = 1 - sample.posterior_variance.sum() / len(y) * (start[0] / D) ** 2
-    start /= max(radicand, 0.25) ** 0.5
+    attenuated = fit_binomial(sample.eap, 1 - y, y, firth=True).values[Penalty.FIRTH, 0]
+    if math.isnan(attenuated[0]):
+        return Estimate(attenuated)
+    start = expanded_start(attenuated, sample.posterior_variance.sum() / len(y))
     values, covariance, found = maximise_modular(sample.posterior, y, sample.nodes, start)
     return Estimate(values, covariance, flags=() if found else ["separated"])
 

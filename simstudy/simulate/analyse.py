@@ -2,19 +2,20 @@
 
 import time
 from collections.abc import Sequence
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from estimators.attempt import Outcome, attempt
+from estimators.models.fast_path import takes_fast_path
 from estimators.pilot_data import PilotData
 from simstudy.design.grid import ResultKey, Scenario
 from simstudy.design.population import has_pool
 from simstudy.design.study import StudyInputs
 from simstudy.design.truth import true_pool
-from simstudy.simulate.calls import Call, make_calls, plan_calls
+from simstudy.simulate.calls import Call, failed_replication, make_calls, plan_calls
 from simstudy.simulate.generate import DataGenerator, Replication
+from simstudy.simulate.nested_calls import join_sizes, make_nested_calls
 from simstudy.store.results import Results, TestMeasures
 
 
@@ -38,10 +39,13 @@ def analyse(
     generator, calls = DataGenerator(inputs, scenario), plan_calls(inputs, keys)
     pool = true_pool(inputs, scenario)
     largest = max(key.n_pilot for key in keys), max(key.s for key in keys)
-    by_size = {n: list(group) for n, group in groupby(calls, lambda call: call.n_pilot)}
+    are_nested = not has_pool(scenario) and takes_fast_path(generator.pilot_models[0])
+    nested, others = join_sizes(calls) if are_nested else ([], calls)
+    by_size = {n: [c for c in others if c.n_pilot == n] for n in sorted({k.n_pilot for k in keys})}
 
     def analyse_one(number: int) -> dict[int, _AboutTheData]:
         generated = attempt(generator.replication, number, *largest)
+        make_nested_calls(nested, generated)
         return {n: _estimate(generated, n, group, len(pool)) for n, group in by_size.items()}
 
     deadline, done = time.monotonic() + seconds, []
@@ -53,7 +57,7 @@ def analyse(
     results = Results(list(keys), pool, replications[: len(done)])
     for n_pilot in by_size:
         _put_about_the_data(results, scenario, n_pilot, [about[n_pilot] for about in done])
-    for call in calls:
+    for call in (*calls, *nested):
         call.gather(results)
     return results
 
@@ -61,12 +65,14 @@ def analyse(
 def _estimate(generated: Outcome, n_pilot: int, calls: list[Call], n_items: int) -> _AboutTheData:
     """Make the calls at one N_pilot. If the data cannot be generated, every one of them fails."""
     replication, error, warning = generated
+    if not (error or calls) and replication.pilot_cohort.scenario["test"] == "fixed":
+        return _AboutTheData(warning, n_pilot > replication.n_admitted)  # all calls were nested
     if not error:
         routed, error, own_warning = attempt(_routed, replication, n_pilot)
         warning = warning or own_warning
     if error:
         for call in calls:
-            call.outcomes += [Outcome(None, f"replication failed: {error}", None)] * n_items
+            call.outcomes += [failed_replication(error)] * n_items
         return _AboutTheData(warning)
     data, test = routed
     make_calls(calls, data, range(n_items))

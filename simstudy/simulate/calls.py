@@ -22,7 +22,7 @@ from simstudy.design.study import StudyInputs
 from simstudy.store.results import Results
 
 
-class _Fit(NamedTuple):
+class Fit(NamedTuple):
     """What one call found for one item."""
 
     model: ItemModel  # which lacks any category that nobody used
@@ -48,9 +48,9 @@ class Call(ABC):
     s_of_rows: list[int] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
 
-    def __call__(self, data: PilotData, item: int) -> _Fit:
+    def __call__(self, data: PilotData, item: int) -> Fit:
         found = self._estimate(data, item)
-        return _Fit(data[item].model, data.level, found)
+        return Fit(data[item].model, data.level, found)
 
     def gather(self, results: Results) -> None:
         """Put the outcomes into the results. Samples with an unused category have fewer columns."""
@@ -60,7 +60,7 @@ class Call(ABC):
                 if message:
                     replication, item = divmod(position, len(results.items))
                     results.column(name)[self.rows, item, replication] = message
-            if not error:
+            if fit is not None and not error:
                 by_model.setdefault((fit.model, fit.level), {})[position] = fit.found
         n_parameters = np.array([len(item.parameters) for item in results.items])
         for (model, level), found in by_model.items():
@@ -114,7 +114,7 @@ class JointCall(SingleCall):
         """Calibrate the whole pool, and yield the outcomes of these items."""
         outcomes = self.dispatcher.estimate_all(data, self.s_of_rows[0])
         for item in items:
-            fit = _Fit(data.items[item].fitted_model, data.level, outcomes[item].result)
+            fit = Fit(data.items[item].fitted_model, data.level, outcomes[item].result)
             yield outcomes[item]._replace(result=fit)
 
 
@@ -128,16 +128,20 @@ class FamilyCall(Call):
     def _estimate(self, data: PilotData, item: int) -> EstimateArray:
         return self.dispatcher.estimate_family(data, item, *self.s_levels)
 
+    def _places(self) -> tuple[Array, ...]:
+        """Where each row is on the leading axes of the family's result."""
+        levels = [self.s_levels.index(s) for s in self.s_of_rows]
+        return *np.array(self.variants, int).T, np.array(levels)
+
     def _put_details(
         self, results: Results, cells: _Cells, model: ItemModel, found: list[EstimateArray]
     ) -> tuple[Array, Array]:
-        levels = [self.s_levels.index(s) for s in self.s_of_rows]
-        index = (*np.array(self.variants, int).T, np.array(levels))
+        index = self._places()
         shape, k = found[0].values.shape[:-1], len(model.names)
 
         def by_cell(arrays: list[Array], *own: int) -> Array:
             """(rows, fits, *own), from each fit's array."""
-            stacked = np.stack(arrays, axis=arrays[0].ndim - len(own))
+            stacked = np.moveaxis(np.array(arrays), 0, arrays[0].ndim - len(own))
             return np.broadcast_to(stacked, (*shape, len(found), *own))[index]
 
         for name in found[0].flags:
@@ -157,8 +161,10 @@ def plan_calls(inputs: StudyInputs, keys: Sequence[ResultKey]) -> list[Call]:
     """Return a call for each key, except that a family shares one at each N_pilot."""
     labels = {key.estimator for key in keys} - {MOMENTS_LABEL}
     functions = {label: inputs.estimators[label].load() for label in labels}
-    functions[MOMENTS_LABEL] = Variant(_moments, (), MOMENTS_LABEL, Capabilities(uses_draws=True))
     streams = {label: inputs.estimators[label].base for label in labels}  # which a sweep shares
+    functions[MOMENTS_LABEL] = Variant(
+        moments_as_extras, (), MOMENTS_LABEL, Capabilities(uses_draws=True)
+    )
     calls: dict[Any, Call] = {}
     for row, key in enumerate(keys):
         function = functions[key.estimator]
@@ -191,13 +197,18 @@ def make_calls(
             call.outcomes.append(run(call, data, item))
 
 
+def failed_replication(error: str) -> Outcome:
+    """Return the outcome of any call whose data could not be generated."""
+    return Outcome(None, f"replication failed: {error}", None)
+
+
 def _kind_of_call(dispatcher: Dispatcher) -> type[Call]:
     if isinstance(dispatcher.function, Variant):
         return FamilyCall
     return JointCall if dispatcher.capabilities.joint else SingleCall
 
 
-def _moments(sample: PilotSample) -> EstimateArray:
+def moments_as_extras(sample: PilotSample) -> EstimateArray:
     """The correction's moments as extras. With several traits, their names end in the traits'."""
     extras = correction_moments(sample)._asdict()
     if sample.model.n_traits > 1:

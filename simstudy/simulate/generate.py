@@ -145,19 +145,28 @@ class SingleItemReplication(Replication):
         super().__init__(generator, number, n_pilot, n_draws)
         assert isinstance(generator.router, AtRandom | ByWeight)
         cohort, administer = self.pilot_cohort, self.pilot_cohort.test.administer
-        queue, self.n_admitted = generator.router.queue(cohort)
+        router = generator.router
+        queue, self.n_admitted = router.queue(cohort, n_pilot)
         self._routed = queue.at(slice(n_pilot))
         self._scores = cohort.pool.respond_to(0, self._routed)
+
+        def others() -> Responses:
+            is_whole = len(queue.numbers) == len(cohort.examinees.numbers)
+            whole = queue if is_whole else router.queue(cohort).examinees
+            return administer(whole.at(slice(n_pilot, None)))
+
         self.cohort = self._scored(
-            administer(self._routed),
-            others=lambda: administer(queue.at(slice(n_pilot, None))),
-            everyone=lambda: administer(queue),
+            administer(self._routed), others, everyone=lambda: administer(cohort.examinees)
         )
 
-    def pilot_data(self, n_pilot: int) -> PilotData:
+    def pilot_item(self, n_pilot: int) -> PilotItem:
+        """Return the item with the responses of the first ``n_pilot`` who were routed to it."""
         (model,), first = self._generator.pilot_models, slice(n_pilot)
-        item = PilotItem(model, first, self._scores[first], self._stream.child(n_pilot))
-        return self._data(self.cohort, self._routed.at(first), [item], n_pilot)
+        return PilotItem(model, first, self._scores[first], self._stream.child(n_pilot))
+
+    def pilot_data(self, n_pilot: int) -> PilotData:
+        examinees = self._routed.at(slice(n_pilot))
+        return self._data(self.cohort, examinees, [self.pilot_item(n_pilot)], n_pilot)
 
 
 class PoolReplication(Replication):

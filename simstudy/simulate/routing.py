@@ -6,7 +6,7 @@ out among a cohort in which everyone takes pilot items.
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from scipy.special import expit
 from estimators.arrays import Array, read_only
 from estimators.kernels.random import uniforms
 from estimators.models.base import ItemModel
-from estimators.models.fast_path import with_fast_path
+from estimators.models.fast_path import takes_fast_path, with_fast_path
 from estimators.models.items import Items
 from estimators.scoring.prior import Prior
 from estimators.scoring.quadrature import NODES_PER_TRAIT, make_nodes
@@ -24,6 +24,8 @@ from estimators.scoring.selection import NO_ITEM
 from estimators.streams import Stream, seeded_globals
 from simstudy.simulate.cohort import Assignment, PilotCohort
 from simstudy.simulate.examinees import Examinees
+
+_ADMITTED_SHARE = 0.58  # a little less than the paper's rule admits to any of its items
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,7 +102,7 @@ class Queue(NamedTuple):
 class AtRandom:
     """Assigns pilot items by chance, so their responses are missing completely at random."""
 
-    def queue(self, cohort: PilotCohort) -> Queue:
+    def queue(self, cohort: PilotCohort, needed: int | None = None) -> Queue:
         """Admit everyone."""
         return Queue(cohort.examinees, len(cohort.examinees.numbers))
 
@@ -132,12 +134,38 @@ class ByWeight:
         self._nodes = make_nodes(NODES_PER_TRAIT[prior.n_traits], prior)
         self._log_prior = prior.log_weights(self._nodes)
 
-    def queue(self, cohort: PilotCohort) -> Queue:
-        """Admit each examinee with probability weight / max(weight)."""
-        weights, numbers = self._weigh(cohort, self._eaps(cohort), 0), cohort.examinees.numbers
-        admitted = uniforms(cohort.stream.keys(1), len(numbers))[0] * weights.max() < weights
+    def queue(self, cohort: PilotCohort, needed: int | None = None) -> Queue:
+        """Admit each examinee with probability weight / max(weight).
+
+        The queue may end as soon as it has the ``needed`` examinees.
+        """
+        numbers = cohort.examinees.numbers
+        chances = uniforms(cohort.stream.keys(1), len(numbers))[0]
+        if needed and (start := self._start_of_queue(cohort, chances, needed)):
+            return start
+        weights = self._weigh(cohort, self._eaps(cohort), 0)
+        admitted = chances * weights.max() < weights
         order = np.concatenate([numbers[admitted], numbers[~admitted]])
         return Queue(cohort.examinees.at(order), admitted.sum())
+
+    def _start_of_queue(self, cohort: PilotCohort, chances: Array, needed: int) -> Queue | None:
+        """The first who are admitted, if they can be known without testing the whole cohort.
+
+        The paper's weights for a 2PL item are at most 1/4, and the largest among the first
+        examinees is close to that. Mostly, either bound on max(weight) admits the same ones.
+        """
+        first = slice(int(needed / _ADMITTED_SHARE) + 50)
+        is_bounded = self._rule is adaptive and takes_fast_path(cohort.pool.true.items)
+        if not is_bounded or 1.5 * first.stop > len(chances):
+            return None
+        some = replace(cohort, examinees=cohort.examinees.at(first))
+        weights = self._weigh(some, self._eaps(some), 0)
+        surely, perhaps = (
+            (chances[first] * bound < weights).nonzero()[0][:needed]
+            for bound in (0.25, weights.max())
+        )
+        is_known = len(surely) == needed and np.array_equal(surely, perhaps)
+        return Queue(cohort.examinees.at(surely), needed) if is_known else None
 
     def assign(self, cohort: PilotCohort, n_pilot: int) -> Assignment:
         """Draw each examinee's items without replacement, in proportion to weight / max(weight).

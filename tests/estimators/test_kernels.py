@@ -176,6 +176,13 @@ def test_a_predictor_that_does_not_vary_gives_no_estimate(x):
     assert np.isnan(fit_binomial(np.array(x), 1 - y, y, firth=True).values).all()
 
 
+def test_a_row_without_an_estimate_spoils_no_other():
+    x, y = np.array([[0.3] * 5, [0, 1, 2, 3, 4]]), np.array([0, 1, 0, 1, 1])
+    both, alone = fit_binomial(x, 1 - y, y), fit_binomial(x[1], 1 - y, y)
+    np.testing.assert_allclose(both.values[0], [[np.nan, np.nan], alone.values[0, 0]])
+    assert np.isfinite(alone.values).all()
+
+
 @given(rngs, st.floats(-2, 2), st.floats(-2, 2))
 def test_modular_likelihood_from_any_start(rng, a0, d0):
     bank, nodes = np.vstack([random_bank(rng, 20), [1.0, -0.5]]), make_nodes()
