@@ -21,7 +21,7 @@ _MAX_EXPONENT = 650  # exp overflows near 709
 
 @kernel
 def cannot_overflow(banks: Array, nodes: Array) -> bool:
-    """Whether the test is short enough for these kernels: about 170 typical items."""
+    """Whether the test is short enough for these kernels: about 160 typical items."""
     reach = max(-nodes[0], nodes[len(nodes) - 1])
     for s in range(len(banks)):
         exponent = 0.0

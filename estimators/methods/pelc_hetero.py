@@ -52,7 +52,8 @@ def fit_heteroscedastic(
     start = fit_binomial(means[0], 1 - responses, responses, firth=True).firth.at(0)
     var_post = variances.mean(1)
     attenuation = Attenuation.of_posterior_means(var_post)
-    excess = (variances - var_post[:, None]) / D**2
+    excess = variances - var_post[:, None]
+    excess *= 1 / D**2
     limits = (1 - 1 / cap**2) / np.maximum(attenuation.c, np.finfo(float).tiny)
     values, covariance, converged = fit_rescaled(means, excess, responses, start.values, limits)
     flags = {"separated": np.array("separated" in start.flags), "not_converged": ~converged}

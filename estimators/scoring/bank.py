@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from estimators.arrays import Array, read_only
 from estimators.models.fast_path import with_fast_path
@@ -79,7 +79,7 @@ class Bank(Items):
     def root(self) -> Any:
         """A matrix R for which R R' is the covariance. It is sparse if there are only SEs."""
         if self.covariance is not None:
-            return np.linalg.cholesky(self.covariance)
+            return linalg.cholesky(self.covariance.T, check_finite=False).T
         if self.posterior_draws is not None:
             steps = self._posterior_steps
             return (steps - steps.mean(0)).T / np.sqrt(len(steps) - 1)

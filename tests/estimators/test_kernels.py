@@ -12,9 +12,11 @@ from support import random_answers, random_bank
 from estimators.fitting.regression import fit_binomial
 from estimators.kernels import jit
 from estimators.kernels.bank import expectation_step
+from estimators.kernels.lanes import LANES, load, store, total
 from estimators.kernels.marginal import maximise_modular
 from estimators.kernels.pooling import draw_normal, leading_moments
 from estimators.kernels.posterior import count_by_node, total_moments
+from estimators.kernels.powers import cannot_overflow, expect_by_powers
 from estimators.kernels.random import draw_responses, uniforms
 from estimators.scoring.imputation import impute
 from estimators.scoring.ml_ability import ml_abilities
@@ -26,8 +28,8 @@ from estimators.streams import Stream
 
 rngs = st.integers(0, 2**32).map(np.random.default_rng)
 node_counts = st.sampled_from([5, 21, 61, 64, 121])
-# 180 items is near the longest test that the powers of one exponential can take.
-test_lengths = st.sampled_from([1, 3, 25, 100, 180, 1100])
+# 150 items is near the longest test that the powers of one exponential can take.
+test_lengths = st.sampled_from([1, 3, 25, 100, 150, 1100])
 shares_missing = st.sampled_from([0.0, 0.4])
 
 
@@ -53,6 +55,25 @@ def test_exp():
     x = np.append(np.linspace(-700, 700, 10_001), np.linspace(-1, 1, 1001))
     assert (abs(exp_of_each(x) / np.exp(x) - 1) <= 4e-16 * (1 + abs(x))).all()
     np.testing.assert_allclose(exp_of_each(np.array([-np.inf, 1e9])), np.exp([-700, 700]))
+
+
+@jit.kernel
+def in_lanes(x):
+    rows, summed = np.full((2, len(x)), -1.0), 0.0
+    for i in range(0, len(x), LANES):
+        some = load(x, i)
+        store(rows, (0, i), min(abs(some), 1) / jit.exp(-some) + (some > 0.5) - np.floor(some))
+        summed += some
+    return rows, total(summed)
+
+
+@pytest.mark.parametrize("n", [1, 16, 37])
+def test_lanes_compute_as_numbers_do_and_stay_within_a_row(n):
+    x = np.random.default_rng(n).normal(size=n + LANES)[:n]
+    (found, untouched), summed = in_lanes(x)
+    np.testing.assert_allclose(found, np.minimum(abs(x), 1) * np.exp(x) + (x > 0.5) - np.floor(x))
+    assert (untouched == -1).all()
+    assert summed == pytest.approx(x.sum())
 
 
 def test_uniforms_are_splitmix64():
@@ -114,6 +135,18 @@ def test_imputation(two_pl, rng, n_items, n_nodes):
     np.testing.assert_allclose(found.variances, weights @ nodes**2 - means**2, rtol=0, atol=1e-9)
     reached = weights.cumsum(-1) >= uniforms(keys, len(table))[..., None]
     np.testing.assert_array_equal(found.drawn, reached.argmax(-1))
+
+
+@given(rngs, st.sampled_from([1, 25, 120]), node_counts, st.integers(3, 40))
+def test_expect_by_powers(rng, n_items, n_nodes, n):
+    (bank, table), nodes = examinees(rng, n_items, n=n), make_nodes(n_nodes)
+    joint, log_prior = plain_log_joint(table, bank, nodes), Prior().log_weights(nodes)
+    assert cannot_overflow(bank[None], nodes)
+    assert not cannot_overflow(1e4 * bank[None], nodes)
+    means, takers, height = expect_by_powers(table @ bank[:, 0], bank, log_prior, nodes)
+    np.testing.assert_allclose(means, softmax(joint, axis=1) @ nodes, atol=1e-11)
+    np.testing.assert_allclose(takers, softmax(joint, axis=1).sum(0), atol=1e-11)
+    assert height + (table @ bank[:, 1]).sum() == pytest.approx(logsumexp(joint, 1).sum(), 1e-11)
 
 
 @given(rngs, st.sampled_from([3, 25, 200]), shares_missing, st.floats(-6, 6))
