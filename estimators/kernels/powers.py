@@ -21,8 +21,9 @@ _MAX_EXPONENT = 650  # exp overflows near 709
 
 @kernel
 def cannot_overflow(banks: Array, nodes: Array) -> bool:
-    """Whether the test is short enough for these kernels: about 160 typical items."""
-    reach = max(-nodes[0], nodes[len(nodes) - 1])
+    """Whether the test is short enough for these kernels: about 130 typical items."""
+    # The compiler may take several nodes in one stride, and so form higher powers of a ratio.
+    reach = max(-nodes[0], nodes[len(nodes) - 1]) + 8 * _spacing(nodes)
     for s in range(len(banks)):
         exponent = 0.0
         for j in range(banks.shape[1]):

@@ -28,8 +28,8 @@ from estimators.streams import Stream
 
 rngs = st.integers(0, 2**32).map(np.random.default_rng)
 node_counts = st.sampled_from([5, 21, 61, 64, 121])
-# 150 items is near the longest test that the powers of one exponential can take.
-test_lengths = st.sampled_from([1, 3, 25, 100, 150, 1100])
+# 130 items is near the longest test that the powers of one exponential can take.
+test_lengths = st.sampled_from([1, 3, 25, 100, 130, 1100])
 shares_missing = st.sampled_from([0.0, 0.4])
 
 
@@ -137,12 +137,14 @@ def test_imputation(two_pl, rng, n_items, n_nodes):
     np.testing.assert_array_equal(found.drawn, reached.argmax(-1))
 
 
-@given(rngs, st.sampled_from([1, 25, 120]), node_counts, st.integers(3, 40))
-def test_expect_by_powers(rng, n_items, n_nodes, n):
-    (bank, table), nodes = examinees(rng, n_items, n=n), make_nodes(n_nodes)
+@given(rngs, node_counts, st.integers(3, 40), st.floats(0, 1))
+def test_expect_by_powers_on_any_test_that_it_accepts(rng, n_nodes, n, share):
+    (bank, table), nodes = examinees(rng, 300, n=n), make_nodes(n_nodes)
+    most = max(j for j in range(300) if cannot_overflow(bank[None, :j], nodes))
+    assert 20 < most < 200
+    n_items = max(1, round(most * min(1, 2 * share)))
+    bank, table = bank[:n_items], table[:, :n_items]
     joint, log_prior = plain_log_joint(table, bank, nodes), Prior().log_weights(nodes)
-    assert cannot_overflow(bank[None], nodes)
-    assert not cannot_overflow(1e4 * bank[None], nodes)
     means, takers, height = expect_by_powers(table @ bank[:, 0], bank, log_prior, nodes)
     np.testing.assert_allclose(means, softmax(joint, axis=1) @ nodes, atol=1e-11)
     np.testing.assert_allclose(takers, softmax(joint, axis=1).sum(0), atol=1e-11)
