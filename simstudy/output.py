@@ -113,10 +113,16 @@ def as_command(words: list[str]) -> str:
 
 def csv_text(table: "pd.DataFrame", digits: int = 9) -> str:
     """Return a table as CSV without its index, with text that no spreadsheet runs as a formula."""
+    import numpy as np  # the command line starts without it
+
     text = table.select_dtypes(exclude=["number", "bool"]).astype(object)
     safe = table.assign(**{name: text[name].map(as_spreadsheet_text) for name in text})
+    form = f"%.{digits}g"
+    for place in (k for k, kind in enumerate(table.dtypes) if kind == "float64"):
+        numbers = table.iloc[:, place].tolist()  # pandas takes several times as long over them
+        safe.isetitem(place, np.array([form % x if x == x else "" for x in numbers], object))
     safe = safe.rename(columns=as_spreadsheet_text)
-    return str(safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n"))
+    return str(safe.to_csv(index=False, float_format=form, lineterminator="\n"))
 
 
 def write_csv(path: Path, table: "pd.DataFrame", digits: int = 9) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from simstudy.design.factors import ABILITY_FACTORS, MODEL_FACTORS
 from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario
 from simstudy.design.study import StudyInputs
+from simstudy.process.garbage import rare_collections
 from simstudy.simulate.analyse import analyse
 from simstudy.store.gaps import Task
 from simstudy.terminal import announcing_compilation
@@ -22,7 +23,7 @@ def warm_up(inputs: StudyInputs, tasks: Iterable[Task]) -> None:
     kinds: dict[object, Task] = {}
     for task in tasks:
         kinds.setdefault(_kind(task.scenario), task)
-    with announcing_compilation():
+    with announcing_compilation(), rare_collections():
         for scenario, keys, _ in kinds.values():
             if inputs.models.keys().isdisjoint(scenario[name] for name in MODEL_FACTORS):
                 analyse(inputs, _small(inputs, scenario), _small_keys(inputs, keys), range(1, 2))

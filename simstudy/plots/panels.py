@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from estimators.arrays import Array
 from simstudy.design.factors import FACTORS
 from simstudy.plots.fonts import add_fallback_fonts
 from simstudy.plots.style import PAGE_WIDTH, LineStyle, journal_style, plain
@@ -57,9 +58,10 @@ def by_measure(summary: pd.DataFrame, *measures: str) -> pd.DataFrame:
 
 def matching(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
     """Return the rows at these levels. A row without S, or an option, matches all its levels."""
+    kept = np.ones(len(table), bool)
     for name, level in where.items():
-        table = table[table[name].eq(level) | table[name].isna()]
-    return table
+        kept &= (table[name].eq(level) | table[name].isna()).to_numpy(bool)
+    return table[kept]
 
 
 def panel_grid(
@@ -168,11 +170,14 @@ def line_grid(
     def draw(axes: Axes, where: dict[str, Any]) -> None:
         cell = matching(table, where)
         measure = where.get("measure", table["measure"].iloc[0])
+        points = _Points(cell[x].tolist(), cell[["value", "low", "high"]].to_numpy(float))
         for position, (name, style) in enumerate(styles.items()):
-            if len(line := cell[cell[series] == name]):
+            if len(own := np.flatnonzero(cell[series] == name)):
                 offset = (position - (len(styles) - 1) / 2) / max(len(styles), 4)
                 dodge = 0 if bands or x == series else offset  # so that bars do not overlap
-                _draw_line(axes, axis.positions(dodge), axis.align(line), style, name in bands)
+                _draw_line(
+                    axes, axis.positions(dodge), axis.align(points, own), style, name in bands
+                )
         if cell["value"].isna().all():
             mark_as_empty(axes)
         axis.apply(axes)
@@ -223,6 +228,13 @@ class _LogTicks(ticker.Locator):
         return ticks[:: math.ceil(len(ticks) / 5) or 1]
 
 
+class _Points(NamedTuple):
+    """A panel's rows, outside pandas, which is slow to take each line from them."""
+
+    x: list[Any]
+    y: Array  # (rows, 3): value, low and high
+
+
 class _Axis:
     """The x axis. Sizes are on a log scale, other numbers linear, and names or inf evenly."""
 
@@ -242,12 +254,15 @@ class _Axis:
     def positions(self, dodge: float) -> Any:
         return self.places + 0.22 * self.gap * dodge
 
-    def align(self, line: pd.DataFrame) -> pd.DataFrame:
-        """Return a row for each level. What does not depend on S is level across it."""
-        values = line[["value", "low", "high"]].astype(float)
-        if line[self.name].isna().all():
-            return values.iloc[[0] * len(self.levels)]
-        return values.set_axis(line[self.name].tolist()).reindex(self.levels)
+    def align(self, points: _Points, own: Array) -> Array:
+        """Return a line's value, low and high at each level. Without S it is level across S."""
+        placed = [row for row in own.tolist() if not pd.isna(points.x[row])]
+        if len(rows := {points.x[row]: row for row in placed}) < len(placed):
+            raise ValueError(f"a line has several values at one level of {self.name}")
+        if not rows:
+            return points.y[[own[0]] * len(self.levels)].T
+        gap = np.full(3, np.nan)
+        return np.array([points.y[rows[at]] if at in rows else gap for at in self.levels]).T
 
     def apply(self, axes: Axes) -> None:
         margin = max(0.07 * np.ptp(self.places), 0.2 * self.gap)
@@ -268,9 +283,10 @@ class _Axis:
         axes.set_xticks(self.places, ["" if i % stride else x for i, x in enumerate(labels)])
 
 
-def _draw_line(axes: Axes, x: Any, line: pd.DataFrame, style: LineStyle, band: bool) -> None:
+def _draw_line(axes: Axes, x: Array, line: Array, style: LineStyle, band: bool) -> None:
+    value, low, high = line
     if band:
-        axes.fill_between(x, line["low"], line["high"], color=style.colour, alpha=0.2, lw=0)
-    elif line["low"].notna().any():
-        axes.vlines(x, line["low"], line["high"], color=style.colour, lw=0.6)
-    axes.plot(x, line["value"].to_numpy(), **style.keywords())
+        axes.fill_between(x, low, high, color=style.colour, alpha=0.2, lw=0)
+    elif not np.isnan(low).all():
+        axes.vlines(x, low, high, color=style.colour, lw=0.6)
+    axes.plot(x, value, **style.keywords())

@@ -83,6 +83,10 @@ def plain(text: str) -> str:
 def fix_layout(figure: Figure) -> None:
     """Lay a figure out once. Otherwise each file that is saved draws it twice."""
     with journal_style():
+        for axes in figure.axes:
+            for axis in (axes.xaxis, axes.yaxis):
+                if not axis.get_label_text():  # finding its place would measure all tick labels
+                    axis.set_label_coords(0.5, 0.5)
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)

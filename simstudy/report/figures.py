@@ -9,6 +9,7 @@ import pandas as pd
 from simstudy.output import csv_text
 from simstudy.plots.captioned import CaptionedFigure, NotApplicable
 from simstudy.plots.style import compact, fix_layout, render
+from simstudy.process.garbage import rare_collections
 
 
 class FigureJob(NamedTuple):
@@ -45,6 +46,7 @@ def draw_figures(jobs: Sequence[FigureJob], n_workers: int) -> list[DrawnFigure]
     return joblib.Parallel(n_workers)(joblib.delayed(_draw)(job) for job in jobs)
 
 
+@rare_collections()
 def _draw(job: FigureJob) -> DrawnFigure:
     try:
         figure, caption, table = job.draw()
