@@ -32,11 +32,13 @@ from simstudy.user_code.entry import (
     load_routing,
     load_selection,
 )
+from simstudy.user_code.r.session import closing_r
 from simstudy.user_code.recorded import current_source, files_run_by
 
 _EXACT = 17  # digits that identify a double
 
 
+@closing_r()
 def replay(
     folder: Folder,
     number: int,
@@ -147,6 +149,8 @@ def _entries(
     entries = []
     for label, record in records.items():
         entry = {"label": label, "kwargs": record["kwargs"]}
+        if "timeout" in record and label not in functions:
+            entry["timeout"] = record["timeout"]
         if (function := functions.get(label, functions.get(record.get("base", label)))) is not None:
             entries.append(entry | {"function": function})
         elif record["source"].startswith("<") or record["kwargs"] is None:

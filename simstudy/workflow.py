@@ -26,12 +26,14 @@ from simstudy.store.gaps import count, missing
 from simstudy.summarise import saved, summary
 from simstudy.summarise.additions import Additions
 from simstudy.terminal import duration, say, show_problems, show_study_notes, warn
+from simstudy.user_code.r.session import closing_r
 
 RESUME = "Finished blocks are kept: run the same command again to resume."
 
 
 @ignoring_closed_pipes()
 @reporting_sudden_death()
+@closing_r()
 def run_study(study: Study) -> Run:
     """Compute what the study's folder lacks, then write its summary, figures and report.
 

@@ -1,6 +1,8 @@
 """What several test files need."""
 
+import functools
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -58,6 +60,13 @@ def finish(*arguments, **options):
     process = start(*arguments, **options)
     out, err = process.communicate(timeout=PATIENCE)
     return process.returncode, out, err
+
+
+@functools.cache
+def has_r(package="base"):
+    rscript = shutil.which("Rscript")
+    look = f"quit(status=1-nzchar(system.file(package='{package}')))"
+    return bool(rscript) and not subprocess.run([rscript, "-e", look]).returncode
 
 
 def wait_for(condition, seconds=PATIENCE):

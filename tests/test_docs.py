@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from support import ROOT, cli
+from support import ROOT, cli, has_r
 
 import simstudy
 from simstudy.design.config import KEYS
@@ -112,7 +112,7 @@ class Reader:
         assert "```" not in BLOCK.sub("", text), "a block is not closed"
         for language, code in BLOCK.findall(text):
             self.unused_files = {name for name in self.unused_files if not uses(code, name)}
-            if saved := re.match(r"# (\w+\.(py|yaml))\n", code):
+            if saved := re.match(r"# (\w+\.(py|yaml|R))\n", code):
                 Path(saved[1]).write_text(code, encoding="utf-8")
                 self.unused_files.add(saved[1])
             elif language == "python":
@@ -194,6 +194,8 @@ def reader(here, capsys, monkeypatch):
 
 @each([page for page in PAGES if "```" in read(page)])
 def test_every_block_runs(page, reader):
+    if "```r" in read(page) and not has_r("mirt"):
+        pytest.skip("it needs R with mirt")
     reader.follow(read(page))
 
 

@@ -18,8 +18,10 @@ from simstudy.errors import InputError, unknown
 from simstudy.output import as_command
 from simstudy.text import as_unicode
 from simstudy.user_code.entry import Entry, load_measures
+from simstudy.user_code.r.session import closing_r
 
 
+@closing_r()
 def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **settings: Any) -> Study:
     """Define a study, as changes to one of ours or to a study file.
 

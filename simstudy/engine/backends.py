@@ -11,6 +11,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import joblib
+from joblib.externals.loky import get_reusable_executor
 
 from estimators.attempt import describe
 from simstudy.design.study import Study
@@ -18,6 +19,7 @@ from simstudy.engine.worker import Job, follow_main_process, run_packed
 from simstudy.errors import InputError, Stopped, is_machine_failure
 from simstudy.store.block import Encoded
 from simstudy.store.gaps import Task
+from simstudy.user_code.r.session import close_session
 
 Finished = Generator[tuple[Task, Encoded], None, None]
 _TASKS_PER_WORKER = 3  # out at a time on Dask, which bounds the memory of finished blocks
@@ -65,6 +67,12 @@ def _on_joblib(workers: int, job: Job, tasks: list[Task]) -> Finished:
     finally:
         with warnings.catch_warnings(action="ignore"):  # that unfinished tasks were cancelled
             finished.close()
+        if _uses_r(job):  # joblib would keep its workers, and they their R processes
+            get_reusable_executor(reuse=True).shutdown(wait=True)
+
+
+def _uses_r(job: Job) -> bool:
+    return any(entry.is_in_r for entry in job.inputs.entries)
 
 
 @contextmanager
@@ -144,6 +152,8 @@ def _on_dask(client: Any, job: Job, tasks: list[Task]) -> Finished:
             for task in islice(waiting, max(room, 0)):
                 running.add(client.submit(run_packed, packed, task, pure=False))
             if (future := next(running, None)) is None:
+                if _uses_r(job):
+                    client.run(close_session)
                 return
             error = future.exception() if future.status == "error" else None
             if error is None:

@@ -19,6 +19,7 @@ from simstudy.process.pipes import ignoring_closed_pipes
 from simstudy.process.watchdog import reporting_sudden_death
 from simstudy.store.folder import Folder
 from simstudy.store.gaps import Task, count, missing
+from simstudy.user_code.r.session import closing_r
 
 _TIMING_SECONDS = 3
 _MOST_TIMED = 12
@@ -34,6 +35,7 @@ class Plan(NamedTuple):
     disk_bytes: float
 
 
+@closing_r()
 def plan_study(study: Study) -> Plan:
     """List a study's conditions, and estimate the time and disk space that it still needs.
 

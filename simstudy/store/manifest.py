@@ -14,6 +14,7 @@ from simstudy.output import write_atomically
 from simstudy.store.packages import PackageVersions
 from simstudy.user_code.changes import has_changed
 from simstudy.user_code.entry import Entry
+from simstudy.user_code.r.function import RFunction
 
 NAME = "manifest.json"
 FORMAT = 2
@@ -234,6 +235,7 @@ def _record(entry: Entry, study: Study) -> Record:
         "uses_draws": entry.uses_draws,
         "redone": 0,
         **({"base": entry.base, "options": entry.options} if entry.base else {}),
+        **(entry.code.as_record() if isinstance(entry.code, RFunction) else {}),
     }
 
 

@@ -7,7 +7,7 @@ import importlib.util
 import inspect
 import re
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -28,11 +28,15 @@ from simstudy.design.factors import (
     SELECTIONS,
     as_list,
     built_in_spelling,
+    checked,
+    number,
 )
 from simstudy.design.grid import MOMENTS_LABEL
 from simstudy.errors import InputError, unknown
 from simstudy.user_code.changes import file_digest
 from simstudy.user_code.fingerprint import fingerprint, is_installed
+from simstudy.user_code.r.function import TIMEOUT, RFunction
+from simstudy.user_code.r.sources import RSources, is_in_r
 from simstudy.user_code.sources import Sources
 
 _FREE_RULES = ("sequential", "pilot_driven")  # like FREE_LABELS, as users' rules may have them
@@ -63,16 +67,20 @@ class Entry:
     def is_built_in(self) -> bool:
         return self.source in BUILT_IN
 
+    @property
+    def is_in_r(self) -> bool:
+        return isinstance(self.code, RFunction)
+
     def refreshed(self) -> "Entry":
         """Return it with a function object's version as it is now, since its globals may change."""
-        if not callable(self.code):
+        if not callable(self.code) or self.is_in_r:
             return self
         return replace(self, version=fingerprint((self.code, sorted(self.kwargs.items()))))
 
     def load(self) -> Callable[..., Any]:
         where, _, name = self.source.rpartition(":")
         if callable(self.code):
-            function = self.code
+            function = self.code.ready() if isinstance(self.code, RFunction) else self.code
         elif where:
             module = self.code.load() if self.code else importlib.import_module(where)
             if not callable(getattr(module, name, None)):
@@ -187,10 +195,14 @@ def load_measures(entries: Any, locate: Locate = _from_here) -> dict[str, Entry]
 
 def _load(entry: Any, locate: Locate, kind: str, built_in: list[str]) -> Entry:
     given = dict(entry) if isinstance(entry, Mapping) else {"function": entry}
-    for key in given.keys() - {"function", "label", "kwargs"}:
+    in_r = is_in_r(given.get("function"))
+    if in_r and kind != "estimator":
+        raise InputError(f"only estimators can be written in R; write this {kind} in Python")
+    keys = ["function", "label", "kwargs", *(["timeout"] if in_r else [])]
+    for key in given.keys() - set(keys):
         if key == "sweep":
             raise InputError("only a study's estimators can be swept; list an entry for each level")
-        raise unknown(f"key in an entry for {kind}", key, ["function", "label", "kwargs"])
+        raise unknown(f"key in an entry for {kind}", key, keys)
     function, kwargs = given.get("function"), given.get("kwargs") or {}
     if not isinstance(kwargs, Mapping):
         raise InputError(f"kwargs must be names with values, such as {{k: 2}}, not {kwargs!r}")
@@ -200,11 +212,14 @@ def _load(entry: Any, locate: Locate, kind: str, built_in: list[str]) -> Entry:
     if function in built_in and function not in BUILT_IN:
         raise InputError(f"{function} takes no label or keyword arguments")
     if not callable(function) and ":" not in str(function) and function not in built_in:
-        if str(function).endswith(".py"):
+        if str(function).endswith((".py", ".R", ".r")):
             raise InputError(f"name the function too, as in '{function}:my_function'")
         raise _unknown(kind, function, built_in)
     try:
-        loaded = _describe(function, kwargs, locate)
+        if in_r:
+            loaded = _describe_r(str(function), kwargs, given.get("timeout", TIMEOUT), locate)
+        else:
+            loaded = _describe(function, kwargs, locate)
         loaded.load()
     except InputError:
         raise
@@ -225,16 +240,32 @@ def _describe(function: Any, kwargs: dict[str, Any], locate: Locate) -> Entry:
     if not where:
         return Entry(name, name, kwargs, fingerprint((name, sorted(kwargs.items()))))
     if where.endswith(".py") or not re.fullmatch(r"[\w.]+", where):
-        if not (path := locate(where)).is_file():
-            raise InputError(f"the file {where!r} does not exist (looked for {path})")
+        path = _existing(where, locate)
         sources = Sources.collect(path.parent, path.stem.replace(".", "_"), path)
         entry = Entry(name, f"{path}:{name}", kwargs, code=sources)
     else:
         sources, travels = _read_module(where, locate)
         entry = Entry(name, f"{where}:{name}", kwargs, code=sources if travels else None)
     entry.load()  # which shows what else of the user's it imports
-    files = {path: file_digest(path) for path in sources.watched()}
-    version = fingerprint((sorted(files.values()), name, sorted(kwargs.items())))
+    return _with_files(entry, sources.watched())
+
+
+def _describe_r(function: str, kwargs: dict[str, Any], timeout: Any, locate: Locate) -> Entry:
+    where, _, name = function.rpartition(":")
+    path, seconds = _existing(where, locate), checked("timeout", number(0.01, 10**6), timeout)
+    code = RFunction(RSources.collect(path), name, seconds).described(kwargs)
+    return _with_files(Entry(name, f"{path}:{name}", kwargs, code=code), code.sources.paths)
+
+
+def _existing(name: str, locate: Locate) -> Path:
+    if not (path := locate(name)).is_file():
+        raise InputError(f"the file {name!r} does not exist (looked for {path})")
+    return path
+
+
+def _with_files(entry: Entry, paths: Iterable[str]) -> Entry:
+    files = {path: file_digest(path) for path in paths}
+    version = fingerprint((sorted(files.values()), entry.label, sorted(entry.kwargs.items())))
     return replace(entry, version=version, files=files)
 
 

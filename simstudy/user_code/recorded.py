@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.user_code.changes import find_again
+from simstudy.user_code.r.sources import RSources, is_in_r
 from simstudy.user_code.sources import Sources
 
 
@@ -29,10 +30,12 @@ def files_run_by(record: Mapping[str, Any], folder: Path) -> list[str]:
     if not where:
         return []
     files = [str(find_again(path, record, folder)) for path in record.get("files", {})]
-    is_module = not where.endswith(".py") and re.fullmatch(r"[\w.]+", where)
+    is_module = not where.endswith((".py", ".R", ".r")) and re.fullmatch(r"[\w.]+", where)
     path = Path(where).expanduser().resolve()
     with suppress(OSError, SyntaxError, ValueError):  # loading then fails too, and says why
-        if not is_module:
+        if is_in_r(record["source"]):
+            files += RSources.collect(path).paths
+        elif not is_module:
             files += Sources.collect(path.parent, path.stem.replace(".", "_"), path).paths
         elif spec := importlib.machinery.PathFinder.find_spec(
             where.partition(".")[0], [str(Path.cwd()), *sys.path]

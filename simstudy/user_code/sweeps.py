@@ -15,6 +15,7 @@ from estimators.checks import estimate_an_example
 from simstudy.design.factors import as_list
 from simstudy.errors import InputError, unknown
 from simstudy.user_code.entry import Entry, Locate, load_estimator
+from simstudy.user_code.r.function import RFunction
 
 MAX_SETTINGS = 1000  # of one estimator
 _SINGLE_TYPES = {"int", "float", "str", "bool", "None"}
@@ -75,6 +76,8 @@ def _lists_of_levels(entry: Entry) -> list[str]:
 def _takes_one_value(function: Callable[..., Any], name: str) -> bool:
     """Whether the argument is annotated as, or else defaults to, one number, text or truth."""
     unbound = function.func if isinstance(function, partial) else function
+    if isinstance(unbound, RFunction):
+        return name in unbound.single_valued
     if (argument := inspect.signature(unbound).parameters.get(name)) is None:
         return False
     if argument.annotation is argument.empty:
