@@ -33,7 +33,7 @@ from simstudy.user_code.entry import (
     load_selection,
 )
 from simstudy.user_code.r.session import closing_r
-from simstudy.user_code.recorded import current_source, files_run_by
+from simstudy.user_code.recorded import can_be_loaded, current_entry, files_run_by
 
 _EXACT = 17  # digits that identify a double
 
@@ -45,6 +45,7 @@ def replay(
     where: Where,
     functions: Mapping[str, Callable[..., Any]],
     export: str | os.PathLike[str] | None,
+    trusted: bool,
 ) -> pd.DataFrame:
     """Return the estimates of one replication of one condition, as ``Run.replay`` describes."""
     scenario, keys = _one_condition(folder, where)
@@ -52,7 +53,7 @@ def replay(
     number = checked("the replication", whole(1, last), number)
     if folder.manifest.numbers != NUMBERS:
         warn("this version of simstudy does not reproduce that run's numbers")
-    inputs = _inputs(folder, scenario, keys, functions)
+    inputs = _inputs(folder, scenario, keys, functions, trusted)
     keys = [key for key in keys if key.estimator in inputs.estimators]
     if not keys:
         raise InputError("nothing is left to replay; give Run.replay functions={label: function}")
@@ -108,20 +109,25 @@ def _inputs(
     scenario: Scenario,
     keys: list[ResultKey],
     functions: Mapping[str, Callable[..., Any]],
+    trusted: bool,
 ) -> StudyInputs:
     """Load the run's estimators, rules and models from their source as it is now."""
     manifest = folder.manifest
 
     def needed(kind: str, records: Mapping[str, Record], *factors: str) -> list[dict[str, Any]]:
         used = {scenario[factor] for factor in factors} & records.keys()
-        entries = _entries({label: records[label] for label in used}, functions, folder.path)
+        entries = _entries(
+            {label: records[label] for label in used}, functions, folder.path, trusted
+        )
         if lacking := used - {entry["label"] for entry in entries}:
             example = f"functions={{{min(lacking)!r}: {kind.split()[-1]}}}"
             raise InputError(f"give Run.replay the {kind}, as in {example}")
         return entries
 
     labels = dict.fromkeys(key.estimator for key in keys if key.estimator != MOMENTS_LABEL)
-    estimators = _entries({k: manifest.estimators[k] for k in labels}, functions, folder.path)
+    estimators = _entries(
+        {k: manifest.estimators[k] for k in labels}, functions, folder.path, trusted
+    )
     routings = needed("routing rule", manifest.routings, "routing")
     selections = needed("selection rule", manifest.selections, "selection")
     models = needed("model", manifest.models, *MODEL_FACTORS)
@@ -140,7 +146,10 @@ def _inputs(
 
 
 def _entries(
-    records: Mapping[str, Record], functions: Mapping[str, Callable[..., Any]], run: Path
+    records: Mapping[str, Record],
+    functions: Mapping[str, Callable[..., Any]],
+    run: Path,
+    trusted: bool,
 ) -> list[dict[str, Any]]:
     """Return the records as entries of a study, and name the code that loading them will run.
 
@@ -148,19 +157,28 @@ def _entries(
     """
     entries = []
     for label, record in records.items():
-        entry = {"label": label, "kwargs": record["kwargs"]}
-        if "timeout" in record and label not in functions:
-            entry["timeout"] = record["timeout"]
         if (function := functions.get(label, functions.get(record.get("base", label)))) is not None:
-            entries.append(entry | {"function": function})
-        elif record["source"].startswith("<") or record["kwargs"] is None:
+            entries.append({"function": function, "label": label, "kwargs": record["kwargs"]})
+        elif not can_be_loaded(record):
             warn(f"{label} is left out: the run could not record its function or its kwargs")
         else:
-            entries.append(entry | {"function": current_source(record, run)})
+            entries.append(current_entry(label, record, run))
             if files := files_run_by(record, run):
+                stored = [x for x in files if _is_within(Path(x), run)]
+                if stored and not trusted:
+                    raise InputError(
+                        f"{label} is code in the run's folder; read {stored[0]!r} and the files "
+                        "beside it, and if you trust them, add --trust-code"
+                    )
                 notice = f"to replay {label}, this runs the code in: {', '.join(files)}"
                 warn(notice if notice.isprintable() else repr(notice))  # so that nothing is hidden
     return entries
+
+
+def _is_within(file: Path, run: Path) -> bool:
+    """A link counts both where it stands and where it leads. A module's name is no path."""
+    places = (file.parent.resolve(), file.resolve()) if file.is_absolute() else ()
+    return any(place.is_relative_to(run.resolve()) for place in places)
 
 
 def _export(files: Mapping[str, pd.DataFrame], folder: Path) -> None:

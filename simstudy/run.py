@@ -55,6 +55,7 @@ class Run:
     def __init__(self, path: Path, study: Study | None = None, trust_code: bool = False) -> None:
         self.path = path
         self._folder = Folder(path)
+        self._trusts_code = trust_code or study is not None
         self._summaries = Summaries(self._folder, study, trust_code)
 
     def __repr__(self) -> str:
@@ -353,6 +354,7 @@ class Run:
         """Compute one replication again in this process, and let any exception through.
 
         This runs the user functions that the run's folder names, from their source as it is now.
+        If the originals are gone, the folder's copies need ``open_run(..., trust_code=True)``.
 
         Parameters
         ----------
@@ -374,7 +376,8 @@ class Run:
         """
         from simstudy.replay import replay
 
-        found = replay(self._folder, replication, self._chosen(where), functions or {}, export)
+        where = self._chosen(where)
+        found = replay(self._folder, replication, where, functions or {}, export, self._trusts_code)
         return rows.with_listed_first(found, ESTIMATORS)
 
     def report(self, *, supplement: bool = False, jobs: int = 1) -> Path:
@@ -417,7 +420,7 @@ class Run:
 
     def _destination(self, name: str | os.PathLike[str]) -> Path:
         """Return the path that the user named, once it is known to be safe to write."""
-        protect(path := Path(name).expanduser(), self._folder.manifest.input_files())
+        protect(path := Path(name).expanduser(), self._folder.manifest.input_files(self.path))
         return path
 
 

@@ -92,7 +92,8 @@ def solve_n_pilot(
     if proportion is not None:
         proportion = checked("proportion", number(0.001, 1), proportion)
     settings |= {"estimators": [estimator], "report": False, "check": False, "design.n_pilot": 2}
-    base = load_study(study, *overrides, **settings | {"measures": [measure], "parameters": []})
+    settings |= {"measures": [measure], "parameters": []}
+    base = load_study(study, *overrides, **settings)
     (name,) = measures = base.measures
     base = replace(base, measures={})  # they are computed below, for the rows that need them
     if "out" not in settings and "out" not in parse_overrides(overrides):

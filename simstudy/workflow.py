@@ -14,6 +14,7 @@ from simstudy.engine.limits import check_memory
 from simstudy.engine.merge import copy_blocks, merged_manifest
 from simstudy.engine.warm_up import warm_up
 from simstudy.errors import InputError, Stopped, stopping_on_machine_failure
+from simstudy.handover.write import copy_inputs, store_inputs, write_methods, write_study_file
 from simstudy.paper.benchmark import BENCHMARKS
 from simstudy.paper.claims.show import show_verdicts
 from simstudy.process.environment import safe_path
@@ -75,6 +76,8 @@ def run_study(study: Study) -> Run:
             for name in (summary.NAME, saved.ITEMS_NAME):
                 (study.out / name).unlink(missing_ok=True)
         folder.manifest.write(study.out)
+        store_inputs(study)
+        write_study_file(folder)
         _warn_of_truncated_truth(study, folder)
         if tasks := find_work(study, folder):
             warm_up(study.inputs, tasks)
@@ -132,6 +135,8 @@ def merge_runs(
     with _explaining_how_to_resume(), locked(target):
         folder = Folder(target, merged_manifest(target, sources))
         folder.manifest.write(target)
+        copy_inputs(sources, folder)
+        write_study_file(folder)
         for source in sources:
             for label in (k for k, v in source.versions.items() if v != folder.versions[k]):
                 warn(
@@ -178,6 +183,7 @@ def _explaining_how_to_resume() -> Iterator[None]:
 
 
 def _write_summary_and_report(run: Run, report: bool, jobs: int = 1) -> Run:
+    write_methods(run._folder)
     if report:
         say(f"Wrote summary.csv, figures and {run.report(jobs=jobs)}")
     else:

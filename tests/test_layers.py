@@ -48,7 +48,7 @@ LAYERS = {
         "engine plots",
         "report",
         "paper",
-        "replay summaries destinations",
+        "replay summaries destinations handover",
         "run",
         "workflow",
         "solve",

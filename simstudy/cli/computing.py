@@ -17,11 +17,13 @@ def version(_: Namespace) -> None:
 
 
 def run(options: Namespace) -> None:
-    simstudy.run_study(simstudy.load_study("paper", *options.overrides))
+    simstudy.run_study(
+        simstudy.load_study("paper", *options.overrides, trust_code=options.trust_code)
+    )
 
 
 def plan(options: Namespace) -> None:
-    study = simstudy.load_study("paper", *options.overrides)
+    study = simstudy.load_study("paper", *options.overrides, trust_code=options.trust_code)
     conditions, replications, seconds, disk_bytes = simstudy.plan_study(study)
     show_study_notes(study.notes)
     show_frame(conditions.head(_MOST_LISTED))
@@ -44,6 +46,7 @@ def solve(options: Namespace) -> None:
     answers = simstudy.solve_n_pilot(
         "paper",
         *options.overrides,
+        trust_code=options.trust_code,
         estimator=parse_overrides([f"estimator={options.estimator}"])["estimator"],
         parameter=options.parameter,
         measure=parse_overrides([f"measure={options.measure}"])["measure"],

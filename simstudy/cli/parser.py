@@ -8,7 +8,7 @@ from simstudy.errors import unknown
 
 _KEYS = """keys:
   study          paper, headline, quick, claims, beyond, models, online, contamination,
-                 pilot_driven, or your own YAML file
+                 pilot_driven, your own YAML file, or the folder of a run to repeat
   replications   per condition            seed       1 by default
   estimators     [oem,'file.py:func']     redo       estimators to compute again
   out            runs/<study> by default  report     false skips figures and report
@@ -74,6 +74,9 @@ def _add_computing(commands: Commands) -> None:
     )
     for parser in (run, plan, solve):
         parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE")
+        parser.add_argument(
+            "--trust-code", action="store_true", help="with study=RUN, run the code that it names"
+        )
     solve.add_argument("--estimator", default="mlc_rr_firth", help="a name, or file.py:function")
     solve.add_argument(
         "--parameter", default="a", help="a (the default), d, b, or another of the model's"
@@ -214,6 +217,7 @@ def _add_questions(commands: Commands) -> None:
     )
     replay.add_argument("--replication", type=int, required=True, metavar="N", help="from 1")
     replay.add_argument("--export", metavar="FOLDER", help="write its data there as CSV files")
+    replay.add_argument("--trust-code", action="store_true", help="run code in the run's folder")
     replay.set_defaults(shows_tracebacks=True)
 
     for parser in (compare, table, plot, export, replay):

@@ -69,8 +69,8 @@ def report(options: Namespace) -> None:
 def check(options: Namespace) -> None:
     runs = expand(options.run)
     if options.out:
-        manifests = [open_run(run)._folder.manifest for run in runs]
-        inputs = [CLAIMS_FILE, *(file for each in manifests for file in each.input_files())]
+        folders = [open_run(run)._folder for run in runs]
+        inputs = [CLAIMS_FILE, *(file for x in folders for file in x.manifest.input_files(x.path))]
         for name in VERDICT_FILES:
             protect(Path(options.out) / name, inputs)
     verdicts = check_runs(*runs)
@@ -132,7 +132,7 @@ def export(options: Namespace) -> None:
 
 
 def replay(options: Namespace) -> None:
-    run = open_run(options.run)
+    run = open_run(options.run, trust_code=options.trust_code)
     export = _destination(options.export, run)
     found = run.replay(options.replication, export=export, **_where(options, run))
     parameters = [name for name in found if f"se_{name}" in found]

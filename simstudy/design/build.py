@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from simstudy.design.factors import (
     ABILITIES,
     ABILITY_FACTORS,
     FACTORS,
+    FILE_FACTORS,
     MODEL_FACTORS,
     ROUTINGS,
     SELECTIONS,
@@ -31,6 +33,8 @@ from simstudy.design.item_files import ItemFiles
 from simstudy.design.models import fitted_pilot_models
 from simstudy.design.study import StudyInputs
 from simstudy.errors import InputError, unknown
+from simstudy.files.paths import split_sheet
+from simstudy.user_code.copies import Copies
 from simstudy.user_code.entry import Entry, load_abilities, load_model, load_routing, load_selection
 from simstudy.user_code.sweeps import load_swept
 
@@ -52,6 +56,7 @@ class GridBuilder:
         self.models: dict[str, Entry] = {}
         self.selections: dict[str, Entry] = {}
         self.abilities: dict[str, Entry] = {}
+        self.item_files: dict[str, Copies] = {}
         self._sweep_notes: list[str] = []
         self._bank_files = BankFiles(self._locate, overrides)
         self._item_files = ItemFiles(self._locate, self._bank_files.banks)
@@ -84,19 +89,24 @@ class GridBuilder:
         return (*of_files, *dict.fromkeys(self._sweep_notes), *idle, *left_out)
 
     def build_all(self, config: Mapping[str, Any]) -> tuple[Grid, ...]:
-        """Return the main grid's parts, and those of each entry of ``also``."""
-        grids = self._build(config)
-        for extra in as_list(config["also"]):
+        """Return the main grid's parts, or those of ``grids``, and those of ``also``."""
+        grids = [] if config["grids"] else self._build(config)
+        for extra in (*as_list(config["grids"]), *as_list(config["also"])):
             if not isinstance(extra, Mapping):
-                raise InputError("each entry of also must be like {design: {bank: [1, 2]}}")
+                raise InputError("an entry of also or grids must be like {design: {bank: [1, 2]}}")
             changes = self._narrowed(flatten(extra, _GRID_KEYS))
             if changes is not None:
                 exclude = [*as_list(config["exclude"]), *as_list(changes.get("exclude", []))]
                 grids += self._build({**config, **changes, "exclude": exclude})
+        self._item_files.require_use()
         if not any(True for grid in grids for _ in grid.conditions()):
             if self._left_out:
                 cure = "choose one that fits every model, such as modular_ml"
                 raise InputError(f"no estimator is left to run; {cure}. {self.notes[-1]}")
+            if config["grids"] and not self._scenarios:
+                raise InputError(
+                    "no entry of grids has those levels; edit a copy of the study file"
+                )
             raise InputError("exclude leaves no condition to run; remove an entry from it")
         return tuple(grids)
 
@@ -171,7 +181,12 @@ class GridBuilder:
         checks |= dict.fromkeys(("pilot_file", "bank_covariance"), self._item_files.name)
         checks |= dict.fromkeys(ABILITY_FACTORS, self._abilities)
         check = (checks | dict.fromkeys(MODEL_FACTORS, self._model)).get(name, FACTORS[name].check)
-        return list(dict.fromkeys(checked(f"design.{name}", check, value) for value in values))
+        levels = [checked(f"design.{name}", check, value) for value in values]
+        for level, value in zip(levels, values, strict=True) if name in FILE_FACTORS else ():
+            with suppress(OSError):  # reading its items fails too, and says why
+                if level and (file := split_sheet(self._locate(str(value)))[0]).is_file():
+                    self.item_files[f"{name}={level}"] = Copies.read(level, {file.name: file})
+        return list(dict.fromkeys(levels))
 
     def _rule(self, rule: Any) -> Levels:
         if not isinstance(rule, Mapping) or not rule:

@@ -19,20 +19,24 @@ from simstudy.design.interpolation import interpolate
 from simstudy.design.schema import Config
 from simstudy.design.study_file import read_study_file
 from simstudy.errors import InputError, unknown
+from simstudy.files.paths import split_sheet
+from simstudy.user_code.copies import INPUTS
 
 # conf/ is inside the package in a wheel, and beside it in a checkout.
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 KEYS = [field.name for field in fields(Config)] + [f"design.{name}" for name in FACTORS]
+_PLAIN_KEYS = ("name", "out", "label")
+STORED_STUDY = "study.yaml"  # in a run's folder
 
 ConfigStore.instance().store(name="simstudy_schema", node=Config)
 
 
 def compose(
-    study: str, overrides: Mapping[str, Any], literal: Collection[str] = ()
+    study: str, overrides: Mapping[str, Any], literal: Collection[str] = (), trusted: bool = False
 ) -> tuple[dict[str, Any], list[str], list[Path]]:
     """Return the settings under flat keys such as ``design.j_op``, warnings, and the files read."""
-    settings, files = _load(study, [])
+    settings, files = _load(study, [], trusted)
     return *interpolate(settings | flatten(overrides), Path(study).stem, literal), files
 
 
@@ -51,15 +55,19 @@ def flatten(settings: Mapping[str, Any], valid: list[str] = KEYS) -> dict[str, A
     return flat
 
 
-def _load(study: str, files: list[Path]) -> tuple[dict[str, Any], list[Path]]:
+def _load(study: str, files: list[Path], trusted: bool) -> tuple[dict[str, Any], list[Path]]:
     """Return a study's settings. ``files`` are the study files that build on it."""
     shipped = _shipped_studies()
     if study in shipped:
         return copy.deepcopy(_compose_shipped(study)), files
     path = locate(study, files)
+    if study.lower() not in shipped and _is_a_run(path):
+        path /= STORED_STUDY
+        if not path.exists():
+            raise InputError(f"{study} has no {STORED_STUDY}; run its own command once more")
     if not os.path.isfile(path):  # noqa: PTH113, as Path raises for a name that is too long
         if study.lower() in shipped:
-            return _load(study.lower(), files)
+            return _load(study.lower(), files, trusted)
         if path.suffix or len(Path(study).parts) > 1:
             raise InputError(f"the study file {study!r} does not exist")
         raise unknown("study", study, shipped)
@@ -68,18 +76,43 @@ def _load(study: str, files: list[Path]) -> tuple[dict[str, Any], list[Path]]:
     own = read_study_file(path)
     _refuse_two_spellings(own, path)
     base = _base(own.pop("defaults", own.pop("study", "paper")), path)
-    settings, files = _load(base, [*files, path])
+    settings, files = _load(base, [*files, path], trusted)
     try:
-        return settings | {"name": path.stem, "supplement": False} | flatten(own), files
+        settings |= {"name": path.stem, "supplement": False} | flatten(own)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
+    if not trusted and any(map(_is_a_run, path.parents)) and _may_name_code(settings):
+        raise InputError(
+            f"{path} belongs to a run, and names code; read it and the files that it names, and "
+            "if you trust them, add --trust-code"
+        )
+    return settings, files
+
+
+def _is_a_run(folder: Path) -> bool:
+    return os.path.isfile(folder / "manifest.json") and any(  # noqa: PTH113
+        (folder / name).exists() for name in (STORED_STUDY, "blocks")
+    )
+
+
+def _may_name_code(value: Any) -> bool:
+    """Whether any text could be ``file.py:function``, or could become it through a reference."""
+    if isinstance(value, Mapping):
+        return any(_may_name_code(each) for key, each in value.items() if key not in _PLAIN_KEYS)
+    if isinstance(value, list | tuple | set):
+        return any(map(_may_name_code, value))
+    return ":" in str(value) or "${" in str(value)
 
 
 def locate(name: str, study_files: list[Path]) -> Path:
     """Return a file's path, taken from the current folder or else from a study file's."""
     path = as_path(name)
-    places = [folder / path for folder in (Path.cwd(), *(file.parent for file in study_files))]
-    return next((place for place in places if os.path.exists(place)), places[0]).resolve()  # noqa: PTH110
+    folders = [Path.cwd(), *(file.parent for file in study_files)]
+    if path.parts[:1] == (INPUTS,):  # a run's own copies go before any others
+        folders.sort(key=lambda folder: not _is_a_run(folder))
+    places = [folder / path for folder in folders]
+    found = (place for place in places if os.path.exists(split_sheet(place)[0]))  # noqa: PTH110
+    return next(found, places[0]).resolve()
 
 
 def as_path(name: str | os.PathLike[str]) -> Path:

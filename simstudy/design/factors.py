@@ -236,6 +236,7 @@ USER_FACTORS = {
     "selections": ("selection",),
     "abilities": ABILITY_FACTORS,
 }
+FILE_FACTORS = ("bank_file", "bank_covariance", "pilot_file")
 FROM_THE_FILE = "file"  # the level of a factor that a file of items settles
 
 

@@ -23,6 +23,7 @@ class ItemFiles:
 
     def __init__(self, locate: Callable[[str], Path], banks: dict[str, BankFile]) -> None:
         self._locate, self._banks, self._paths = locate, banks, dict[str, Path]()
+        self._used, self._unused = set[str](), set[str]()  # files of covariances
         self.notes: list[str] = []
 
     def name(self, level: Any) -> str:
@@ -54,6 +55,11 @@ class ItemFiles:
             part["pilot_items"] = [len(pool.items)]
             yield part | {"pilot_model": [FROM_THE_FILE]} if pool.models else part
 
+    def require_use(self) -> None:
+        """Refuse a covariance that no grid has used."""
+        if self._unused - self._used:
+            raise InputError("design.bank_covariance is used only with design.n_op=file")
+
     def _read_pool(self, name: str, scale: float) -> BankFile:
         if (key := pool_key(name, scale)) not in self._banks:
             try:
@@ -71,9 +77,9 @@ class ItemFiles:
         """With ``n_op=file``, the bank file is an estimate, whose uncertainty is given."""
         covariances = levels.get("bank_covariance", [""])
         if FROM_THE_FILE not in levels["n_op"]:
-            if any(covariances):
-                raise InputError("design.bank_covariance is used only with design.n_op=file")
+            self._unused.update(filter(None, covariances))
             return
+        self._used.update(covariances)
         (name,), (scale,) = levels.get("bank_file", [""]), levels.get("bank_scale", [1.0])[:1]
         if not name:
             raise InputError("design.n_op=file takes the bank from a file; add design.bank_file")

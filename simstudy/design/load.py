@@ -10,28 +10,35 @@ from typing import Any
 import joblib
 
 from simstudy.design.build import GridBuilder
+from simstudy.design.command import describe_command
 from simstudy.design.config import as_path, compose, flatten, locate
 from simstudy.design.factors import as_list, checked, choice, truth, whole
 from simstudy.design.overrides import MOST_LEVELS, parse_overrides
 from simstudy.design.study import Shard, Study
 from simstudy.errors import InputError, unknown
-from simstudy.output import as_command
 from simstudy.text import as_unicode
 from simstudy.user_code.entry import Entry, load_measures
 from simstudy.user_code.r.session import closing_r
 
 
 @closing_r()
-def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **settings: Any) -> Study:
+def load_study(
+    study: str | os.PathLike[str] = "paper",
+    *overrides: str,
+    trust_code: bool = False,
+    **settings: Any,
+) -> Study:
     """Define a study, as changes to one of ours or to a study file.
 
     Parameters
     ----------
     study : str or path, default "paper"
         One of ``paper``, ``headline``, ``quick``, ``claims``, ``beyond``, ``models``, ``online``,
-        ``contamination`` and ``pilot_driven``, in any letter case, or a YAML file.
+        ``contamination`` and ``pilot_driven``, in any letter case; a YAML file; or a run's folder.
     *overrides : str
         Changes of the form ``key=value``, as on the command line.
+    trust_code : bool, default False
+        Whether a study file in a run's folder may name code, which loading it runs.
     **settings
         The same keys with Python values, which take precedence over ``overrides``. Estimators and
         routing rules may be functions. ``out`` and ``name`` may refer to keys, as in ``${seed}``.
@@ -56,7 +63,7 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
     study = _study_name(given.pop("study", study))
     given = {key: _bounded(key, value) for key, value in flatten(given).items()}
     in_python = flatten({key: settings[key] for key in settings if key != "study"}).keys()
-    config, warnings, files = compose(study, given, literal=in_python - {"out", "name"})
+    config, warnings, files = compose(study, given, in_python - {"out", "name"}, trust_code)
     builder = GridBuilder({key: config[key] for key in given}, files)
     grids = builder.build_all(config)
     seed = checked("seed", whole(0, 2**128), config["seed"])
@@ -80,7 +87,8 @@ def load_study(study: str | os.PathLike[str] = "paper", *overrides: str, **setti
         jobs=_jobs(config["jobs"]),
         backend=backend,
         scheduler=config["scheduler"],
-        command=as_unicode(_command(study, overrides, settings)),
+        command=as_unicode(describe_command(study, overrides, settings, given.values())),
+        item_files=builder.item_files,
         **{key: checked(key, truth, config[key]) for key in ("report", "supplement", "check")},
     )
 
@@ -131,12 +139,3 @@ def _folder(out: Any, name: str, shard: Shard) -> Path:
     if not isinstance(out, str | os.PathLike) or not str(out):
         raise InputError(f"out must be a folder, such as out=runs/mine, not {out!r}")
     return as_path(out).absolute()
-
-
-def _command(study: str, overrides: tuple[str, ...], settings: Mapping[str, Any]) -> str:
-    """Return how the study was asked for, which the manifest records."""
-    if not settings:
-        others = (override for override in overrides if not override.startswith("study="))
-        return as_command(["simstudy", "run", f"study={study}", *others])
-    arguments = [*map(repr, (study, *overrides)), *(f"{k}={v!r}" for k, v in settings.items())]
-    return re.sub(r" at 0x\w+", "", f"simstudy.load_study({', '.join(arguments)})")

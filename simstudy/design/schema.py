@@ -16,6 +16,7 @@ class Config:
     seed: int = 1
     exclude: list[Any] = field(default_factory=list)  # combinations of levels to leave out
     also: list[Any] = field(default_factory=list)  # further grids, as changes to this one
+    grids: list[Any] = field(default_factory=list)  # as also, but in place of this one
     redo: list[str] = field(default_factory=list)  # estimators whose stored rows are replaced
 
     # Where and how

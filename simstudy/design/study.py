@@ -15,6 +15,7 @@ from estimators.models.two_pl import TWO_PL
 from estimators.scoring.bank import Bank
 from simstudy.design.factors import USER_FACTORS
 from simstudy.design.grid import Grid, RequestedCounts, Scenario, count_conditions, requested_by
+from simstudy.user_code.copies import Copies
 from simstudy.user_code.entry import Entry
 
 # The kinds of function that a study names, as fields of StudyInputs and of a manifest.
@@ -135,6 +136,7 @@ class Study:
     notes: tuple[str, ...] = ()  # how files were read, and which estimators are left out where
     parameters: tuple[str, ...] = ()  # that the summary adds
     measures: Mapping[str, Entry] = field(default_factory=dict)  # that the summary adds
+    item_files: Mapping[str, Copies] = field(default_factory=dict)  # by "factor=level"
 
     @cached_property
     def requested(self) -> RequestedCounts:

@@ -48,6 +48,29 @@ def read_study_file(path: Path) -> dict[str, Any]:
     return {str(key): value for key, value in content.items()}
 
 
+def as_yaml(settings: dict[str, Any]) -> str:
+    """Return the text of a study file that gives these settings."""
+    return yaml.dump(
+        settings,
+        None,
+        _Dumper,
+        default_flow_style=None,
+        allow_unicode=True,
+        sort_keys=False,
+        width=100,
+    )
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_text(self, text: str) -> yaml.Node:
+        """Quote what would be read as a number, and escape what would be read as a reference."""
+        style = "'" if re.fullmatch(f"{_INTEGER}|{_FLOAT}", text) else None
+        return self.represent_scalar(_TAG + "str", re.sub(r"(\\*)\$\{", r"\1\1\\${", text), style)
+
+
 class _Loader(yaml.SafeLoader):
     def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
         """Return the type of a value that has no tag."""
@@ -104,4 +127,6 @@ def _construct_integer(loader: yaml.SafeLoader, node: Any) -> int:
     return int(text, 0 if re.match(r"[-+]?0[xob]", text) else 10)
 
 
+_Dumper.add_multi_representer(str, _Dumper.represent_text)
+_Dumper.add_representer(str, _Dumper.represent_text)
 _Loader.add_constructor(_TAG + "int", _construct_integer)

@@ -12,7 +12,7 @@ from simstudy.design.truth import ItemTruth, true_pool
 from simstudy.errors import InputError
 from simstudy.output import write_atomically
 from simstudy.store.packages import PackageVersions
-from simstudy.user_code.changes import has_changed
+from simstudy.user_code.changes import find_again, has_changed
 from simstudy.user_code.entry import Entry
 from simstudy.user_code.r.function import RFunction
 
@@ -48,6 +48,7 @@ class Manifest:
     # What the last study added to the summary. No stored number depends on them.
     parameters: list[str] = field(default_factory=list)
     measures: dict[str, Record] = field(default_factory=dict)
+    item_files: dict[str, Record] = field(default_factory=dict)  # their copies, by "factor=level"
 
     @classmethod
     def of(cls, study: Study) -> "Manifest":
@@ -60,7 +61,11 @@ class Manifest:
             name=study.name,
             seed=inputs.seed,
             grids=list(study.grids),
-            banks={name: bank._asdict() for name, bank in inputs.banks.items()},
+            banks={
+                name: bank._replace(path=Path(bank.path).name)._asdict()
+                for name, bank in inputs.banks.items()
+            },
+            item_files={key: each.as_record(study.out) for key, each in study.item_files.items()},
             commands=[study.command],
             shards=[list(study.shard)],
             supplement=study.supplement,
@@ -146,10 +151,21 @@ class Manifest:
             return list(map(ItemTruth.from_record, self.truths[scenario.id]))
         return true_pool(self.bare_inputs(), scenario)
 
-    def input_files(self) -> list[Path]:
-        """Return the bank files and the source files from which the run was computed."""
-        sources = [Path(path) for _, record in self.records() for path in record.get("files", {})]
-        return sources + [Path(bank["path"]) for bank in self.banks.values()]
+    def input_files(self, folder: Path) -> list[Path]:
+        """Return the files from which the run was computed, and the folder's copies of them."""
+        records = [*self.item_files.values(), *(x for _, x in self.records())]
+        found = [find_again(file, x, folder) for x in records for file in x.get("files", {})]
+        earlier = [Path(bank["path"]) for bank in self.banks.values()]  # which had no copies
+        return [
+            *found,
+            *(folder / x for x in self.stored_files()),
+            *filter(Path.is_absolute, earlier),
+        ]
+
+    def stored_files(self) -> dict[str, str]:
+        """Return the digest of each copy that the folder should hold, by its path there."""
+        records = [*self.item_files.values(), *(record for _, record in self.records())]
+        return {k: x for each in records if "origins" in each for k, x in each["files"].items()}
 
     def bare_inputs(self) -> StudyInputs:
         """Return the seed and the bank files, without loading any user function."""
@@ -194,7 +210,7 @@ class Manifest:
 
     def joined(self, new: "Manifest", redo: tuple[str, ...] = ()) -> "Manifest":
         """Return a manifest of all that either was asked for. They must have no conflict."""
-        estimators = self.estimators | new.estimators
+        estimators = _renewed(self.estimators, new.estimators)
         for label in self.estimators.keys() & new.estimators.keys():
             # A new version outdates the stored rows. To redo the same version, a counter rises.
             redone = max(self.estimators[label]["redone"], new.estimators[label]["redone"])
@@ -207,12 +223,16 @@ class Manifest:
             replace(grid, estimators={k: draws.get(k, v) for k, v in grid.estimators.items()})
             for grid in self.grids
         ]
+        records: dict[str, Any] = {
+            kind: _renewed(getattr(self, kind), getattr(new, kind))
+            for kind in (*USER_FACTORS, "item_files")
+        }
         return replace(
             new,
             grids=_union(grids, new.grids),
             estimators=estimators,
             banks=self.banks | new.banks,
-            **{kind: getattr(self, kind) | getattr(new, kind) for kind in USER_FACTORS},
+            **records,
             truths=self.truths | new.truths,
             commands=_union(self.commands, new.commands),
             shards=_union(self.shards, new.shards),
@@ -226,17 +246,29 @@ def _record(entry: Entry, study: Study) -> Record:
         survives_json = json.loads(json.dumps(entry.kwargs)) == entry.kwargs
     except (TypeError, ValueError):
         survives_json = False
-    return {
-        "source": entry.source,
+    copied = entry.copies.as_record(study.out) if entry.copies else {"files": {}}
+    if entry.copies and not entry.is_installed:
+        source = f"{copied['source']}:{entry.source.rpartition(':')[2]}"
+    else:
+        source = entry.source
+    return copied | {
+        "source": source,
         "kwargs": entry.kwargs if survives_json else None,
-        "files": entry.files,
-        "folder": str(study.out) if entry.files else None,  # to find them after a move
         "version": entry.version,
         "uses_draws": entry.uses_draws,
         "redone": 0,
         **({"base": entry.base, "options": entry.options} if entry.base else {}),
         **(entry.code.as_record() if isinstance(entry.code, RFunction) else {}),
     }
+
+
+def _renewed(old: dict[str, Record], new: dict[str, Record]) -> dict[str, Record]:
+    """Return the new records beside the others. One from the run's own copies keeps its origins."""
+    records = old | new
+    for label in old.keys() & new.keys():
+        if old[label]["source"] == new[label]["source"] and new[label].get("origins") == {}:
+            records[label] = new[label] | {"origins": old[label].get("origins", {})}
+    return records
 
 
 def _union(old: list[Any], new: list[Any]) -> list[Any]:

@@ -18,7 +18,7 @@ from simstudy.summarise.selection import KEYS, Where, normalised, select_keys
 from simstudy.summarise.summary import summary_columns
 from simstudy.terminal import warn
 from simstudy.user_code.entry import Entry, load_measures, load_model
-from simstudy.user_code.recorded import current_source
+from simstudy.user_code.recorded import can_be_loaded, current_entry
 
 
 class Additions:
@@ -154,7 +154,7 @@ class Additions:
     def _recorded_measure(self, label: str, record: Record) -> Entry:
         if self._study:
             return self._study.measures[label]
-        if not _can_be_loaded(record):
+        if not can_be_loaded(record):
             raise InputError(f"the run could not record the function {label}; pass it again")
         if not self._trusted:
             raise InputError(
@@ -166,7 +166,7 @@ class Additions:
     def _models(self) -> Mapping[str, Entry]:
         records = self._folder.manifest.models if self._trusted else {}
         loaded = {
-            k: load_model(self._as_entry(k, r)) for k, r in records.items() if _can_be_loaded(r)
+            k: load_model(self._as_entry(k, r)) for k, r in records.items() if can_be_loaded(r)
         }
         return loaded | dict(self._study.inputs.models if self._study else {})
 
@@ -179,14 +179,9 @@ class Additions:
         return stored_extras(self._folder, {})
 
     def _as_entry(self, label: str, record: Record) -> dict[str, Any]:
-        source = current_source(record, self._folder.path)
-        return {"function": source, "label": label, "kwargs": record["kwargs"]}
+        return current_entry(label, record, self._folder.path)
 
 
 def _is_a_name(entry: Entry) -> bool:
     """Whether a measure was given by its name alone. A function has a version."""
     return not entry.version
-
-
-def _can_be_loaded(record: Record) -> bool:
-    return not record["source"].startswith("<") and record["kwargs"] is not None

@@ -9,20 +9,29 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from simstudy.user_code.origins import find_origin
+
 
 def file_digest(path: str | Path) -> str:
+    return content_digest(Path(path).read_bytes())
+
+
+def content_digest(content: bytes) -> str:
     """Return a checksum that is the same under either kind of line ending."""
-    return hashlib.sha256(Path(path).read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
-def find_again(path: str, record: Mapping[str, Any], folder: Path) -> Path:
-    """Return a file's recorded path or, if that is gone, its path had it moved with the run."""
-    if Path(path).exists():
-        return Path(path)
+def find_again(file: str, record: Mapping[str, Any], folder: Path) -> Path:
+    """Return where one of a record's files is now: the original, or else the run's copy."""
+    if "origins" in record:
+        return find_origin(record["origins"].get(file, ()), folder) or folder / file
+    # Earlier runs have no copies, and recorded the paths of the file and of their own folder.
+    if Path(file).exists():
+        return Path(file)
     try:
-        return Path(os.path.normpath(folder / os.path.relpath(path, record["folder"])))
+        return Path(os.path.normpath(folder / os.path.relpath(file, record["folder"])))
     except ValueError:  # on another drive
-        return Path(path)
+        return Path(file)
 
 
 def has_changed(record: Mapping[str, Any], folder: Path) -> bool:

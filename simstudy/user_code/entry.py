@@ -7,7 +7,7 @@ import importlib.util
 import inspect
 import re
 import traceback
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -33,11 +33,11 @@ from simstudy.design.factors import (
 )
 from simstudy.design.grid import MOMENTS_LABEL
 from simstudy.errors import InputError, unknown
-from simstudy.user_code.changes import file_digest
+from simstudy.user_code.copies import Copies
 from simstudy.user_code.fingerprint import fingerprint, is_installed
 from simstudy.user_code.r.function import TIMEOUT, RFunction
 from simstudy.user_code.r.sources import RSources, is_in_r
-from simstudy.user_code.sources import Sources
+from simstudy.user_code.sources import Sources, names_a_module
 
 _FREE_RULES = ("sequential", "pilot_driven")  # like FREE_LABELS, as users' rules may have them
 
@@ -54,7 +54,7 @@ class Entry:
     version: str = ""  # changes with the source code and the keyword arguments
     capabilities: Capabilities = field(default_factory=Capabilities)
     code: Sources | Callable[..., Any] | None = None
-    files: Mapping[str, str] = field(default_factory=dict)  # each source file's digest
+    copies: Copies | None = None  # of its source files
     is_sequential: bool = False  # of a routing rule
     base: str = ""  # of one level of a swept estimator: the label that all its levels share
     options: Mapping[str, Any] = field(default_factory=dict)  # and the levels of the swept kwargs
@@ -66,6 +66,11 @@ class Entry:
     @property
     def is_built_in(self) -> bool:
         return self.source in BUILT_IN
+
+    @property
+    def is_installed(self) -> bool:
+        """Whether it is a function of an installed package, which workers import for themselves."""
+        return self.code is None and self.copies is not None
 
     @property
     def is_in_r(self) -> bool:
@@ -179,7 +184,7 @@ def load_measures(entries: Any, locate: Locate = _from_here) -> dict[str, Entry]
     measures: dict[str, Entry] = {}
     for entry in as_list(entries):
         if isinstance(entry, str) and (
-            entry.startswith("extra_") or not re.search(r":|\.py$", entry)
+            entry.startswith("extra_") or not re.search(r":|\.py$|^<", entry)
         ):
             loaded = Entry(entry, entry)
         else:
@@ -212,6 +217,11 @@ def _load(entry: Any, locate: Locate, kind: str, built_in: list[str]) -> Entry:
     if function in built_in and function not in BUILT_IN:
         raise InputError(f"{function} takes no label or keyword arguments")
     if not callable(function) and ":" not in str(function) and function not in built_in:
+        if re.fullmatch("<.*>", str(function)):
+            raise InputError(
+                f"{function} was a Python object, which a run cannot store; put it in a file, and "
+                "name that in its place, as in 'file.py:function'"
+            )
         if str(function).endswith((".py", ".R", ".r")):
             raise InputError(f"name the function too, as in '{function}:my_function'")
         raise _unknown(kind, function, built_in)
@@ -239,22 +249,23 @@ def _describe(function: Any, kwargs: dict[str, Any], locate: Locate) -> Entry:
     where, _, name = str(function).rpartition(":")
     if not where:
         return Entry(name, name, kwargs, fingerprint((name, sorted(kwargs.items()))))
-    if where.endswith(".py") or not re.fullmatch(r"[\w.]+", where):
+    if not names_a_module(where, locate(where)):
         path = _existing(where, locate)
         sources = Sources.collect(path.parent, path.stem.replace(".", "_"), path)
         entry = Entry(name, f"{path}:{name}", kwargs, code=sources)
     else:
         sources, travels = _read_module(where, locate)
-        entry = Entry(name, f"{where}:{name}", kwargs, code=sources if travels else None)
+        entry = Entry(name, f"{sources.main}:{name}", kwargs, code=sources if travels else None)
     entry.load()  # which shows what else of the user's it imports
-    return _with_files(entry, sources.watched())
+    return _with_files(entry, Path(entry.source.rpartition(":")[0]).name, sources.watched())
 
 
 def _describe_r(function: str, kwargs: dict[str, Any], timeout: Any, locate: Locate) -> Entry:
     where, _, name = function.rpartition(":")
     path, seconds = _existing(where, locate), checked("timeout", number(0.01, 10**6), timeout)
     code = RFunction(RSources.collect(path), name, seconds).described(kwargs)
-    return _with_files(Entry(name, f"{path}:{name}", kwargs, code=code), code.sources.paths)
+    places = code.sources.places
+    return _with_files(Entry(name, f"{path}:{name}", kwargs, code=code), next(iter(places)), places)
 
 
 def _existing(name: str, locate: Locate) -> Path:
@@ -263,16 +274,20 @@ def _existing(name: str, locate: Locate) -> Path:
     return path
 
 
-def _with_files(entry: Entry, paths: Iterable[str]) -> Entry:
-    files = {path: file_digest(path) for path in paths}
-    version = fingerprint((sorted(files.values()), entry.label, sorted(entry.kwargs.items())))
-    return replace(entry, version=version, files=files)
+def _with_files(entry: Entry, main: str, files: Mapping[str, Path]) -> Entry:
+    copies = Copies.read(main, files)
+    digests = sorted(copies.digests.values())
+    version = fingerprint((digests, entry.label, sorted(entry.kwargs.items())))
+    if entry.code is None:  # it is installed, so nothing is stored and only its module is watched
+        copies = Copies.read(main, dict(list(files.items())[:1]))
+    return replace(entry, version=version, copies=copies)
 
 
-def _read_module(module: str, locate: Locate) -> tuple[Sources, bool]:
+def _read_module(where: str, locate: Locate) -> tuple[Sources, bool]:
     """The user's own modules travel to the workers. Installed ones are imported there."""
+    module, folder = Path(where).name, Path(where).parent
     top = module.partition(".")[0]
-    nearby = [str(locate(top).parent), str(locate(f"{top}.py").parent)]
+    nearby = [str(locate(str(folder / name)).parent) for name in (top, f"{top}.py")]
     spec = importlib.machinery.PathFinder.find_spec(top, nearby)
     if spec is None or spec.origin is None:
         spec = importlib.util.find_spec(top) or spec

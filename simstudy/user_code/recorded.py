@@ -1,16 +1,27 @@
 """Which code a stored run's record of a user function names, found without running it."""
 
 import importlib.machinery
-import re
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from simstudy.user_code.changes import find_again
+from simstudy.user_code.copies import INPUTS
 from simstudy.user_code.r.sources import RSources, is_in_r
-from simstudy.user_code.sources import Sources
+from simstudy.user_code.sources import Sources, names_a_module
+
+
+def can_be_loaded(record: Mapping[str, Any]) -> bool:
+    """Whether the run could record the function and its kwargs, which may have been objects."""
+    return not record["source"].startswith("<") and record["kwargs"] is not None
+
+
+def current_entry(label: str, record: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Return a record as an entry of a study."""
+    entry = {"function": current_source(record, folder), "label": label, "kwargs": record["kwargs"]}
+    return entry | ({"timeout": record["timeout"]} if "timeout" in record else {})
 
 
 def current_source(record: Mapping[str, Any], folder: Path) -> str:
@@ -18,6 +29,10 @@ def current_source(record: Mapping[str, Any], folder: Path) -> str:
     where, _, name = record["source"].rpartition(":")
     if where in record.get("files", {}):
         return f"{find_again(where, record, folder)}:{name}"
+    if where.startswith(f"{INPUTS}/"):  # a module, whose own file comes first
+        first = next(iter(record["files"]))
+        root = find_again(first, record, folder).parents[len(PurePosixPath(first).parts) - 3]
+        return f"{root / PurePosixPath(where).name}:{name}"
     return record["source"]
 
 
@@ -26,21 +41,21 @@ def files_run_by(record: Mapping[str, Any], folder: Path) -> list[str]:
 
     The imports are read afresh, since the files may have changed since they were recorded.
     """
-    where = current_source(record, folder).rpartition(":")[0]
-    if not where:
+    source = current_source(record, folder)
+    if not (where := source.rpartition(":")[0]):
         return []
     files = [str(find_again(path, record, folder)) for path in record.get("files", {})]
-    is_module = not where.endswith((".py", ".R", ".r")) and re.fullmatch(r"[\w.]+", where)
     path = Path(where).expanduser().resolve()
+    is_module, module = not is_in_r(source) and names_a_module(where, path), Path(where).name
     with suppress(OSError, SyntaxError, ValueError):  # loading then fails too, and says why
-        if is_in_r(record["source"]):
+        if is_in_r(source):
             files += RSources.collect(path).paths
         elif not is_module:
             files += Sources.collect(path.parent, path.stem.replace(".", "_"), path).paths
         elif spec := importlib.machinery.PathFinder.find_spec(
-            where.partition(".")[0], [str(Path.cwd()), *sys.path]
+            module.partition(".")[0], [str(path.parent), *sys.path]
         ):
             place = next(iter(spec.submodule_search_locations or [str(spec.origin)]))
-            files += Sources.collect(Path(place).parent, where).paths
+            files += Sources.collect(Path(place).parent, module).paths
     first = f"the module {where}" if is_module else str(path)
     return list(dict.fromkeys([first, *(file for file in files if Path(file).is_file())]))

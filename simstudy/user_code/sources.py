@@ -13,6 +13,7 @@ import importlib.abc
 import importlib.machinery
 import importlib.util
 import linecache
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -25,6 +26,16 @@ import estimators
 from simstudy.user_code.fingerprint import is_installed
 
 _OURS = Path(estimators.__file__).resolve().parent
+
+
+def names_a_module(where: str, path: Path) -> bool:
+    """Whether an entry names ``package.module`` or ``folder/package.module``, and not a file."""
+    if where.endswith(".py") or not re.fullmatch(r"[\w.]+", name := Path(where).name):
+        return False
+    top = path.with_name(name.partition(".")[0] or name)
+    return where == name or (
+        not path.is_file() and (top.is_dir() or top.with_suffix(".py").is_file())
+    )
 
 
 class File(NamedTuple):
@@ -57,16 +68,24 @@ class Sources:
     def paths(self) -> list[str]:
         return [file.path for file in self.files.values()]
 
-    def watched(self) -> list[str]:
-        """Return these files, and others of the user's that they reached through ``sys.path``."""
-        files = list(self.files.values())
-        for name in {other for own in self.files for other in _imports(own, self.files[own])}:
+    def watched(self) -> dict[str, Path]:
+        """Return these files, and others of the user's that they reached through ``sys.path``.
+
+        Each is under its place in a folder from which all could be imported. The main one is first.
+        """
+        files = [(self.main, self.files[self.main])] if self.main in self.files else []
+        files += self.files.items()
+        for name in sorted({x for own in self.files for x in _imports(own, self.files[own])}):
             top = name.partition(".")[0]
             module = None if top in self.files else sys.modules.get(top)
             if module and getattr(module, "__file__", None) and not is_installed(module):
                 place = getattr(module, "__path__", [module.__file__])[0]
-                files += Sources.collect(Path(place).parent, name).files.values()
-        return sorted({file.path for file in files if Path(file.path).is_file()})
+                files += Sources.collect(Path(place).parent, name).files.items()
+        return {
+            "/".join(path.parts[-1 - name.count(".") - file.is_package :]): path
+            for name, file in files
+            if (path := Path(file.path)).is_file()
+        }
 
     @property
     def digest(self) -> str:

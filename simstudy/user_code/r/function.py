@@ -132,7 +132,10 @@ def _capabilities(attributes: dict[str, Any]) -> Capabilities:
     known = [*_SWITCHES, "models", "bank_uncertainty"]
     for name in attributes.keys() - set(known):
         raise unknown("attribute of an R estimator:", name, known)
-    keywords = {k: bool(x[0] == 1) if k in _SWITCHES else x[0] for k, x in attributes.items()}
+    keywords: dict[str, Any] = {
+        k: bool(x[0] == 1) if k in _SWITCHES else x[0] for k, x in attributes.items()
+    }
+    keywords["models"] = attributes.get("models", "2pl")
     joint = keywords.pop("joint", False)
-    marked = declare(**keywords | {"models": attributes.get("models", "2pl")})(lambda: None)
+    marked = declare(**keywords)(lambda: None)
     return marked.capabilities._replace(joint=joint)  # type: ignore[attr-defined]

@@ -1,6 +1,7 @@
 """A user's R file and the files that it sources, as one value that travels to the workers."""
 
 import hashlib
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,25 +20,31 @@ def is_in_r(function: object) -> bool:
 @dataclass(frozen=True)
 class RSources:
     texts: Mapping[str, str]  # by the name that source() is given; the main file is first
-    paths: tuple[str, ...]
-    root: str  # the highest folder from which one of those names was found
+    places: Mapping[str, Path]  # each file, under its place in a folder that holds them all
 
     @classmethod
     def collect(cls, main: Path) -> "RSources":
         """Follow ``source("name")``, from the file's folder or the nearest above that has it."""
-        texts, paths, root, waiting = {}, [], main.parent, [(main.name, main)]
+        texts, paths, starts, waiting = {}, [], [], [(main.name, main)]
         while waiting:
             name, path = waiting.pop()
             if name in texts:
                 continue
             texts[name] = _read(path)
-            paths.append(str(path))
+            paths.append((name, path))
             for other in _SOURCED.findall(texts[name]):
                 folders = (f for f in (path.parent, *main.parents) if (f / other).is_file())
                 if folder := next(folders, None):
-                    root = folder if root.is_relative_to(folder) else root
-                    waiting.append((other, (folder / other).resolve()))
-        return cls(texts, tuple(paths), str(root))
+                    starts.append(folder)
+                    waiting.append((other, Path(os.path.normpath(folder / other))))
+        near = [path for name, path in paths if not Path(name).anchor]
+        root = os.path.commonpath([*starts, *(path.parent for path in near)])
+        places = {p.relative_to(root).as_posix() if p in near else p.name: p for _, p in paths}
+        return cls(texts, places)
+
+    @property
+    def paths(self) -> list[str]:
+        return list(map(str, self.places.values()))
 
     @cached_property
     def digest(self) -> str:

@@ -1,0 +1,197 @@
+"""A run's methods in ADEMP form: aims, data, estimands, methods and performance measures."""
+
+import inspect
+import math
+import re
+from collections.abc import Iterator
+
+from estimators.catalogue import BUILT_IN
+from estimators.contract import capabilities_of
+from estimators.methods.loo import SUFFIX
+from simstudy.design.factors import USER_FACTORS
+from simstudy.design.grid import count_conditions
+from simstudy.design.truth import parameter_names
+from simstudy.handover.mechanisms import (
+    SCORING,
+    code,
+    describe_mechanisms,
+    levels,
+    listed,
+    paragraph,
+    varied,
+)
+from simstudy.store.folder import Folder
+from simstudy.store.gaps import count, missing
+from simstudy.store.manifest import Record
+from simstudy.user_code.recorded import can_be_loaded
+
+_PAPER = "Jewsbury & Nydick"
+_REFERENCES = (
+    "Jewsbury, P. A., & Nydick, S. W. *Analytically corrected Bayesian modularization for local "
+    "item calibration*.",
+    "Morris, T. P., White, I. R., & Crowther, M. J. (2019). Using simulation studies to evaluate "
+    "statistical methods. *Statistics in Medicine*, 38, 2074-2102.",
+)
+# How a variant differs from the rest of its family, by a part of its name.
+_VARIANTS = {
+    "_individual": "each examinee's own error variance",
+    "ffmle_mean": "the mean error variance",
+    "mlc_rr": "pooling by Rubin's rules",
+    "mlc_mn": "pooling as a mixture of normals",
+    "mlc_ec": "pooling by one normal draw from each fit",
+    "_firth": "Firth's penalty",
+    "_uncorrected": "the correction left out",
+}
+
+
+def describe_methods(folder: Folder) -> str:
+    """Return the document in Markdown. All that it says is read from the run."""
+    sections = {
+        "Aims": _aims,
+        "Data-generating mechanisms": _design,
+        "Estimands": _estimands,
+        "Methods": _methods,
+        "Performance measures": _measures,
+        "Software": _software,
+        "References": _references,
+    }
+    parts = [
+        f"# Methods of the study {code(folder.manifest.name)}",
+        "This description follows the ADEMP structure of Morris, White and Crowther (2019).",
+    ]
+    for heading, paragraphs in sections.items():
+        parts += [f"## {heading}", *paragraphs(folder)]
+    return "\n\n".join(parts) + "\n"
+
+
+def _aims(folder: Folder) -> Iterator[str]:
+    n, factors = len(folder.manifest.estimators), varied(folder)
+    what = f"compared how well {n} estimators" if n > 1 else "measured how well one estimator"
+    how = f", and how that depends on {listed(factors, 'and')}" if factors else ""
+    yield f"The study {what} recovered the parameters of pilot items{how}."
+
+
+def _design(folder: Folder) -> Iterator[str]:
+    sizes = sorted({n for counts in folder.requested.values() for n in counts.values()})
+    conditions = count_conditions(folder.requested)
+    yield (
+        f"There {'was one condition' if conditions == 1 else f'were {conditions:,} conditions'}, "
+        f"with {listed(sizes)} replications each, from the seed {folder.manifest.seed}. Within a "
+        "replication, all estimators analysed the same data."
+    )
+    if lacking := count(missing(folder, folder.requested)):
+        yield f"**The run is incomplete.** This folder lacks {lacking:,} replications."
+    if factors := varied(folder):
+        yield "\n".join(f"- {code(x)}: {listed(levels(folder, x), 'and')}" for x in factors)
+    if len(folder.manifest.grids) > 1 or folder.manifest.grids[0].exclude:
+        yield "`study.yaml` lists which levels were combined, and with which estimators."
+    yield from describe_mechanisms(folder)
+    for kind in USER_FACTORS:
+        if records := folder.manifest.records(kind):
+            lines = (f"- {code(label)}: {_own(record)}" for label, record in records)
+            yield f"**The study's own {kind}.**\n\n" + "\n".join(lines)
+
+
+def _estimands(folder: Folder) -> Iterator[str]:
+    pools = [folder.pool(scenario) for scenario in folder.requested]
+    names = [*parameter_names(item for pool in pools for item in pool), *folder.manifest.parameters]
+    yield (
+        f"The estimands were the pilot items' true {listed(list(dict.fromkeys(names)), 'and')}, "
+        "on the scale on which abilities were generated."
+    )
+    if any(math.isnan(x) for pool in pools for item in pool for x in item.parameters.values()):
+        yield "A fitted parameter that the generating model lacks had no true value."
+    if any(len(pool) > 1 for pool in pools):
+        yield "Measures pool the sound items of a pool, and `summary_items.csv` has each apart."
+
+
+def _methods(folder: Folder) -> Iterator[str]:
+    records = folder.manifest.estimators
+    yield "\n".join(f"- {code(label)}: {_estimator(record)}" for label, record in records.items())
+    settings = [paragraph(folder, SCORING)]
+    if draws := levels(folder, "s"):
+        settings.append(f"Estimators that draw banks and abilities used S = {listed(draws)} draws.")
+    built_in = (BUILT_IN[x["source"]] for x in records.values() if x["source"] in BUILT_IN)
+    if any(capabilities_of(function).corrects for function in built_in):
+        caps = listed(levels(folder, "cap"))
+        settings.append(f"The correction for attenuation expanded by a factor of at most {caps}.")
+    yield " ".join(settings)
+
+
+def _measures(folder: Folder) -> Iterator[str]:
+    yield (
+        f"Estimates were truncated at {listed(levels(folder, 'truncation'))} in absolute value. "
+        "The measures were the mean and median bias, the MSE and its root, the empirical SE, the "
+        "estimators' own SEs, and the coverage and width of intervals at the level "
+        f"{listed(levels(folder, 'level'))}. Intervals were Wald intervals, unless an estimator "
+        "gave its own. A failed estimate was counted and left out, and its data were not redrawn."
+    )
+    yield (
+        "Bias, MSE, RMSE, the empirical SE and coverage have Monte Carlo SEs. They follow Morris "
+        "et al. (2019), except that the median's comes from order statistics, the RMSE's from the "
+        "delta method, and the empirical SE's from the jackknife. They leave out the variation "
+        "between generating banks."
+    )
+    if further := folder.manifest.measures:
+        lines = (f"- {code(k)}" + f": {_own(x)}" * bool(x["version"]) for k, x in further.items())
+        yield "The study added these measures:\n\n" + "\n".join(lines)
+
+
+def _software(folder: Folder) -> Iterator[str]:
+    versions = dict(folder.manifest.packages)
+    in_r = {
+        k: x for _, each in folder.manifest.records() for k, x in each.get("packages", {}).items()
+    }
+    used = ", ".join(f"{name} {version}" for name, version in (versions | in_r).items())
+    yield f"The results were computed with {used}." if versions else "Nothing is computed yet."
+    yield "`study.yaml`, in this folder, says how to compute them again."
+
+
+def _references(folder: Folder) -> Iterator[str]:
+    sources = (record["source"] for record in folder.manifest.estimators.values())
+    cited = {text for source in sources if source in BUILT_IN for text in _cited_by(source)}
+    yield from sorted({*_REFERENCES, *(text for text in cited if _PAPER not in text)})
+
+
+def _estimator(record: Record) -> str:
+    if (name := record["source"]) not in BUILT_IN:
+        return _own(record)
+    summary = " ".join(_documentation(name).partition("\n\n")[0].split())
+    text = summary.replace("``", "`").rstrip(":.") + "."
+    is_variant = hasattr(BUILT_IN[name], "family")
+    if features := [words for part, words in _VARIANTS.items() if is_variant and part in name]:
+        text += f" This form had {' and '.join(features)}."
+    if name.endswith(SUFFIX):
+        text += " Examinees were also scored on the other pilot items, at predicted parameters."
+    if cited := _cited_by(name):
+        text += f" ({'; '.join(dict.fromkeys(map(_citation, cited)))})"
+    return text
+
+
+def _own(record: Record) -> str:
+    if not can_be_loaded(record):
+        return (
+            "The study's own function. It or its options were Python objects, and are not stored."
+        )
+    options = ", ".join(f"{name}={value!r}" for name, value in record["kwargs"].items())
+    return f"The function {code(record['source'])}{f', with {code(options)}' if options else ''}."
+
+
+def _documentation(name: str) -> str:
+    function = BUILT_IN[name.removesuffix(SUFFIX)]
+    return inspect.getdoc(getattr(function, "family", function)) or ""
+
+
+def _cited_by(name: str) -> list[str]:
+    """Return the references in a built-in estimator's docstring. Each starts with a surname."""
+    section = _documentation(name).partition("References\n----------\n")[2].partition("\n\n")[0]
+    references = re.split(rf"\n(?=[A-Z]\w+, [A-Z]\.|{_PAPER})", section)
+    return [" ".join(text.split()) for text in references if text]
+
+
+def _citation(reference: str) -> str:
+    if not (year := re.search(r"\((\d{4})\)", reference)):
+        return "this software's own" if reference.startswith("It is ours") else _PAPER
+    first, *others = re.findall(r"([A-Z]\w+), [A-Z]\.", reference[: year.start()])
+    authors = first + (" et al." if len(others) > 1 else "".join(f" & {x}" for x in others))
+    return f"{authors}, {year[1]}"

@@ -1,0 +1,69 @@
+"""Writing the user's files, the study file and the methods into a run's folder."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+from simstudy.design.config import STORED_STUDY
+from simstudy.design.study import Study
+from simstudy.handover.methods import describe_methods
+from simstudy.handover.resolved_study import resolved_study
+from simstudy.output import write_atomically
+from simstudy.store.folder import Folder
+from simstudy.terminal import warn
+from simstudy.user_code.changes import content_digest
+from simstudy.user_code.copies import INPUTS
+
+METHODS = "methods.md"
+_MARK = "Written by simstudy, which renews this file unless it is edited. Checksum {}"
+
+
+def store_inputs(study: Study) -> None:
+    """Copy the study's code and files of items into its folder, as they were when it was loaded."""
+    entries = [*study.inputs.entries, *study.measures.values()]
+    copies = [entry.copies for entry in entries if entry.copies and not entry.is_installed]
+    for each in (*copies, *study.item_files.values()):
+        _store(study.out, each.in_the_run())
+
+
+def copy_inputs(sources: Iterable[Folder], target: Folder) -> None:
+    """Copy the stored inputs of runs that are merged. A manifest is not trusted to name others."""
+    for source in sources:
+        for name, digest in source.manifest.stored_files().items():
+            parts = PurePosixPath(name).parts
+            if parts[0] == INPUTS and ".." not in Path(name).parts:
+                with suppress(FileNotFoundError):
+                    content = (source.path / name).read_bytes()
+                    _store(
+                        target.path, {name: content} if content_digest(content) == digest else {}
+                    )
+
+
+def write_study_file(folder: Folder) -> None:
+    _renew(folder.path / STORED_STUDY, "# {}\n", resolved_study(folder.manifest))
+
+
+def write_methods(folder: Folder) -> None:
+    _renew(folder.path / METHODS, "<!-- {} -->\n", describe_methods(folder))
+
+
+def _store(run: Path, contents: Mapping[str, bytes]) -> None:
+    for name, content in contents.items():
+        if not (path := run / name).is_file() or path.read_bytes() != content:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, content)
+
+
+def _renew(path: Path, comment: str, text: str) -> None:
+    """Write a file under a line with its checksum, unless that would lose what a user wrote."""
+
+    def marked(body: bytes) -> bytes:
+        return comment.format(_MARK.format(content_digest(body))).encode() + body
+
+    new = marked(text.encode(errors="backslashreplace"))
+    old = path.read_bytes().replace(b"\r\n", b"\n") if path.is_file() else None
+    if old is None or old == marked(old.partition(b"\n")[2]):
+        if old != new:
+            write_atomically(path, new)
+    elif old.partition(b"\n")[0] != new.partition(b"\n")[0]:
+        warn(f"{path} was edited, so it is kept and may be out of date; move it to get a new one")
