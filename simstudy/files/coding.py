@@ -49,11 +49,12 @@ class ColumnCoder:
         for chunk in piece.chunks:
             texts, codes = _as_texts(chunk.dictionary), chunk.indices.to_numpy()
             if len(self._texts) > MOST_TEXTS:
-                texts, codes = pa.array(["", "..."]), ~is_blank(texts)[codes]
-            self._waiting.append((codes.astype(code_type(len(texts))), texts))
-            self._n_waiting += len(texts)
+                self._codes.append((len(self._texts) - 1 - is_blank(texts)).astype(np.int32)[codes])
+            else:
+                self._waiting.append((codes.astype(code_type(len(texts))), texts))
+                self._n_waiting += len(texts)
         # Merging looks at all known texts again, so it must be rare to take linear time.
-        if self._n_waiting > max(2 * len(self._texts), _LEAST_WAITING):
+        if self._n_waiting > max(min(2 * len(self._texts), MOST_TEXTS // 2), _LEAST_WAITING):
             self._merge()
 
     def column(self) -> Any:
@@ -63,6 +64,8 @@ class ColumnCoder:
         return pa.chunked_array([pa.DictionaryArray.from_arrays(codes, self._texts, safe=False)])
 
     def _merge(self) -> None:
+        if not self._waiting:
+            return
         known = pa.concat_arrays([self._texts, *(texts for _, texts in self._waiting)])
         start, merged = len(self._texts), known.dictionary_encode()
         common = merged.indices.to_numpy().astype(code_type(len(merged.dictionary)))
@@ -70,6 +73,8 @@ class ColumnCoder:
             self._codes.append(common[start : start + len(texts)][codes])
             start += len(texts)
         self._texts, self._waiting, self._n_waiting = merged.dictionary, [], 0
+        if len(self._texts) > MOST_TEXTS:  # these two stand for all further cells
+            self._texts = pa.concat_arrays([self._texts, pa.array(["", "..."])])
 
 
 def _as_texts(values: Any) -> Any:
