@@ -80,6 +80,7 @@ def run_study(study: Study) -> Run:
         write_study_file(folder)
         _warn_of_truncated_truth(study, folder)
         if tasks := find_work(study, folder):
+            write_methods(folder)  # which says that the run is incomplete, in case it stays so
             warm_up(study.inputs, tasks)
             execute(study, folder, tasks, backend)
         else:

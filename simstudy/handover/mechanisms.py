@@ -75,9 +75,12 @@ _PARAGRAPHS: dict[str, list[tuple[Applies, str]]] = {
             "{bank_scale}.",
         ),
         (
-            lambda at: at["op_guessing"],
-            "Binary operational items without one of their own had the lower asymptote "
-            "{op_guessing}.",
+            lambda at: at["op_guessing"] and at["op_model"] != FROM_THE_FILE,
+            "Binary operational items had the lower asymptote {op_guessing}.",
+        ),
+        (
+            lambda at: at["op_guessing"] and at["op_model"] == FROM_THE_FILE,
+            "Its binary items without a lower asymptote were given {op_guessing}.",
         ),
         (_uses("graded", "gpcm", "pcm"), "Drawn polytomous items had {categories} categories."),
         (
@@ -110,9 +113,16 @@ _PARAGRAPHS: dict[str, list[tuple[Applies, str]]] = {
     ],
     "The pilot items": [
         (
-            lambda at: not at["pilot_file"],
-            "The first pilot item followed the model {pilot_model}, with intercept {d_true} and, "
-            "unless the model fixes it, slope {a_true}.",
+            lambda at: not at["pilot_file"] and at["pilot_items"] == 1,
+            "The pilot item followed the model {pilot_model}, with intercept {d_true}.",
+        ),
+        (
+            lambda at: not at["pilot_file"] and at["pilot_items"] > 1,
+            "The first pilot item followed the model {pilot_model}, with intercept {d_true}.",
+        ),
+        (
+            lambda at: not at["pilot_file"] and at["pilot_model"] not in ("rasch", "pcm"),
+            "Its slope was {a_true}.",
         ),
         (
             lambda at: not at["pilot_file"] and at["traits"] > 1,
@@ -128,8 +138,12 @@ _PARAGRAPHS: dict[str, list[tuple[Applies, str]]] = {
             "The {pilot_items} pilot items were read from {pilot_file}, with D = {pilot_scale}.",
         ),
         (
-            lambda at: at["pilot_guessing"],
-            "Binary pilot items without one of their own had the lower asymptote {pilot_guessing}.",
+            lambda at: at["pilot_guessing"] and at["pilot_model"] != FROM_THE_FILE,
+            "Binary pilot items had the lower asymptote {pilot_guessing}.",
+        ),
+        (
+            lambda at: at["pilot_guessing"] and at["pilot_model"] == FROM_THE_FILE,
+            "Those of the file without a lower asymptote were given {pilot_guessing}.",
         ),
         (
             lambda at: at["bad_pilots"],
@@ -152,10 +166,10 @@ _PARAGRAPHS: dict[str, list[tuple[Applies, str]]] = {
             "Each examinee took {pilots_per_examinee} of the pilot items, and each replication had "
             "enough new examinees for {n_pilot} responses to an item on average.",
         ),
-        *_abilities("cohort", "Their", _always),
+        *_abilities("cohort", "The cohort's", _always),
         (
             lambda at: at["test"] == "fixed" and at["op_share"] == 1,
-            "They took every operational item.",
+            "Examinees took every operational item.",
         ),
         (
             lambda at: at["op_share"] < 1,
@@ -164,8 +178,8 @@ _PARAGRAPHS: dict[str, list[tuple[Applies, str]]] = {
         ),
         (
             lambda at: at["test"] == "cat",
-            "They took an adaptive test of up to {test_length} operational items, selected at the "
-            "fitted bank by the rule {selection}.",
+            "Examinees took an adaptive test of up to {test_length} operational items, selected at "
+            "the fitted bank by the rule {selection}.",
         ),
         (
             lambda at: at["test"] == "cat" and at["stop_se"],

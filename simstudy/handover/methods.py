@@ -174,7 +174,8 @@ def _own(record: Record) -> str:
             "The study's own function. It or its options were Python objects, and are not stored."
         )
     options = ", ".join(f"{name}={value!r}" for name, value in record["kwargs"].items())
-    return f"The function {code(record['source'])}{f', with {code(options)}' if options else ''}."
+    source = record["source"] if "origins" in record else re.split(r"[/\\]", record["source"])[-1]
+    return f"The function {code(source)}{f', with {code(options)}' if options else ''}."
 
 
 def _documentation(name: str) -> str:

@@ -25,10 +25,13 @@ def start_guard(pid: int, folder: str) -> "subprocess.Popen[bytes]":
     The guard ends the one and removes the other at ``communicate()``, or when this process dies.
     """
     command = [sys.executable, "-I", "-S", __file__, str(pid), folder]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, **APART)
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **APART)
 
 
 def _guard(pid: str, folder: str) -> None:
+    # joblib kills a worker with all its descendants, so the guard ceases to be one.
+    if sys.platform != "win32" and os.fork():
+        return
     sys.stdin.buffer.read()
     with suppress(OSError):  # it may have ended already
         if sys.platform == "win32":

@@ -26,6 +26,7 @@ wordy <- function(sample, text, weights) {
 }
 errs <- function(sample) stop("no estimate")
 quits <- function(sample) quit(status = 3)
+crashes <- function(sample) tools::pskill(Sys.getpid(), 11)
 hangs <- function(sample) { writeLines("", "hanging"); repeat Sys.sleep(1) }
 reversed <- function(sample) coef(glm(sample$responses ~ sample$eap, family = binomial))
 undeclared <- function(sample) sample$plausible_values
@@ -93,6 +94,7 @@ def test_the_mirt_example_equals_oem_on_one_worker_and_on_two():
 @needs_r
 def test_a_function_that_errs_hangs_or_quits_harms_no_other():
     messages = {
+        "crashes": "quit or crashed",
         "errs": "RError: no estimate",
         "hangs": "stopped after 0.3 seconds",
         "quits": "status 3",

@@ -12,7 +12,7 @@ local(envir = new.env(parent = baseenv()), {
   send <- function(...) {
     writeBin(serialize(plain(list(...)), NULL, version = 2), message_file)
     while (sink.number()) sink()
-    cat("<simstudy: ready>\n")
+    cat("<simstudy:", "ready>\n") # in two parts, since R prints this source when it crashes
     flush(stdout())
   }
 
