@@ -25,5 +25,6 @@ HOMES = {
     "run_study": "simstudy.workflow",
     "sequential": "simstudy.simulate.sequential",
     "solve_n_pilot": "simstudy.solve",
+    "update_bank": "simstudy.calibration.bank_update",
     "uses_draws": "estimators.contract",
 }

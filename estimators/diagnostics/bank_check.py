@@ -4,20 +4,19 @@ An item is flagged only if its departure is both significant and large, since 20
 make everything significant. The levels hold for the whole bank, by Bonferroni's inequality.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import betaincinv, chdtri, ndtr
+from scipy.special import betaincinv, chdtrc, chdtri, ndtr
 
 from estimators.arrays import Array
 from estimators.diagnostics.drift import Drift, estimate_drift
-from estimators.diagnostics.goodness import ItemFit, item_fit
-from estimators.diagnostics.left_out import Binned, bin_left_out
+from estimators.diagnostics.goodness import Groups, ItemFit
+from estimators.diagnostics.left_out import Binned, abilities_along, bin_left_out
 from estimators.fitting.prior import estimate_priors
 from estimators.models.items import Items
-from estimators.pilot_items import intercept_rates
 from estimators.scoring.bank import Bank
 from estimators.scoring.posterior import posterior
 from estimators.scoring.prior import Prior
@@ -27,7 +26,7 @@ D = 1.702
 FEWEST_RESPONSES = 30
 # The chance that a sound bank gets a flag for a shift, a tilt, a curve's shape, and for its D.
 SHIFT_LEVEL, TILT_LEVEL, SHAPE_LEVEL, D_LEVEL = 0.03, 0.003, 0.003, 0.001
-LARGE_MOVE, LARGE_RMSD = 0.25, 0.05
+LARGE_MOVE = 0.25  # logits
 SMALLEST_CALIBRATION = 400  # of a bank that does not state its uncertainty
 _WIDESPREAD = 1 / 3  # of the responses; if so many are to flagged items, the fault is the bank's
 _MOST_ROUNDS, _EXAMINEES_FOR_THE_PRIOR = 4, 10_000
@@ -37,11 +36,12 @@ _MOST_ROUNDS, _EXAMINEES_FOR_THE_PRIOR = 4, 10_000
 class BankCheck:
     """The findings on each item. Arrays of shape (items, 2) are for the shift and the tilt."""
 
+    bank: Bank  # as it was checked
     binned: Binned
     drift: Drift
     standard_errors: Array  # (items, 2), with the bank's uncertainty
     p: Array  # (items, 2); NaN for an item with too few responses
-    fits: list[ItemFit]  # of the moved curves
+    bend_p: Array  # (items,)
     flags: list[str]  # "miskeyed", "slope_changed", "drift", "misfit" or ""
     multiplier: float = 1.0  # that all slopes need; the other fields are found after applying it
 
@@ -58,6 +58,33 @@ class BankCheck:
         """Whether so much is flagged that no single item is to blame."""
         flagged = self.is_flagged
         return flagged.sum() > 2 and self.n[flagged].sum() > _WIDESPREAD * self.n.sum()
+
+    def fits(self, nodes: Array) -> Iterator[ItemFit]:
+        """Yield each item's test of shape, and its expected counts against the bank's curve.
+
+        The groups are intervals of ability, over which each examinee's posterior is spread. Groups
+        of whole examinees would not do: in a CAT, the later items give away the response.
+        """
+        along, curves = abilities_along(self.bank, nodes), self.bank.probabilities(nodes)
+        for j, model in enumerate(self.bank.models):
+            scores, order = np.array(model.scores), along[j].argsort()
+            counts = self.binned.expected[j, scores]
+            if not (mass := counts.sum(0)).any():
+                yield ItemFit(None)
+                continue
+            group, n_groups = np.empty(len(nodes), int), np.clip(self.n[j] // 20, 3, 10)
+            group[order] = (mass[order].cumsum() - mass[order] / 2) / mass.sum() * n_groups
+            group = np.minimum(group, n_groups - 1)
+            members = group == np.unique(group[mass > 1e-6])[:, None]
+            sizes = members @ mass
+            excess = members @ (scores @ (counts - curves[j, scores] * mass)) / scores[-1]
+            groups = Groups(members @ counts.T, members * mass / sizes[:, None])
+            test = (
+                (np.nan,) * 3
+                if np.isnan(self.bend_p[j])
+                else (self.drift.bend[j], 2, self.bend_p[j])
+            )
+            yield ItemFit(groups, *test, np.sqrt((excess**2 / sizes).sum() / sizes.sum()))
 
 
 @dataclass(frozen=True)
@@ -115,15 +142,15 @@ class BankChecker:
         is_large = np.abs(drift.change) > LARGE_MOVE
         shifted, tilted = ((p * n_tests < [SHIFT_LEVEL, TILT_LEVEL]) & is_large).T
 
-        fits = [_fit(drift.moved, binned, self.nodes, j, tested[j]) for j in range(len(bank))]
+        bend_p = np.where(tested, chdtrc(2, drift.bend), np.nan)
         findings = {
             "miskeyed": tilted & ((drift.moved.slopes * bank.slopes).sum(1) < 0),
             "slope_changed": tilted,
             "drift": shifted,
-            "misfit": [fit.p * n_tests < SHAPE_LEVEL and fit.rmsd > LARGE_RMSD for fit in fits],
+            "misfit": (bend_p * n_tests < SHAPE_LEVEL) & (drift.bend_size > LARGE_MOVE),
         }
         flags = np.select(list(findings.values()), list(findings), "").tolist()
-        return BankCheck(binned, drift, errors, p, fits, flags)
+        return BankCheck(bank, binned, drift, errors, p, bend_p, flags)
 
     def _likelier_multiplier(self, bank: Bank, found: BankCheck) -> float:
         """A likelihood-ratio test, deflated by the share of the variance that is the bank's."""
@@ -151,16 +178,6 @@ class BankChecker:
         return self.prior
 
 
-def _fit(items: Items, binned: Binned, nodes: Array, j: int, is_tested: bool) -> ItemFit:
-    model = items.models[j]
-    counts = binned.counts[j, list(model.scores)]
-    used, values = counts.any(0), items.parameters[j, : len(model.names)]
-    if not used.any():
-        return ItemFit(None)
-    rows = binned.posterior[j, used]
-    return item_fit(model, rows, counts[:, used], nodes, values if is_tested else None)
-
-
 def _unstated_variance(drift: Drift, tested: Array) -> Array:
     """Return the largest error of the bank that its items' median shift leaves plausible.
 
@@ -183,11 +200,8 @@ def _multiplied(bank: Bank, multiplier: float) -> Bank:
     """Return the bank with every slope multiplied, and every difficulty as it was."""
     if multiplier == 1:
         return bank
-    factors, models = np.ones(bank.parameters.shape), {}
-    for model, items, _ in bank.by_model():
-        grows = np.pad(intercept_rates(model) != 0, (len(model.slope_names), 0), constant_values=1)
-        factors[items, : len(grows)] = np.where(grows, multiplier, 1)
-        models[model] = model.replace(slope=model.slope and model.slope * multiplier)
+    factors = np.where(bank.grows_with_slope, multiplier, 1)
+    models = {m: m.replace(slope=m.slope and m.slope * multiplier) for m, _ in bank.groups}
     flat = factors[bank.filled]
     return Bank(
         bank.parameters * factors,

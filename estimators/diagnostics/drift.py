@@ -4,9 +4,9 @@ Every model is a function of z = a . theta, so two numbers describe a move in an
 
     z  ->  z + shift + tilt * (z - centre) / spread
 
-The centre and spread are those of z among the item's examinees, weighted by their information.
-Both numbers are then in logits, and their errors are uncorrelated. For a 2PL item whose slope has
-stayed, the shift is the change in d.
+The centre is the mean of z among the item's examinees, weighted by their information, so that the
+errors of the two are uncorrelated. The spread is the SD of z, so that both are in logits. For a
+2PL item whose slope has stayed, the shift is the change in d.
 """
 
 from typing import NamedTuple
@@ -22,18 +22,20 @@ from estimators.pilot_items import intercept_rates
 from estimators.scoring.bank import Bank
 from estimators.scoring.prior import Prior
 
-_MAX_STEPS, _TOLERANCE = 40, 1e-4
-_PRECISION = 0.01  # of a weak prior on both numbers, which keeps a separated item's finite
+_MAX_STEPS, _TOLERANCE = 20, 1e-3
+_PRECISION = 0.1  # of a weak prior on both numbers, which keeps a separated item's finite
 
 
 class Drift(NamedTuple):
-    """Each array but ``moved`` is (items, 2), for the shift and the tilt."""
+    """Unless it says otherwise, each array is (items, 2), for the shift and the tilt."""
 
     change: Array
     moved: Items  # the items as the responses show them
     sampling_variance: Array
     bank_variance: Array  # what the bank's stated uncertainty adds
     typical_variance: Array  # what a bank from one examinee of N(0, 1) would add
+    bend: Array  # (items,): a chi-square on 2 df, for terms in z squared and cubed after the move
+    bend_size: Array  # (items,): the root mean square of those terms, in logits
 
 
 def estimate_drift(bank: Bank, binned: Binned, nodes: Array, is_anchor: Array) -> Drift:
@@ -41,12 +43,15 @@ def estimate_drift(bank: Bank, binned: Binned, nodes: Array, is_anchor: Array) -
     free = bank.with_free_slopes()
     moved = free.parameters.copy()
     change, variance, typical = np.empty((3, len(bank), 2))
-    information, by_scale = np.empty(len(bank)), np.empty((len(bank), 2, 2 * bank.n_traits))
+    information, bend = np.empty((2, len(bank)))
+    by_scale = np.empty((len(bank), 2, 2 * bank.n_traits))
     by_parameter = np.zeros((len(bank), 2, bank.parameters.shape[1]))
     population = np.exp(Prior.of_traits(bank.n_traits, 0.5).log_weights(nodes))
     for model, items, parameters in bank.by_model():
-        counts = binned.counts[items[:, None], model.scores]
-        curves = _Curves(model.replace(slope=None), nodes, counts, binned.posterior[items])
+        cells = items[:, None], model.scores
+        curves = _Curves.of(
+            model.replace(slope=None), nodes, binned.counts[cells], binned.posterior[cells]
+        )
         start = free.parameters[items, : len(curves.model.names)]
         fit = _Move(curves, start)
         change[items], variance[items], moved[items, : start.shape[1]] = fit.solve()
@@ -54,9 +59,12 @@ def estimate_drift(bank: Bank, binned: Binned, nodes: Array, is_anchor: Array) -
         by_parameter[items, :, : len(model.names)] = fit.imitating(
             model.gradient(parameters, nodes)
         )
+        bend[items] = fit.bend(moved[items, : start.shape[1]])
         typical[items] = fit.variances_in(population)
     from_bank = _bank_variance(bank, by_parameter, by_scale, information * is_anchor)
-    return Drift(change, free.at(moved), variance, from_bank, typical)
+    return Drift(
+        change, free.at(moved), variance, from_bank, typical, bend, np.sqrt(bend / information)
+    )
 
 
 class _Curves(NamedTuple):
@@ -66,6 +74,14 @@ class _Curves(NamedTuple):
     nodes: Array
     counts: Array  # (items, categories, bins)
     posterior: Array  # (items, bins, nodes)
+
+    @classmethod
+    def of(cls, model: ItemModel, nodes: Array, counts: Array, posterior: Array) -> "_Curves":
+        """Put the bins of all categories on one axis."""
+        n, n_categories, _ = counts.shape
+        by_category = np.eye(n_categories)[:, :, None] * counts[:, None]
+        rows = posterior.reshape(n, -1, len(nodes))
+        return cls(model, nodes, by_category.reshape(n, n_categories, -1), rows)
 
     def in_bins(self, at_nodes: Array) -> Array:
         """Average (items, terms, categories, nodes) over each bin's posterior."""
@@ -80,7 +96,12 @@ class _Curves(NamedTuple):
 
     def products(self, p: Array, first: Array, second: Array) -> Array:
         """Return the expected information between two sets of derivatives."""
-        return np.einsum("jfkb,jgkb,jkb->jfg", first, second, self.counts.sum(1)[:, None] / p)
+        weighted = first * (self.counts.sum(1)[:, None] / p)[:, None]
+        return weighted.reshape(*first.shape[:2], -1) @ second.reshape(*second.shape[:2], -1).mT
+
+    def score(self, p: Array, rates: Array) -> Array:
+        """Return the log-likelihood's derivatives."""
+        return np.einsum("jfkb,jkb->jf", rates, self.counts / p)
 
 
 class _Move:
@@ -94,7 +115,8 @@ class _Move:
         p, rates = curves.rates(start, np.stack([np.ones_like(z), z], axis=1))
         moments = curves.products(p, rates, rates) + 1e-12 * np.eye(2)
         centre = moments[:, 0, 1:] / moments[:, 0, :1]
-        spread = np.sqrt(np.maximum(moments[:, 1, 1:] / moments[:, 0, :1] - centre**2, 1e-4))
+        density = np.einsum("jb,jbq->jq", curves.counts.sum(1) + 1e-9, curves.posterior)
+        spread = np.sqrt(np.average((z - centre) ** 2, 1, density, keepdims=True) + 1e-4)
         self.terms = np.stack([np.ones_like(z), (z - centre) / spread], axis=1)
 
         n_slopes = len(model.slope_names)
@@ -113,7 +135,7 @@ class _Move:
         change, p, rates = np.zeros((len(self.start), 2)), self.p, self.rates
         for _ in range(_MAX_STEPS):
             covariance = np.linalg.inv(self._information(p, rates))
-            score = np.einsum("jfkb,jkb->jf", rates, self.curves.counts / p) - _PRECISION * change
+            score = self.curves.score(p, rates) - _PRECISION * change
             step = np.einsum("jfg,jg->jf", covariance, score)
             change += step / np.maximum(2 * np.abs(step).max(1, keepdims=True), 1)
             parameters = self.start + np.einsum("jf,jfk->jk", change, self.directions)
@@ -122,6 +144,18 @@ class _Move:
             p, rates = self.curves.rates(parameters, self.terms)
         both = np.array([covariance, np.linalg.inv(self.information)])
         return change, both.diagonal(0, 2, 3).max(0), parameters
+
+    def bend(self, parameters: Array) -> Array:
+        """Return the score test of two further terms, beyond all that the model itself can do."""
+        curves, powers = self.curves, np.array([[2], [3]])
+        p, added = curves.rates(parameters, self.terms[:, 1:] ** powers)
+        own = curves.in_bins(curves.model.gradient(parameters, curves.nodes))
+        rates = np.concatenate([own, added], axis=1)
+        information = curves.products(p, rates, rates) + _PRECISION * np.eye(rates.shape[1])
+        standardised = np.linalg.solve(
+            np.linalg.cholesky(information), curves.score(p, rates)[..., None]
+        )
+        return (standardised[:, -2:, 0] ** 2).sum(1)
 
     def imitating(self, gradient: Array) -> Array:
         """Return the move that comes nearest to each of some changes in the curves."""

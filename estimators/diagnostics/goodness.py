@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from estimators.arrays import Array
+from estimators.fitting.regression import indicators
 from estimators.models.base import ItemModel
 
 _MOST_GROUPS, _EXAMINEES_IN_A_GROUP = 10, 20
@@ -45,7 +46,7 @@ class ItemFit(NamedTuple):
 
 
 def item_fit(
-    model: ItemModel, posterior: Array, counts: Array, nodes: Array, values: Array | None
+    model: ItemModel, posterior: Array, responses: Array, nodes: Array, values: Array | None
 ) -> ItemFit:
     """Return a score test for terms in ability squared and cubed in z, on grouped responses.
 
@@ -54,8 +55,6 @@ def item_fit(
     statistic is the part of the groups' standardised residuals that these terms explain and other
     parameter values do not, so it is chi-square at any consistent ``values``. There is no test
     without ``values``, or with too few groups.
-
-    ``counts`` is (categories, rows), and the examinees of a row share its ``posterior``.
     """
     scores, typical = np.array(model.scores), model.start(np.ones(len(model.scores)))
     if values is None:
@@ -66,11 +65,13 @@ def item_fit(
         along_slopes(model, typical if values is None else values, nodes),
         posterior @ curves.T,
     )
-    in_row = counts.sum(0)
-    group = _group(posterior @ along, in_row, p @ scores**2 - (p @ scores) ** 2)
-    belongs = group == np.arange(group.max() + 1)[:, None]
-    members = belongs * in_row
-    size, counts, weights = members.sum(1), belongs @ counts.T, members @ posterior
+    group = _group(posterior @ along, p @ scores**2 - (p @ scores) ** 2)
+    members = (group == np.arange(group.max() + 1)[:, None]).astype(float)
+    size, counts, weights = (
+        members.sum(1),
+        members @ indicators(model, responses).T,
+        members @ posterior,
+    )
     groups = Groups(counts, weights / size[:, None])
     powers = np.arange(2 if model.slope is None else 1, 4)
     df = min(len(size) * (len(scores) - 1) - len(model.names), len(powers))
@@ -87,7 +88,7 @@ def item_fit(
     derivatives = whitening @ np.einsum("gq,fkq->gkf", weights, directions)
     beyond_the_model = np.linalg.qr(np.vstack(derivatives)).Q[:, len(model.names) :]
     chi_square = (((whitening @ excess[:, 1:, None]).ravel() @ beyond_the_model) ** 2).sum()
-    rmsd = np.sqrt(((excess @ scores / scores[-1]) ** 2 / size).sum() / size.sum())
+    rmsd = np.sqrt(((excess @ scores / scores[-1]) ** 2 / size).sum() / len(responses))
     return ItemFit(groups, chi_square, df, chdtrc(df, chi_square), rmsd)
 
 
@@ -107,16 +108,14 @@ def _direction(model: ItemModel, values: Array) -> Array:
     return direction / np.linalg.norm(direction)
 
 
-def _group(abilities: Array, sizes: Array, variances: Array) -> Array:
-    """Each row's group: quantiles of ability, joined where they hold little information."""
-    n, order = int(sizes.sum()), abilities.argsort()
-    count = min(max(n // _EXAMINEES_IN_A_GROUP, 3), _MOST_GROUPS)
-    ranks = np.arange(1, count) * (n - 1) // count
-    cuts = abilities[order[sizes[order].cumsum().searchsorted(ranks, "right")]]
+def _group(abilities: Array, variances: Array) -> Array:
+    """Each examinee's group: quantiles of ability, joined where they hold little information."""
+    count = min(max(len(abilities) // _EXAMINEES_IN_A_GROUP, 3), _MOST_GROUPS)
+    cuts = np.quantile(abilities, np.arange(1, count) / count)
     # Rounding keeps examinees with the same responses together, however their sums were ordered.
     quantile = np.searchsorted(cuts.round(9), abilities.round(9))
     joined, closed, held = np.empty(count, int), 0, 0.0
-    for k, variance in enumerate(np.bincount(quantile, sizes * variances, count)):
+    for k, variance in enumerate(np.bincount(quantile, variances, count)):
         joined[k], held = closed, held + variance
         if held >= _LEAST_VARIANCE:
             closed, held = closed + 1, 0.0

@@ -1,8 +1,9 @@
 """Each operational item's responses, against abilities that leave only that item out.
 
 An adaptive test chose its items by the earlier responses, so a score that lacks several items is
-biased. Dividing one item's factor out of the whole posterior leaves no such gap. Examinees are
-then pooled in bins of that score, so what follows costs the same for any number of them.
+biased. Dividing one item's factor out of the whole posterior leaves no such gap. Examinees with
+the same response and a similar score are then pooled, so what follows costs the same for any number
+of them. The pooling leaves the likelihood's gradient exact, which keeps it unbiased in a CAT too.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.diagnostics.traces import N_BINS, Bins, Traces
+from estimators.diagnostics.traces import Bins, Traces
 from estimators.kernels.left_out import sum_left_out
 from estimators.models.items import Items
 from estimators.scoring.blocks import by_blocks
@@ -20,15 +21,46 @@ from estimators.scoring.prior import Prior
 from estimators.scoring.responses import Responses
 
 _SMALLEST_FACTOR = 1e-30  # far above the smallest weight that is kept, so that division is exact
-_MOST_NUMBERS, _FEWEST_BINS = 20_000_000, 6
+_MOST_NUMBERS, _FEWEST_BINS, _MOST_BINS = 10_000_000, 3, 18
+_REACH = 3.5  # SDs of an item's examinees' abilities, on each side of their mean
 
 
 class Binned(NamedTuple):
-    """The examinees of each item, in bins of their ability without it."""
+    """The examinees of each item, in bins of their score on it and their ability without it."""
 
     counts: Array  # (items, scores, bins)
-    posterior: Array  # (items, bins, nodes): the mean of each bin's
+    posterior: Array  # (items, scores, bins, nodes), without the item
+    expected: Array  # (items, scores, nodes): the whole posteriors' sums, as in an E-step
     traces: Traces
+
+
+class _Places(NamedTuple):
+    """Where the EAPs of each item's examinees lie. A CAT gives an item to a narrow range."""
+
+    mean: Array
+    sd: Array
+
+    @classmethod
+    def of(cls, items: Items, responses: Responses, nodes: Array, prior: Prior) -> "_Places":
+        directions, log_prior = _directions(items), prior.log_weights(nodes)
+
+        def power_sums(_: slice, some: Responses) -> Array:
+            eaps = posterior(items, some, nodes, log_prior).weights @ nodes.reshape(len(nodes), -1)
+            products = (eaps[:, :, None] * eaps[:, None]).reshape(len(eaps), -1)
+            powers = np.column_stack([np.ones(len(eaps)), eaps, products])
+            return (
+                np.tile(powers.sum(0), (len(items), 1))
+                if some.taken is None
+                else some.taken.T @ powers
+            )
+
+        sums, t = sum(by_blocks(power_sums, responses, len(nodes))), items.n_traits
+        means = sums / np.maximum(sums[:, :1], 1)  # type: ignore[index]
+        mean = np.einsum("jt,jt->j", directions, means[:, 1 : 1 + t])
+        square = np.einsum(
+            "jt,ju,jtu->j", directions, directions, means[:, 1 + t :].reshape(-1, t, t)
+        )
+        return cls(mean, np.sqrt(square - mean**2 + 0.01))  # leaving the item out spreads them
 
 
 def bin_left_out(
@@ -43,38 +75,38 @@ def bin_left_out(
 
     Sampling weights count only in the traces.
     """
-    n_bins = np.clip(_MOST_NUMBERS // (len(items) * len(nodes)), _FEWEST_BINS, N_BINS)
-    bins, log_prior = Bins.around(prior, int(n_bins)), prior.log_weights(nodes)
     inverses = 1 / np.maximum(items.probabilities(nodes, responses.n_scores), _SMALLEST_FACTOR)
-    along = bins.position(_directions(items) @ nodes.reshape(len(nodes), -1).T)
-    n_scores = inverses.shape[1]
-    n_options = n_scores if choices is None else 1 + int(choices.max())
+    n_bins = int(np.clip(_MOST_NUMBERS // inverses.size, _FEWEST_BINS, _MOST_BINS))
+    log_prior, n_scores = prior.log_weights(nodes), inverses.shape[1]
+    places = _Places.of(items, responses, nodes, prior)
+    starts, widths = places.mean - _REACH * places.sd, 2 * _REACH * places.sd / n_bins
+    along = (abilities_along(items, nodes) - starts[:, None]) / widths[:, None]
+    shape = len(items), n_scores if choices is None else 1 + int(choices.max())
 
-    def of_block(rows: slice, some: Responses) -> tuple[Array, Array, Traces]:
+    def of_block(rows: slice, some: Responses) -> tuple[Array, Traces]:
         weights = posterior(items, some, nodes, log_prior).weights
-        means, sums = sum_left_out(*some.cells(n_scores), weights, inverses, along, bins.count)
-        abilities, entries = bins.start + bins.width * means, some.entries
-
-        def tally(options: Array, width: int, weights: Array | None = None) -> Traces:
-            return Traces.of(entries.items, options, abilities, weights, (len(items), width), bins)
-
-        traces = by_score = tally(entries.scores, n_scores)
-        if choices is not None or some.weights is not None:
-            own = entries.scores if choices is None else choices[responses.entries_of(rows)]
-            traces = tally(
-                own, n_options, None if some.weights is None else some.weights[entries.examinees]
-            )
-        return by_score.counts, sums, traces
+        means, sums = sum_left_out(*some.cells(n_scores), weights, inverses, along, n_bins)
+        entries = some.entries
+        abilities = starts[entries.items] + widths[entries.items] * means
+        chosen = entries.scores if choices is None else choices[responses.entries_of(rows)]
+        counts = None if some.weights is None else some.weights[entries.examinees]
+        return sums, Traces.of(entries.items, chosen, abilities, counts, shape, Bins.around(prior))
 
     blocks = by_blocks(of_block, responses, len(nodes), advance)
-    counts, sums, traces = next(blocks)
+    sums, traces = next(blocks)
     for more in blocks:
-        counts, sums, traces = counts + more[0], sums + more[1], traces + more[2]
-    sizes = counts.sum(1)[..., None]
-    return Binned(counts, np.where(sizes > 0, sums / np.maximum(sizes, 1), 1 / len(nodes)), traces)
+        sums, traces = sums + more[0], traces + more[1]
+    sums = sums.reshape(len(items), n_scores, n_bins, -1)
+    left_out = sums * inverses[:, :, None] + 1e-100  # which gives an empty bin a posterior too
+    left_out /= left_out.sum(-1, keepdims=True)
+    return Binned(sums.sum(-1).round(), left_out, sums.sum(2), traces)
+
+
+def abilities_along(items: Items, nodes: Array) -> Array:
+    """Return the composite of the traits that each item measures: (items, nodes)."""
+    return _directions(items) @ nodes.reshape(len(nodes), -1).T
 
 
 def _directions(items: Items) -> Array:
-    """(items, traits): the composite of the traits that each item measures."""
     slopes = np.where(items.slopes.any(1, keepdims=True), np.abs(items.slopes), 1)
     return slopes / np.linalg.norm(slopes, axis=1, keepdims=True)

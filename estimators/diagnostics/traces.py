@@ -8,7 +8,7 @@ import numpy as np
 from estimators.arrays import Array
 from estimators.scoring.prior import Prior
 
-N_BINS, _REACH = 24, 3  # over this many of the prior's SDs on each side of its mean
+_N_BINS, _REACH = 24, 3  # over this many of the prior's SDs on each side of its mean
 
 
 class Bins(NamedTuple):
@@ -16,18 +16,14 @@ class Bins(NamedTuple):
 
     start: float
     width: float
-    count: int
 
     @classmethod
-    def around(cls, prior: Prior, count: int = N_BINS) -> "Bins":
+    def around(cls, prior: Prior) -> "Bins":
         reach = _REACH * np.max(prior.sd)
-        return cls(np.mean(prior.mean) - reach, 2 * reach / count, count)
-
-    def position(self, abilities: Array) -> Array:
-        return (abilities - self.start) / self.width
+        return cls(np.mean(prior.mean) - reach, 2 * reach / _N_BINS)
 
     def number(self, abilities: Array) -> Array:
-        return self.position(abilities).clip(0, self.count - 1).astype(int)
+        return ((abilities - self.start) / self.width).clip(0, _N_BINS - 1).astype(int)
 
 
 @dataclass(frozen=True)
@@ -49,10 +45,10 @@ class Traces:
         bins: Bins,
     ) -> "Traces":
         """Tally responses, of which each array has an entry for each. ``shape`` is of the sums."""
-        cells = (items.astype(int) * shape[1] + options) * bins.count + bins.number(abilities)
+        cells = (items.astype(int) * shape[1] + options) * _N_BINS + bins.number(abilities)
         weighted = abilities if weights is None else abilities * weights
         counts, sums = (
-            np.bincount(cells, each, shape[0] * shape[1] * bins.count).reshape(*shape, -1)
+            np.bincount(cells, each, shape[0] * shape[1] * _N_BINS).reshape(*shape, -1)
             for each in (weights, weighted)
         )
         return cls(counts, sums, np.bincount(items, weighted * abilities, shape[0]))

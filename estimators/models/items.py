@@ -115,6 +115,15 @@ class Items:
             slopes[items[:, None], model.traits] = model.slopes(parameters)
         return read_only(slopes)
 
+    @cached_property
+    def grows_with_slope(self) -> Array:
+        """(items, parameters): the slopes and intercepts, which a constant such as D multiplies."""
+        grows = np.zeros(self.parameters.shape, bool)
+        for model, items in self.groups:
+            is_intercept = np.not_equal(model.own_at(1.0), model.own_at(0.0))
+            grows[items, : len(model.names)] = [*[True] * len(model.slope_names), *is_intercept]
+        return grows
+
     @property
     def a(self) -> Array:
         """(items,): the slopes, or (items, traits) with several traits."""

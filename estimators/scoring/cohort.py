@@ -32,8 +32,6 @@ class Cohort:
     others : function, optional
         It returns the responses of the cohort's other examinees, who took no pilot item and need
         no scores.
-    advance : function, optional
-        It is told of progress through the bank draws.
     """
 
     responses: Responses
@@ -44,7 +42,6 @@ class Cohort:
     nodes: Array = field(default_factory=make_nodes)
     calibration: Callable[[], Responses] | None = None
     others: Callable[[], Responses] | None = None
-    advance: Callable[[int], None] | None = None
     _totals: dict[tuple[int, ...], Moments] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -63,6 +60,13 @@ class Cohort:
         if self.others is not None:
             tables.append(self.others().table())
         return np.concatenate(tables)
+
+    def score(self, advance: Callable[[int], None]) -> None:
+        """Compute the posteriors now, and tell of each block of examinees that is done."""
+        weights = posterior_by_blocks(
+            self.bank, self.responses, self.nodes, self.log_prior, advance
+        )
+        vars(self)["posterior"] = read_only(weights)
 
     # At the fitted bank
 
@@ -116,8 +120,12 @@ class Cohort:
     @cached_property
     def imputations(self) -> Imputations:
         """The posterior moments and a plausible value under each bank draw."""
-        imputed = self._impute(self.bank_draws, self.prior_draws, self.keys, self.advance)
-        return Imputations(*map(read_only, imputed))
+        return self.impute()
+
+    def impute(self, advance: Callable[[int], None] | None = None) -> Imputations:
+        """Compute ``imputations`` now, and tell of each draw that is done."""
+        imputed = self._impute(self.bank_draws, self.prior_draws, self.keys, advance)
+        return vars(self).setdefault("imputations", Imputations(*map(read_only, imputed)))
 
     @cached_property
     def mirror_moments(self) -> Moments:

@@ -9,8 +9,8 @@ from estimators.models.gpcm import GPCM
 from estimators.models.two_pl import TWO_PL
 from estimators.scoring.responses import Responses
 from simstudy.calibration.data import describe_left_out, operational_responses, require_items
+from simstudy.calibration.examinees import remark_on_groups
 from simstudy.calibration.flags import flags_on_scores
-from simstudy.calibration.groups import remark_on_groups
 from simstudy.calibration.inputs import ResponseFiles, describe_responses, describe_unused
 from simstudy.calibration.models import ModelChoice, default_model, describe_models
 from simstudy.errors import InputError
@@ -43,7 +43,7 @@ def read_bank_data(files: ResponseFiles, named: list[str] | None, choice: ModelC
         )
     order = sorted(range(len(table.names)), key=lambda k: natural(table.names[k]))
     names = [table.names[k] for k in order]
-    responses, _ = operational_responses(table, order)
+    responses, _, _ = operational_responses(table, order)
     remarks = table.remarks + choice.remarks + remark_on_groups(table.groups, {})
     default, models = default_model([TWO_PL.replace(n_traits=choice.n_traits or 1)], None), []
     for name, counts in zip(names, responses.score_counts(), strict=True):

@@ -9,20 +9,25 @@ import numpy as np
 import pandas as pd
 
 from estimators.arrays import Array
+from estimators.diagnostics.dependence import spread_over, strongest_dependence
 from estimators.fitting.bank import calibrate_bank, starting_values
 from estimators.fitting.information import CalibrationError
+from estimators.models.items import Items
 from estimators.models.three_pl import GUESSING_PRIOR
 from estimators.scoring.bank import Bank
+from estimators.scoring.posterior import posterior_by_blocks
 from estimators.scoring.prior import Prior
 from estimators.scoring.responses import Responses
 from simstudy.calibration import options
 from simstudy.calibration.bank_data import CURE, BankData, read_bank_data
 from simstudy.calibration.columns import parameter_columns
 from simstudy.calibration.console import show_notes
+from simstudy.calibration.flags import LOW_SLOPE
 from simstudy.calibration.inputs import ResponseFiles
 from simstudy.calibration.models import ModelChoice
 from simstudy.calibration.options import Population
 from simstudy.calibration.outputs import check_outputs, csv_path, describe_written, write_outputs
+from simstudy.calibration.pilot_analysis import describe_dependence
 from simstudy.calibration.population import ImpliedPopulation
 from simstudy.calibration.scoring import checked_nodes
 from simstudy.errors import InputError
@@ -33,6 +38,7 @@ from simstudy.files.writing import bank_table, covariance_table
 from simstudy.output import csv_text
 from simstudy.terminal import say
 
+_STEEPEST = 1.5  # times the median slope
 _DIGITS = 12  # enough to keep a covariance positive definite
 
 
@@ -51,6 +57,7 @@ def fit_bank(
     trait_correlation: float | None = None,
     key: "KeySource | None" = None,
     omitted: Any = (),
+    weight: str | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Fit a bank by marginal maximum likelihood, taking each trait of the examinees as N(0, 1).
 
@@ -72,6 +79,8 @@ def fit_bank(
         Codes for no response, besides blanks and NA.
     key, omitted
         The answer key for raw options, and the codes that count as wrong, as for ``calibrate``.
+    weight : str, optional
+        The column with the count of each response pattern.
     columns : str or list of str, optional
         The names of the columns of a response file that has no header.
     id_column, score_column : str, optional
@@ -115,7 +124,17 @@ def fit_bank(
     prior = population.prior(choice.n_traits or 1)
     path = None if out is None else csv_path("--out", out)
     outputs = [] if path is None else [path, path.with_stem(f"{path.stem}-covariance")]
-    files = ResponseFiles(responses, missing, columns, id_column, score_column, key, omitted)
+    files = ResponseFiles(
+        responses,
+        missing,
+        columns,
+        id_column,
+        score_column,
+        key,
+        omitted,
+        weight=weight,
+        weight_kind=weight and "counts",
+    )
     check_outputs(outputs, [*files.inputs(), *options.list_files(items), choice.source])
     data = read_bank_data(files, options.item_names("--items", items), choice)
     warnings = data.warnings + population.doubts(prior.n_traits)
@@ -125,7 +144,8 @@ def fit_bank(
     fitted, nodes = _fit(data, prior)
     bank, covariance = _as_table(data, fitted), covariance_table(data.names, fitted)
     summary = _describe(bank, prior)
-    doubts = _doubts_on_items(bank) + _doubts_on_population(fitted, data.responses, nodes, prior)
+    doubts = _doubts_on_items(bank) + _dependent_pairs(data, fitted, nodes, prior)
+    doubts += _doubts_on_population(fitted, data.responses, nodes, prior)
     bank.attrs = {"notes": dict([*data.notes, summary]), "warnings": warnings + doubts}
     if outputs:
         texts = csv_text(bank, _DIGITS), csv_text(covariance.reset_index(), _DIGITS)
@@ -149,7 +169,8 @@ def _fit(data: BankData, prior: Prior) -> tuple[Bank, Array]:
         named = re.sub(r"item (\d+)", lambda match: data.names[int(match[1]) - 1], str(error))
         is_free = any(model.proportions and not model.priors for model in data.models)
         hint = "give guessing a prior with --guessing-prior, " if is_free else ""
-        raise InputError(f"{named}; {hint}{CURE}") from None
+        causes = _dependent_pairs(data, start, nodes, prior)[:3]
+        raise InputError("; ".join([named, *causes, hint + CURE])) from None
     return bank, nodes
 
 
@@ -187,11 +208,32 @@ def _doubts_on_items(bank: pd.DataFrame) -> list[str]:
     slopes, errors = (bank.filter(regex=rf"^{stem}\d*$") for stem in ("a", "se_a"))
     doubts = {
         "the slope is negative, so check the key": slopes.sum(axis=1) < 0,
+        f"the slope is below {LOW_SLOPE}, so it hardly discriminates": (
+            slopes.abs().max(axis=1) < LOW_SLOPE
+        ),
         "the SE of the slope is above 1, so the data say little": errors.max(axis=1) > 1,
     }
     return [
         f"{listed(list(bank['item'][odd]))}: {what}" for what, odd in doubts.items() if odd.any()
     ]
+
+
+def _dependent_pairs(data: BankData, items: Items, nodes: Array, prior: Prior) -> list[str]:
+    """A dependent pair draws the trait to itself, which hides it, so steep items are flattened."""
+    lengths = np.linalg.norm(items.slopes, axis=1)
+    factors = np.minimum(1, _STEEPEST * np.median(lengths) / lengths)
+    items = items.at(items.parameters * np.where(items.grows_with_slope, factors[:, None], 1))
+    weights = posterior_by_blocks(items, data.responses, nodes, prior.log_weights(nodes))
+    abilities, taken, pairs = weights @ nodes, data.responses.taken, {}
+    takers = None if taken is None else taken.tocsc()
+    for j, name in enumerate(data.names):
+        everyone = np.arange(len(abilities)) if takers is None else takers[:, [j]].indices
+        some = spread_over(everyone)
+        if found := strongest_dependence(items, data.responses[some], abilities[some], j):
+            pairs.setdefault(
+                frozenset([j, found.other]), f"{name}: {describe_dependence(data.names, found)}"
+            )
+    return list(pairs.values())
 
 
 def _doubts_on_population(

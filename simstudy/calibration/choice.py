@@ -14,6 +14,7 @@ from estimators.streams import Stream
 from simstudy.calibration.data import CalibrationData, NamedPilotItem
 from simstudy.calibration.flags import FEW_RESPONSES
 from simstudy.calibration.item import as_pilot_data
+from simstudy.calibration.scoring import for_each_group
 from simstudy.errors import InputError
 from simstudy.files.names import listed
 from simstudy.user_code.entry import Entry, load_estimator
@@ -30,6 +31,8 @@ def choose_estimators(
     """Return the estimators that can fit some item, and a note on what each leaves out."""
     estimators, left_out, served = [], [], set()
     for entry in entries or [load_estimator(_default_estimator(data))]:
+        if data.responses.weights is not None and not entry.capabilities.sampling_weights:
+            raise InputError(f"{entry.label} cannot use sampling weights; choose modular_ml or oem")
         unfit: dict[str | None, list[NamedPilotItem]] = {}
         for item in data.pilots:
             unfit.setdefault(entry.capabilities.cannot_fit(item.model), []).append(item)
@@ -51,6 +54,8 @@ def _default_estimator(data: CalibrationData) -> str:
     """Return modular_ml, but keep the paper's choice for the files that scripts already give."""
     if data.predictions is not None:
         return "modular_ml" + SUFFIX
+    if data.responses.weights is not None:
+        return "modular_ml"
     pilots_are_2pl = all(item.model == TWO_PL for item in data.pilots)
     return "mlc_rr_firth" if data.bank_table.is_2pl_table and pilots_are_2pl else "modular_ml"
 
@@ -61,7 +66,7 @@ def _tried_out(entry: Entry, data: CalibrationData, items: list[NamedPilotItem])
     number = [each.name for each in data.pilots].index(item.name)
     predictions = data.predictions and data.predictions.subset([number])
     few, prior = item.examinees[:FEW_RESPONSES], Prior.of_traits(data.bank.n_traits, 0)
-    nodes = make_nodes(NODES_PER_TRAIT[prior.n_traits], prior)
+    nodes, prior = make_nodes(NODES_PER_TRAIT[prior.n_traits], prior), for_each_group(prior, data)
     cohort = Cohort(data.responses[few], data.bank, Stream(0), 2, prior, nodes)
     item = item._replace(examinees=np.arange(len(few)), responses=item.responses[: len(few)])
     estimator = Dispatcher(entry.label, entry.load())

@@ -12,6 +12,7 @@ from estimators.scoring.prior import Prior
 from simstudy.files.writing import in_table_order, slope_columns
 
 LEVEL = 0.95
+DIF_COLUMNS = ["dif_chi2", "dif_df", "dif_p", "dif_size", "dif_favours"]
 
 
 def parameter_columns(models: Iterable[ItemModel]) -> list[str]:
@@ -36,13 +37,14 @@ def table_columns(models: Iterable[ItemModel]) -> list[str]:
     pairs = (pair for model in models for pair in combinations(model.names, 2))
     return [
         *("item", "estimator", "n", *names, *(f"se_{name}" for name in names)),
-        *dict.fromkeys(_covariance_column(*pair) for pair in pairs),
+        *dict.fromkeys(covariance_column(*pair) for pair in pairs),
         *(f"{name}_{end}" for name in names for end in ("lower", "upper")),
         *(f"mcse_{name}" for name in names if any(name in model.names for model in models)),
         *("p_correct", "reliability", "fit_chi2", "fit_df", "fit_p", "fit_rmsd"),
         *("flags", "message", "bank_uncertainty", "n_left_out"),
         *prior_columns(Prior.of_traits(models[0].n_traits, 0)),
         *("bank_scale", "model", "second_opinion"),
+        *("point_biserial", "omit_rate", "depends_on", "q3", "findings"),
     ]
 
 
@@ -75,9 +77,9 @@ def numbers_of(model: ItemModel, estimate: Estimate) -> dict[str, float]:
         numbers |= {name: value, f"se_{name}": error}
         numbers |= {f"{name}_lower": float(ends[0]), f"{name}_upper": float(ends[1])}
     for (i, first), (j, second) in combinations(enumerate(model.names), 2):
-        numbers[_covariance_column(first, second)] = covariance[i, j]
+        numbers[covariance_column(first, second)] = covariance[i, j]
     return numbers
 
 
-def _covariance_column(first: str, second: str) -> str:
+def covariance_column(first: str, second: str) -> str:
     return "cov_ad" if (first, second) == ("a", "d") else f"cov_{first}_{second}"

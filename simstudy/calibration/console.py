@@ -21,12 +21,12 @@ _MOST_ROWS, _MOST_WARNINGS, _WIDEST = 30, 10, 30
 
 
 def describe_scoring(
-    estimators: list[Dispatcher], cohort: Cohort, seed: int
+    estimators: list[Dispatcher], cohort: Cohort, seed: int, levels: list[str]
 ) -> list[tuple[str, str]]:
     """Return notes on whom some estimators leave out, on the prior, and on the SEs."""
     return [
         *_describe_extremes(estimators, cohort),
-        ("Ability prior", describe_prior(cohort)),
+        ("Ability prior", describe_prior(cohort, levels)),
         *_describe_errors(estimators, cohort, seed),
     ]
 
@@ -99,6 +99,11 @@ def show_results(table: pd.DataFrame, model_of: dict[str, ItemModel]) -> None:
     raised = dict.fromkeys((item, flag) for item, flags in pairs for flag in flags.split(";"))
     for flag, count in Counter(flag for _, flag in raised).most_common():
         say(f"  {count:,} x {flag}: {FLAGS.get(flag, 'raised by the estimator')}")
+    specific = flagged[flagged["findings"] != ""].groupby("findings", sort=False)["item"]
+    for text, items in islice(specific, _MOST_WARNINGS):
+        say(f"  {listed(list(items.unique()), 3)}: {text}")
+    if specific.ngroups > _MOST_WARNINGS:
+        say(f"  and {specific.ngroups - _MOST_WARNINGS:,} more, in the column 'findings'")
     for column in ("message", "second_opinion"):
         texts = flagged[flagged[column] != ""].groupby(["estimator", column], sort=False)
         for (estimator, text), items in islice(texts["item"], _MOST_WARNINGS):

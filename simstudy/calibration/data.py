@@ -12,7 +12,8 @@ from estimators.models.two_pl import TWO_PL
 from estimators.pilot_items import Predictions
 from estimators.scoring.bank import Bank
 from estimators.scoring.responses import Responses
-from simstudy.calibration.groups import remark_on_groups
+from simstudy.calibration.analysis import Options, option_numbers
+from simstudy.calibration.examinees import remark_on_groups, with_facts
 from simstudy.calibration.models import ModelChoice, default_model, describe_models
 from simstudy.errors import InputError
 from simstudy.files.bank import BankTable
@@ -22,6 +23,7 @@ from simstudy.files.remarks import Remarks, not_used, warning
 from simstudy.files.responses.response_table import ResponseTable
 
 MAX_PILOT_ITEMS, MAX_RESPONSES_PER_EXAMINEE = 50_000, 20_000
+_FIXED_FORM = 0.8  # examinees who took this share of the bank's items had no adaptive test
 
 
 class NamedPilotItem(NamedTuple):
@@ -30,6 +32,9 @@ class NamedPilotItem(NamedTuple):
     responses: Array
     left_out: int  # the number of examinees who answered it but no bank item
     model: ItemModel = TWO_PL
+    options: Options = Options.of(TWO_PL, None, has_choices=False)
+    choices: Array | None = None  # each response's place among the options, if not its score
+    bank_row: int | None = None  # of a bank item that also helps to score the other items
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +42,11 @@ class CalibrationData:
     """The data of a calibration. The bank has the items that someone answered, sorted by name."""
 
     bank: Bank
+    names: list[str]  # of the bank's items
+    options: list[Options]
     responses: Responses
+    choices: Array | None  # of the responses' entries
+    levels: list[str]  # of the groups, if there are any
     pilots: list[NamedPilotItem]
     notes: list[tuple[str, str]]
     remarks: Remarks
@@ -49,21 +58,31 @@ class CalibrationData:
         return list(dict.fromkeys(self.remarks.warnings))
 
 
+class Selection(NamedTuple):
+    """The items that the user named."""
+
+    pilots: Sequence[str] | None  # by default, those that are not in the bank
+    excluded: Sequence[str] = ()
+    are_predicted: bool = False  # whether the pilot items score at predictions, not as bank items
+
+
 def assemble(
-    bank_table: BankTable,
-    bank: Bank,
-    table: ResponseTable,
-    pilot_items: Sequence[str] | None,
-    choice: ModelChoice,
+    bank_table: BankTable, bank: Bank, table: ResponseTable, named: Selection, choice: ModelChoice
 ) -> CalibrationData:
-    """Match the items of the responses to the bank's. By default the others are pilot items."""
+    """Match the items of the responses to the bank's, and say what became of each."""
     names = bank_table.names or []
     rows = {key(name): j for j, name in enumerate(names)}
     columns = {key(name): k for k, name in enumerate(table.names)}
-    counts = np.bincount(table.items, minlength=len(columns))
-    pilots = _pilot_keys(bank_table, table, pilot_items)
-    shared = sorted(rows.keys() & columns.keys() - set(pilots), key=natural)
-    operational = [name for name in shared if counts[columns[name]]]
+    counts = _tally(table.items, len(columns))
+    excluded = _excluded_keys(bank_table, table, named.excluded)
+    pilots = _pilot_keys(bank_table, table, named.pilots, excluded)
+    shared = sorted(rows.keys() & columns.keys() - excluded, key=natural)
+    answered = [name for name in shared if counts[columns[name]]]
+    sizes = counts[[columns[name] for name in answered]]
+    is_adaptive = len(sizes) > 0 and sizes.mean() < _FIXED_FORM * sizes.max()
+    others = sorted(set(answered) - set(pilots), key=natural)
+    # An adaptive test chose by every response, so its items are left out one at a time.
+    operational = answered if is_adaptive and not named.are_predicted else others
     not_in_bank = [name for name in table.names + table.ignored if key(name) not in rows]
     alike = near_matches(not_in_bank, [name for name in names if key(name) not in columns])
     if not operational:
@@ -74,42 +93,65 @@ def assemble(
             "to calibrate bank items again, name them with --pilot-items"
         )
 
-    responses, row_of = operational_responses(table, [columns[name] for name in operational])
+    scoring = [names[rows[name]] for name in operational]
+    selected = bank.subset(np.array([rows[name] for name in operational]))
+    responses, choices, row_of = operational_responses(table, [columns[x] for x in operational])
+    responses, levels = with_facts(responses, table, row_of >= 0)
     items = _pilot_items(table, [columns[name] for name in pilots], row_of)
     items = _with_models(items, choice, dict(zip(rows, bank.models, strict=True)))
+    place = {name: j for j, name in enumerate(operational)}
+    items = [
+        item._replace(options=_options(table, item.name, item.model), bank_row=place.get(name))
+        for name, item in zip(pilots, items, strict=True)
+    ]
+    options = [_options(table, *pair) for pair in zip(scoring, selected.models, strict=True)]
+
     notes = _describe(len(names), responses, items) + _describe_models(items, choice)
     notes.append(("Left out", describe_left_out(table, len(responses), items)))
     if again := [names[rows[name]] for name in pilots if name in rows]:
-        notes.append(("From the bank", f"{listed(again)}: calibrated again, and not used to score"))
+        how = (
+            "not used to score" if operational is others else "each left out of its own scores only"
+        )
+        notes.append(("From the bank", f"{listed(again)}: calibrated again, and {how}"))
+    if named.excluded:
+        notes.append(("Excluded", f"{listed(named.excluded, 20)}: not used to score or calibrated"))
 
-    used = {*operational, *pilots}
+    used = {*operational, *pilots, *excluded}
     unanswered = [name for name in names if key(name) not in used]
     not_named = [name for name in table.names if key(name) not in used and key(name) not in rows]
-    remarks = not_used("item", unanswered, bank_table.file) + not_used(
-        "item", not_named, table.file
-    )
+    remarks = not_used("item", unanswered, bank_table.file)
+    remarks += not_used("item", not_named, table.file)
     for name, other in alike.items():
         remarks += warning(
             f"{name} is not in the bank, but is much like its unused item {other}; if they are "
             "one item, correct the name"
         )
-    selected = bank.subset(np.array([rows[name] for name in operational]))
-    if odd := [names[rows[operational[j]]] for j in np.flatnonzero(selected.slopes.sum(1) <= 0)]:
-        remarks += warning(f"the bank's slope is not positive for {listed(odd)}; check the file")
-    remarks += _remark_on_scores([names[rows[name]] for name in operational], selected, responses)
+    if is_adaptive and (steering := [name for name in named.excluded if key(name) in rows]):
+        remarks += warning(
+            f"if an adaptive test chose items by the responses to {listed(steering)}, scores "
+            "without them are biased; in that case name them in --pilot-items instead"
+        )
+    remarks += _remark_on_bank(scoring, selected, responses)
     remarks += choice.remark_on([item.model for item in items])
     examinees_of = {item.name: item.examinees for item in items}
     remarks += remark_on_groups(table.groups[row_of >= 0], examinees_of)
-    return CalibrationData(selected, responses, items, notes, remarks, bank_table)
+    return CalibrationData(
+        selected, scoring, options, responses, choices, levels, items, notes, remarks, bank_table
+    )
 
 
-def operational_responses(table: ResponseTable, columns: list[int]) -> tuple[Responses, Array]:
-    """Return the responses to some items, and each examinee's row there (-1 if they gave none)."""
+def operational_responses(
+    table: ResponseTable, columns: list[int]
+) -> tuple[Responses, Array | None, Array]:
+    """Return the responses to some items, their entries' choices, and each examinee's row there.
+
+    The row is -1 for an examinee who gave none of them.
+    """
     place = np.full(len(table.names), -1, np.int32)
     place[columns] = np.arange(len(columns))
     kept = (place >= 0)[table.items]
     examinees = table.examinees[kept]
-    counts = np.bincount(examinees, minlength=table.n_examinees)
+    counts = _tally(examinees, table.n_examinees)
     if counts.max() > MAX_RESPONSES_PER_EXAMINEE:
         raise InputError(
             f"{table.file}: an examinee has {counts.max():,} operational responses, "
@@ -118,8 +160,23 @@ def operational_responses(table: ResponseTable, columns: list[int]) -> tuple[Res
     row_of = np.full(table.n_examinees, -1, np.int32)
     row_of[counts > 0] = np.arange(np.count_nonzero(counts))
     shape = (int(np.count_nonzero(counts)), len(columns))
-    entries = row_of[examinees], place[table.items[kept]], table.scores[kept]
-    return Responses.from_entries(*entries, shape), row_of
+    examinees = row_of[examinees]
+    cells, choices = (examinees, place[table.items[kept]]), None
+    if table.choices is not None:
+        chosen = option_numbers(table.choices[kept])
+        choices = Responses.from_entries(*cells, chosen, shape).entries.scores
+    return Responses.from_entries(*cells, table.scores[kept], shape), choices, row_of
+
+
+def _tally(numbers: Array, n: int) -> Array:
+    """``np.bincount`` copies its input to 8 bytes a number, so it is given a part at a time."""
+    parts = np.array_split(numbers, 1 + len(numbers) // 10_000_000)
+    return np.sum([np.bincount(part, minlength=n) for part in parts], axis=0)
+
+
+def _options(table: ResponseTable, item: str, model: ItemModel) -> Options:
+    item_key = table.key.of(item) if table.key else None
+    return Options.of(model, item_key, has_choices=table.choices is not None)
 
 
 def require_items(table: ResponseTable, names: Sequence[str]) -> None:
@@ -130,9 +187,23 @@ def require_items(table: ResponseTable, names: Sequence[str]) -> None:
         raise InputError(f"{table.file} has no item {listed(absent)}{hint}")
 
 
-def _pilot_keys(bank: BankTable, table: ResponseTable, named: Sequence[str] | None) -> list[str]:
+def _excluded_keys(bank: BankTable, table: ResponseTable, named: Sequence[str]) -> set[str]:
+    known = [*(bank.names or []), *table.names, *table.ignored]
+    if absent := [name for name in named if key(name) not in set(map(key, known))]:
+        hint = "".join(
+            f"; did you mean {other}?" for other in near_matches(absent[:1], known).values()
+        )
+        raise InputError(f"--exclude-items names {listed(absent)}, which no file has{hint}")
+    return set(map(key, named))
+
+
+def _pilot_keys(
+    bank: BankTable, table: ResponseTable, named: Sequence[str] | None, excluded: set[str]
+) -> list[str]:
     require_items(table, named or [])
-    keys = set(map(key, named or table.names))
+    if both := [name for name in named or [] if key(name) in excluded]:
+        raise InputError(f"both --pilot-items and --exclude-items name {listed(both)}; choose one")
+    keys = set(map(key, named or table.names)) - excluded
     if named is None:
         keys -= set(map(key, bank.names or []))
     if len(keys) > MAX_PILOT_ITEMS:
@@ -144,7 +215,7 @@ def _pilot_keys(bank: BankTable, table: ResponseTable, named: Sequence[str] | No
 
 
 def _pilot_items(table: ResponseTable, columns: list[int], row_of: Array) -> list[NamedPilotItem]:
-    entries = np.flatnonzero(np.isin(table.items, columns))
+    entries = np.flatnonzero(np.isin(np.arange(len(table.names)), columns)[table.items])
     entries = entries[np.lexsort((table.examinees[entries], table.items[entries]))]
     bounds = np.searchsorted(table.items[entries], np.arange(len(table.names) + 1))
     items = []
@@ -153,7 +224,9 @@ def _pilot_items(table: ResponseTable, columns: list[int], row_of: Array) -> lis
         rows, scores = row_of[table.examinees[mine]], table.scores[mine]
         scored = rows >= 0
         left_out = int(np.count_nonzero(~scored))
-        items.append(NamedPilotItem(table.names[k], rows[scored], scores[scored], left_out))
+        choices = None if table.choices is None else option_numbers(table.choices[mine][scored])
+        item = NamedPilotItem(table.names[k], rows[scored], scores[scored], left_out)
+        items.append(item._replace(choices=choices))
     return items
 
 
@@ -180,11 +253,13 @@ def _describe_models(items: list[NamedPilotItem], choice: ModelChoice) -> list[t
     return describe_models([item.name for item in items], [item.model for item in items], comment)
 
 
-def _remark_on_scores(names: list[str], bank: Bank, responses: Responses) -> Remarks:
-    """Refuse a score above a bank item's highest, and warn of one in its unused categories."""
-    if all(model.scores == (0, 1) for model, _ in bank.groups) and responses.n_scores <= 2:
-        return Remarks()
+def _remark_on_bank(names: list[str], bank: Bank, responses: Responses) -> Remarks:
+    """Warn of odd slopes and of scores in unused categories. Refuse a score above the highest."""
     remarks = Remarks()
+    if odd := [names[j] for j in np.flatnonzero(bank.slopes.sum(1) <= 0)]:
+        remarks += warning(f"the bank's slope is not positive for {listed(odd)}; check the file")
+    if all(model.scores == (0, 1) for model, _ in bank.groups) and responses.n_scores <= 2:
+        return remarks
     for name, model, counts in zip(names, bank.models, responses.score_counts(), strict=True):
         for score in np.setdiff1d(np.flatnonzero(counts), model.scores):
             found = f"{name} has the score {score} in {counts[score]:,} of its responses"

@@ -13,22 +13,30 @@ from simstudy.files.names import listed
 FEW_RESPONSES, FEW_IN_A_CATEGORY, LOW_RELIABILITY, MISFIT_LEVEL, EXTREME = 50, 5, 0.5, 0.01, 5
 # Two estimates from the same data differ materially beyond both of these.
 MATERIAL_SHARE, MATERIAL_SES = 0.1, 0.5
+LOW_SLOPE = 0.3
+DIF_LEVEL, LARGE_DIF = 0.01, 0.43  # that many logits are one unit of ETS's delta scale
 FLAGS = {
+    "doubtful_bank": "its examinees' scores rest on a bank that does not fit; see the warning",
     "failed": "the estimator gave no estimate; the column 'message' says why",
-    "constant": "all responses are the same, so the data say nothing about the slope",
-    "separated": "ability splits the scores perfectly, so the likelihood has no maximum",
+    "constant": "all responses are the same, so they say nothing about the slope; check the key",
+    "separated": "ability splits the scores perfectly, so there is no maximum; keep piloting it",
     "boundary": "guessing ran to 0 or 1, so its SE means nothing; give it a prior",
-    "unused_category": "nobody has one of the scores, so its parameter is empty",
+    "unused_category": "nobody has one of the scores, so its parameter is empty; check the rubric",
     "sparse_category": f"fewer than {FEW_IN_A_CATEGORY} examinees have one of the scores; a slip?",
     "negative_slope": "abler examinees do worse; is the key wrong?",
-    "misfit": f"no curve of the model describes the responses (p < {MISFIT_LEVEL})",
-    "low_reliability": f"the operational test's reliability for them is below {LOW_RELIABILITY}",
-    "capped": "the correction reached its cap, so the slope may be far too high or too low",
+    "low_discrimination": "ability hardly matters; look for ambiguity or a second right answer",
+    "distractor": "a wrong option behaves like the key; check the key",
+    "dependent": "it goes with one other item far beyond what ability explains; compare the two",
+    "dif": "groups of equal ability respond differently; review its content for fairness",
+    "misfit": f"no curve of the model describes the responses (p < {MISFIT_LEVEL}); see the plot",
+    "low_reliability": f"the operational test's reliability for its examinees is below "
+    f"{LOW_RELIABILITY}, which is no fault of the item; pilot it in a longer test",
+    "capped": "the correction reached its cap, so the slope may be far off; use modular_ml",
     "poor_correction": "the correction's approximation is poor here, and modular_ml needs none",
-    "extreme": f"a slope, intercept or difficulty is beyond +/-{EXTREME}",
-    "few_responses": f"fewer than {FEW_RESPONSES} examinees responded",
+    "extreme": f"a slope, intercept or difficulty is beyond +/-{EXTREME}; does it suit this test?",
+    "few_responses": f"fewer than {FEW_RESPONSES} examinees responded; keep piloting it",
     "jeffreys": "Firth's equation had no root, so Jeffreys' penalty was used, which shrinks more",
-    "not_converged": "the fit stopped before it converged",
+    "not_converged": "the fit stopped before it converged; try another estimator",
     "warning": "the estimator warned; the column 'message' says of what",
 }
 

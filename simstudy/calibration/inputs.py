@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from simstudy.calibration import options
-from simstudy.calibration.data import CalibrationData, assemble
+from simstudy.calibration.data import CalibrationData, Selection, assemble
+from simstudy.calibration.examinees import WEIGHT_KINDS, with_weights
 from simstudy.calibration.models import ModelChoice, as_model
 from simstudy.calibration.options import Names
 from simstudy.calibration.predictions import PredictedFile
@@ -33,6 +34,9 @@ class ResponseFiles:
     score_column: str | None
     key: "KeySource | None" = None
     omitted: Any = ()
+    group: str | None = None
+    weight: str | None = None
+    weight_kind: str | None = None
 
     def inputs(self) -> list[object]:
         return [*as_sources(self.sources), self.key, *options.list_files(self.columns)]
@@ -40,7 +44,10 @@ class ResponseFiles:
     def read(
         self, only: Sequence[str] | None, limits: ScoreLimits, bank: Sequence[str] = ()
     ) -> ResponseTable:
-        return read_responses(
+        weight = options.column_name("--weight", self.weight)
+        if self.weight_kind not in (None, *WEIGHT_KINDS) or (self.weight_kind and not weight):
+            raise InputError("--weight-kind is counts or sampling, and needs --weight COLUMN")
+        table = read_responses(
             self.sources,
             options.as_list(self.missing),
             options.item_names("--columns", self.columns),
@@ -51,7 +58,10 @@ class ResponseFiles:
             limits=limits,
             answer_key=self.key,
             omitted=options.as_list(self.omitted),
+            group=options.column_name("--group", self.group),
+            weight=weight,
         )
+        return with_weights(table, weight, self.weight_kind) if weight else table
 
 
 @dataclass(frozen=True)
@@ -70,6 +80,12 @@ class BankFiles:
         lists = options.list_files(self.items, self.covariance_items)
         return [self.source, self.covariance, *lists]
 
+    def fitted_order(self) -> list[str] | None:
+        order = options.item_names("--covariance-items", self.covariance_items)
+        if order and self.covariance is None:
+            raise InputError("--covariance-items has no meaning without --covariance")
+        return order
+
     def read(self) -> BankTable:
         models = list(map(as_model, options.as_list(self.model)))
         bank = read_bank(self.source, self.scale, self.layout, models)
@@ -83,18 +99,20 @@ def read_calibration_data(
     pilot_items: Names,
     choice: ModelChoice | None = None,
     predicted: PredictedFile | None = None,
+    exclude_items: Names = None,
 ) -> CalibrationData:
     """Read all the files, and note what each held and what was not used."""
     pilots = options.item_names("--pilot-items", pilot_items)
-    fitted_order = options.item_names("--covariance-items", bank_files.covariance_items)
-    if fitted_order and bank_files.covariance is None:
-        raise InputError("--covariance-items has no meaning without --covariance")
+    excluded = options.item_names("--exclude-items", exclude_items) or []
+    fitted_order = bank_files.fitted_order()
     bank, choice = bank_files.read(), choice or ModelChoice()
     only = [*bank.names, *pilots] if bank.names and pilots else None
     responses = response_files.read(only, _score_limits(bank, choice), bank.names or ())
     bank = _named_as_in(responses, bank)
     uncertain = read_uncertainty(bank_files.covariance, bank, fitted_order)
-    data = assemble(bank, uncertain.bank, responses, pilots, choice)
+    data = assemble(
+        bank, uncertain.bank, responses, Selection(pilots, excluded, predicted is not None), choice
+    )
     remarks = bank.remarks + uncertain.remarks + responses.remarks + choice.remarks + data.remarks
     if bank_files.covariance is None:
         remarks += bank.remarks_on_errors
@@ -115,7 +133,8 @@ def read_calibration_data(
 
 def describe_responses(responses: ResponseTable) -> list[tuple[str, str]]:
     on_key = [("Key", responses.key.description)] if responses.key else []
-    return [("Responses", responses.description), *on_key]
+    on_weights = [("Weights", responses.weighting)] if responses.weighting else []
+    return [("Responses", responses.description), *on_key, *on_weights]
 
 
 def describe_unused(remarks: Remarks) -> list[tuple[str, str]]:

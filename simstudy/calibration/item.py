@@ -1,6 +1,8 @@
 """One pilot item's rows of the result. Whatever goes wrong here stays with this item."""
 
+import itertools
 import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -9,19 +11,19 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.attempt import attempt
-from estimators.diagnostics.goodness import Groups, item_fit
 from estimators.dispatch import Dispatcher
 from estimators.estimate import Estimate
-from estimators.fitting.item import bias_reduced
-from estimators.fitting.regression import indicators
-from estimators.methods.oem import modular_data, oem
+from estimators.methods.modular_ml import ModularFit
 from estimators.models.base import ItemModel
 from estimators.pilot_data import PilotData, PilotItem, Predictions
 from estimators.sample import PilotSample
 from estimators.scoring.cohort import Cohort
+from simstudy.calibration.analysis import ItemAnalysis
+from simstudy.calibration.carried import ItemErrors
 from simstudy.calibration.columns import LEVEL, numbers_of, prior_columns
 from simstudy.calibration.data import CalibrationData, NamedPilotItem
 from simstudy.calibration.flags import differ_materially, flags_of, flags_on_scores
+from simstudy.calibration.pilot_analysis import analyse_pilot
 from simstudy.calibration.scoring import bank_share, shifted_cohorts
 from simstudy.files.names import key
 
@@ -29,48 +31,79 @@ _BATCHES = 10
 
 
 class ItemResult(NamedTuple):
-    rows: list[dict[str, Any]]  # one for each estimator that can fit the item
-    model: ItemModel  # as it was fitted, without any unused category
-    groups: Groups | None
+    """All that is known of one pilot item."""
+
+    estimates: list[tuple[dict[str, Any], set[str]]]  # each estimator's cells, and its own flags
+    analysis: ItemAnalysis
+    best: Array | None  # the estimate at which it was analysed
+    errors: ItemErrors | None
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Return a row of the table for each estimator that can fit the item."""
+        analysis, rows = self.analysis, []
+        for cells, raised in self.estimates:
+            row = analysis.numbers | cells
+            row["flags"] = ";".join(
+                flags_of(row, analysis.model, raised | analysis.findings.keys())
+            )
+            rows.append(row | {"findings": "; ".join(filter(None, analysis.findings.values()))})
+        return rows
 
 
 def as_pilot_data(
-    cohort: Cohort, pilots: list[NamedPilotItem], predictions: Predictions | None = None
+    cohort: Cohort, pilots: Sequence[NamedPilotItem], predictions: Predictions | None = None
 ) -> PilotData:
     """Return the estimators' view of the items. An item's random numbers follow from its name."""
     items = [
-        PilotItem(model, examinees, responses, cohort.stream.child("pilot item", key(name)))
-        for name, examinees, responses, _, model in pilots
+        PilotItem(x.model, x.examinees, x.responses, cohort.stream.child("pilot item", key(x.name)))
+        for x in pilots
     ]
     return PilotData(cohort, items, level=LEVEL, predictions=predictions)
 
 
-class Calibrator:
-    """Calibrates each pilot item by each estimator."""
+def calibrate_each(
+    cohort: Cohort, data: CalibrationData, estimators: list[Dispatcher], keeps_errors: bool
+) -> Iterator[ItemResult]:
+    """Yield the pilot items' results. A bank item among them is scored on all items but itself."""
+    new = [item for item in data.pilots if item.bank_row is None]
+    shared = Calibrator(as_pilot_data(cohort, new, data.predictions), estimators, data.levels)
+    numbers = itertools.count()
+    for item in data.pilots:
+        if item.bank_row is None:
+            yield shared.calibrate(next(numbers), item, keeps_errors)
+            continue
+        others = replace(cohort, responses=cohort.responses[item.examinees].without(item.bank_row))
+        alone = as_pilot_data(others, [item._replace(examinees=np.arange(len(item.examinees)))])
+        yield Calibrator(alone, estimators, data.levels).calibrate(0, item, keeps_errors)
 
-    def __init__(self, cohort: Cohort, data: CalibrationData, estimators: list[Dispatcher]) -> None:
-        self._data = as_pilot_data(cohort, data.pilots, data.predictions)
-        self._pilots, self._estimators = data.pilots, estimators
+
+class Calibrator:
+    """Calibrates pilot items that share their scores, each by each estimator."""
+
+    def __init__(self, data: PilotData, estimators: list[Dispatcher], levels: list[str]) -> None:
+        self._data, self._estimators, self._levels = data, estimators, levels
         self._is_steered = data.predictions is not None  # by the pilot responses
         self._estimate_all = cache(Dispatcher.estimate_all)
 
-    def __call__(self, number: int) -> ItemResult:
-        item, sample, cohort = self._pilots[number], self._data[number], self._data.cohort
-        shared, groups = self._describe(number) if len(sample) else ({}, None)
-        shared |= {"item": item.name, "model": item.model.name, **prior_columns(cohort.prior)}
+    def calibrate(self, number: int, item: NamedPilotItem, keeps_errors: bool) -> ItemResult:
+        sample, cohort = self._data[number], self._data.cohort
+        best_scored = self._best_scored(number) if len(sample) else sample
+        analysis, best = analyse_pilot(item, best_scored, self._levels)
+        shared = {"item": item.name, "model": item.model.name, **prior_columns(cohort.prior)}
         shared |= {"n": len(sample), "n_left_out": item.left_out}
+        if sample.model.scores[0]:
+            shared["lowest_score"] = sample.model.scores[0]
         on_scores = flags_on_scores(item.model, item.responses)
-        able = [each for each in self._estimators if not each.capabilities.cannot_fit(item.model)]
-        reference = None
-        if (
-            len(sample)
-            and "constant" not in on_scores
-            and any(each.capabilities.corrects for each in able)
-        ):
-            reference = attempt(_modular_ml_alone, self._best_scored(number)).result
+        reference = errors = None
+        if len(sample) and "constant" not in on_scores:
+            reference = attempt(_modular_ml_alone, best_scored).result
+        if reference and keeps_errors:
+            errors = attempt(ItemErrors.of, item.name, item.examinees, best_scored).result
 
-        rows = []
-        for estimator in able:
+        estimates = []
+        for estimator in self._estimators:
+            if estimator.capabilities.cannot_fit(item.model):
+                continue
             result, error, warning = attempt(self._estimate, number, estimator)
             if error and estimator.capabilities.joint:  # which _call had to raise again
                 error = error.removeprefix("RuntimeError: ")
@@ -85,9 +118,9 @@ class Calibrator:
                 if raised & {"poor_correction", "capped"}:
                     row["second_opinion"] = self._second_opinion(sample.model, reference)
             row["message"] = "; ".join(filter(None, [error or warning, *on_scores.values()]))
-            row["flags"] = ";".join(flags_of(row, sample.model, raised))
-            rows.append(row | {"bank_uncertainty": bank_share(estimator, cohort.bank)})
-        return ItemResult(rows, sample.model, groups)
+            row["bank_uncertainty"] = bank_share(estimator, cohort.bank)
+            estimates.append((row, raised))
+        return ItemResult(estimates, analysis, best, errors)
 
     def _best_scored(self, number: int) -> PilotSample:
         """If pilot responses steered the test, a check that ignored them would be biased."""
@@ -98,23 +131,6 @@ class Calibrator:
         label = "modular_ml_loo" if self._is_steered else "modular_ml"
         estimates = zip(model.names, reference.values, strict=True)
         return f"{label} gives " + ", ".join(f"{name} = {value:.2f}" for name, value in estimates)
-
-    def _describe(self, number: int) -> tuple[dict[str, Any], Groups]:
-        """What belongs to the item, whichever the estimator. Fit is judged at the best curve."""
-        sample = self._best_scored(number)
-        best = attempt(oem, sample).result
-        is_sound = best is not None and not best.flags and np.isfinite(best.values).all()
-        values = best.values if is_sound else None
-        counts = indicators(sample.model, sample.responses)
-        fit = item_fit(sample.model, sample.posterior, counts, sample.nodes, values)
-        n_traits = sample.model.n_traits
-        spread = sample.eap.reshape(-1, n_traits).var(0)
-        error = sample.posterior_variance.reshape(-1, n_traits, n_traits).mean(0).diagonal()
-        return {
-            "p_correct": sample.responses.mean() / self._pilots[number].model.scores[-1],
-            "reliability": (spread / (spread + error))[list(sample.model.traits)].min(),
-            **dict(zip(("fit_chi2", "fit_df", "fit_p", "fit_rmsd"), fit[1:], strict=True)),
-        }, fit.groups
 
     def _estimate(self, number: int, estimator: Dispatcher) -> tuple[dict[str, float], set[str]]:
         sample, cohort = self._data[number], self._data.cohort
@@ -149,7 +165,16 @@ class Calibrator:
         return result
 
     def _prior_covariance(self, number: int, estimator: Dispatcher, result: Estimate) -> Array:
-        """What an estimated prior adds: the outer products of its shifts' effects."""
+        """What an estimated prior adds: the outer products of its shifts' effects.
+
+        Groups have too many priors to shift each, so there ``modular_ml``'s derivative serves.
+        """
+        if self._levels:
+            sample = self._best_scored(number)
+            rates = (
+                sample.model.working_rates(result.values)[:, None] * ModularFit.of(sample).by_prior
+            )
+            return rates @ self._data.cohort.prior.covariance @ rates.T
         here, *shifted = self._at_shifted_priors
         if estimator.capabilities.uses_draws:
             result = self._call(estimator, here, number, 2)
@@ -175,8 +200,7 @@ class Calibrator:
 
 def _modular_ml_alone(sample: PilotSample) -> Estimate | None:
     """Return modular_ml's estimate without the bank's part in its SEs, which is the costly part."""
-    solution = bias_reduced(modular_data(sample))
-    estimate = solution.estimates(solution.likelihood.expected_information).at(0)
+    estimate = ModularFit.of(sample).local
     return None if "not_converged" in estimate.flags else estimate
 
 

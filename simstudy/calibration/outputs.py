@@ -18,10 +18,14 @@ def csv_path(option: str, name: str | os.PathLike[str]) -> Path:
     return path
 
 
-def check_outputs(outputs: Sequence[Path], inputs: Iterable[object]) -> None:
+def existing_files(inputs: Iterable[object]) -> list[Path]:
     named = (name for name in inputs if isinstance(name, str | os.PathLike))
     sources = [split_sheet(as_path(name))[0] for name in named]
-    sources = [source for source in sources if os.path.exists(source)]  # noqa: PTH110
+    return [source for source in sources if os.path.exists(source)]  # noqa: PTH110
+
+
+def check_outputs(outputs: Sequence[Path], inputs: Iterable[object]) -> None:
+    sources = existing_files(inputs)
     try:
         if len({path.resolve() for path in outputs}) < len(outputs):
             raise InputError(
@@ -47,11 +51,16 @@ def _check_output(path: Path, sources: list[Path]) -> None:
         raise InputError(f"cannot write in {shown(folder)}; choose another place")
 
 
-def write_outputs(texts: Mapping[Path, str]) -> None:
+def write_outputs(texts: Mapping[Path, str | bytes]) -> None:
     for path in texts:
         path.parent.mkdir(parents=True, exist_ok=True)
     write_together(texts)
 
 
 def describe_written(outputs: Sequence[Path]) -> str:
-    return "Wrote " + " and ".join(map(shown, outputs))
+    return (
+        "Wrote "
+        + ", ".join(map(shown, outputs[:-1]))
+        + " and " * (len(outputs) > 1)
+        + shown(outputs[-1])
+    )

@@ -1,36 +1,26 @@
-"""Calibrating pilot items: read, score the cohort, estimate each item, and write."""
+"""The command ``calibrate``: its options are checked, its files read, and its results written."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
-from dataclasses import replace
+from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import pandas as pd
 
-from estimators.dispatch import Dispatcher
 from estimators.models.three_pl import GUESSING_PRIOR
-from estimators.scoring.cohort import Cohort
 from simstudy.calibration import options
-from simstudy.calibration.choice import choose_estimators
-from simstudy.calibration.columns import table_columns
-from simstudy.calibration.console import describe_scoring, show_notes, show_results
-from simstudy.calibration.data import CalibrationData
+from simstudy.calibration.console import show_notes, show_results
 from simstudy.calibration.inputs import BankFiles, ResponseFiles, read_calibration_data
-from simstudy.calibration.item import Calibrator, ItemResult
 from simstudy.calibration.models import ModelChoice
 from simstudy.calibration.options import Draws, Names, Population
-from simstudy.calibration.outputs import check_outputs, csv_path, describe_written, write_outputs
-from simstudy.calibration.population import ImpliedPopulation
+from simstudy.calibration.outputs import describe_written
 from simstudy.calibration.predictions import PredictedFile
 from simstudy.calibration.report import render_report
-from simstudy.calibration.scoring import make_cohort
+from simstudy.calibration.results import ResultFiles, as_table
+from simstudy.calibration.stages import Calibration
 from simstudy.files.responses.answer_key import KeySource
 from simstudy.files.table import Source
-from simstudy.output import csv_text
-from simstudy.terminal import announcing_compilation, progress_bar, say
-
-_RESPONSES_WORTH_A_BAR = 50_000
+from simstudy.terminal import announcing_compilation, say
 
 
 def calibrate(
@@ -61,6 +51,10 @@ def calibrate(
     prediction_sd: tuple[float, float] | str | None = None,
     key: "KeySource | None" = None,
     omitted: Any = (),
+    group: str | None = None,
+    weight: str | None = None,
+    weight_kind: str | None = None,
+    exclude_items: Names = None,
 ) -> pd.DataFrame:
     """Calibrate pilot items on the scale of a bank, from each examinee's operational responses.
 
@@ -106,6 +100,13 @@ def calibrate(
         right options as in ``"A|C"``, or a score for each as in ``"A=2|B=1"``.
     omitted : str, number or list, optional
         Codes for an omission, which counts as wrong. ``"blank"`` means an empty cell.
+    group : str, optional
+        The column of each examinee's group. Each group gets a prior, and each item a DIF test.
+    weight : str, optional
+        The column of sampling weights, or of the count of each response pattern.
+    weight_kind : {"counts", "sampling"}, optional
+        Which of the two it holds. By default whole numbers are counts, unless examinees with ids
+        have them under a heading such as "weight".
     columns : str or list of str, optional
         The names of the columns of a response file that has no header.
     id_column, score_column : str, optional
@@ -117,6 +118,8 @@ def calibrate(
         The mean and SD of ability. By default they are estimated from the operational responses.
     pilot_items : str or list of str, optional
         The items to calibrate. By default they are the items that are not in the bank.
+    exclude_items : str or list of str, optional
+        Items to leave out altogether, such as those that the bank does not fit.
     draws : int, default 100
         The number of bank draws and plausible values, for the estimators that use them.
     seed : int, default 1
@@ -128,8 +131,8 @@ def calibrate(
     covariance_items : str or list of str, optional
         The items that numbered labels such as ``a1.5`` count, in the order of their fit.
     out : path, optional
-        A .csv file for the result. An HTML report is written beside it, and the two files change
-        together or not at all.
+        A .csv file for the result. The report, the check of the bank and the files for options and
+        for ``update_bank`` are written beside it, and all change together or not at all.
     quiet : bool, default False
         Whether to print nothing, not even warnings.
 
@@ -139,7 +142,8 @@ def calibrate(
         A row for each pilot item and estimator, with the estimates of the model's parameters and
         difficulties, their standard errors and 95% intervals, the item's fit, and its flags.
         ``attrs["notes"]`` says how the files were read and what was not used, and
-        ``attrs["warnings"]`` lists what may have changed the result.
+        ``attrs["warnings"]`` lists what may have changed the result. ``attrs["details"].bank`` is
+        the table of operational items, and ``attrs["details"].options`` that of the options.
 
     Raises
     ------
@@ -149,6 +153,7 @@ def calibrate(
     See Also
     --------
     fit_bank : Fit a bank and its covariance to raw responses.
+    update_bank : Accept the calibrated items into the bank.
 
     Examples
     --------
@@ -169,82 +174,36 @@ def calibrate(
         bank, scale, bank_layout, bank_items, covariance, covariance_items, bank_model
     )
     response_files = ResponseFiles(
-        responses, missing, columns, id_column, score_column, key, omitted
+        *(responses, missing, columns, id_column, score_column),
+        *(key, omitted, group, weight, weight_kind),
     )
     choice = ModelChoice.of("--pilot-model", pilot_model, guessing_prior)
     predicted_file = PredictedFile.of(predicted, prediction_sd, scale, entries)
-    table_path = None if out is None else csv_path("--out", out)
-    outputs = [] if table_path is None else [table_path, table_path.with_suffix(".html")]
-    inputs = [*bank_files.inputs(), *response_files.inputs(), *options.list_files(pilot_items)]
-    check_outputs(outputs, [*inputs, choice.source, predicted])
-    data = read_calibration_data(bank_files, response_files, pilot_items, choice, predicted_file)
+    inputs = [*bank_files.inputs(), *response_files.inputs(), choice.source, predicted]
+    inputs += options.list_files(pilot_items, exclude_items)
+    files = None if out is None else ResultFiles.checked(out, inputs)
+    data = read_calibration_data(
+        bank_files, response_files, pilot_items, choice, predicted_file, exclude_items
+    )
     population = population.completed_by(data.bank_table.trait)
 
     with nullcontext() if quiet else announcing_compilation():
-        chosen, left_out = choose_estimators(entries, data)
-        if not any(each.capabilities.uses_draws for each in chosen):
-            sampling = sampling._replace(number=0)
-        cohort = make_cohort(data, chosen, population, sampling)
-        notes = data.notes + left_out + describe_scoring(chosen, cohort, sampling.seed)
-        warnings = data.warnings + _doubts_on_population(population, cohort)
-        if predicted_file and not any(each.capabilities.predictions for each in chosen):
-            warnings.append("no estimator asks for the predictions; add the suffix _loo to one")
+        calibration = Calibration(data, entries, population, sampling, quiet)
+        notes, warnings = calibration.notes, calibration.warnings
+        if files:
+            warnings += files.warnings(calibration.companions)
         if not quiet:
             show_notes(notes, warnings)
-        results = _calibrate_all(cohort, data, chosen, quiet)
+        results = calibration.results()
 
-    table = _as_table(results, data).assign(bank_scale=scale)
-    table.attrs = {"notes": dict(notes), "warnings": warnings}
-    if outputs:
-        page = render_report(results, cohort, notes, warnings)
-        write_outputs({outputs[0]: csv_text(table), outputs[1]: page})
+    table = as_table(results, data).assign(bank_scale=scale)
+    details = calibration.details(results)
+    if files:
+        page = render_report(results, calibration.bank, calibration.cohort, notes, warnings)
+        written = files.write(table, page, details)
     if not quiet:
         show_results(table, {item.name: item.model for item in data.pilots})
-        if outputs:
-            say(describe_written(outputs))
+        if files:
+            say(describe_written(written))
+    table.attrs = {"notes": dict(notes), "warnings": warnings, "details": details}
     return table
-
-
-def _doubts_on_population(population: Population, cohort: Cohort) -> list[str]:
-    bank = cohort.bank
-    doubts = population.doubts(bank.n_traits)
-    has_fixed_slopes = (bank.slopes.max(1) == 1).all()  # mirt lists Rasch items as 2PL items
-    if bank.n_traits > 1 or (has_fixed_slopes and population.mean_and_sd):
-        implied = ImpliedPopulation(bank, cohort.responses, cohort.nodes, cohort.prior)
-        doubts += implied.doubts_on_correlation()
-        if has_fixed_slopes and population.mean_and_sd:
-            doubts += implied.doubts_on_sd("leave out --prior, so that it is estimated")
-    return doubts
-
-
-def _as_table(results: list[ItemResult], data: CalibrationData) -> pd.DataFrame:
-    rows = [row for result in results for row in result.rows]
-    table = pd.DataFrame(rows, columns=table_columns(item.model for item in data.pilots))
-    return table.astype({"fit_df": float, "n_left_out": int})
-
-
-def _calibrate_all(
-    cohort: Cohort, data: CalibrationData, estimators: list[Dispatcher], quiet: bool
-) -> list[ItemResult]:
-    n_responses = data.responses.count(axis=0)[1].sum()
-    n_responses += sum(len(item.examinees) for item in data.pilots)
-
-    @contextmanager
-    def progress(total: int, unit: str) -> Iterator[Callable[[int], None]]:
-        if quiet or not total or n_responses < _RESPONSES_WORTH_A_BAR:
-            yield lambda _: None
-        else:
-            with progress_bar(total, unit) as advance:
-                yield advance
-
-    if cohort.n_draws:
-        with progress(cohort.n_draws, "draws") as advance:
-            cohort = replace(cohort, advance=advance)
-            _ = cohort.imputations
-    _ = cohort.posterior_moments  # now, or the bar would take it for the first item's time
-    calibrator, results = Calibrator(cohort, data, estimators), []
-    with progress(len(data.pilots), "items") as advance:
-        for number in range(len(data.pilots)):
-            results.append(calibrator(number))
-            advance(1)
-    return results

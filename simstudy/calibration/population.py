@@ -23,6 +23,8 @@ class ImpliedPopulation:
     """The normal distribution of ability that fits the responses best, with the items fixed."""
 
     def __init__(self, items: Items, responses: Responses, nodes: Array, assumed: Prior) -> None:
+        assumed = Prior(assumed.mean, assumed.sd, correlation=assumed.correlation)  # of all groups
+        responses = replace(responses, groups=None)
         some = np.linspace(0, len(responses) - 1, min(len(responses), _MOST_EXAMINEES)).astype(int)
         self._likelihoods = posterior(items, responses[some], nodes, np.zeros(len(nodes))).weights
         self._nodes, self._assumed = nodes, assumed

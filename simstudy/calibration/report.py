@@ -10,6 +10,8 @@ from estimators.arrays import Array
 from estimators.diagnostics.goodness import Groups, on_slopes
 from estimators.models.base import ItemModel
 from estimators.scoring.cohort import Cohort
+from simstudy.calibration.analysis import ItemAnalysis
+from simstudy.calibration.bank_analysis import BankAnalysis
 from simstudy.calibration.flags import FLAGS
 from simstudy.calibration.item import ItemResult
 from simstudy.calibration.models import formula, title
@@ -17,7 +19,7 @@ from simstudy.report.page import render_page
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 34, 312, 8, 168  # of the axes, in a picture of 320 by 200
 _REACH = 3.5  # prior SDs on each side of the mean
-_Z = 1.96
+_Z, _MOST_POINTS = 1.96, 8
 
 
 class _Axis(NamedTuple):
@@ -27,6 +29,10 @@ class _Axis(NamedTuple):
     def x(self, abilities: Array) -> Array:
         share = (np.clip(abilities, self.low, self.high) - self.low) / (self.high - self.low)
         return (_LEFT + share * (_RIGHT - _LEFT)).round(1)
+
+    def path(self, abilities: Array, shares: Array) -> str:
+        xs, ys = self.x(abilities).tolist(), _y(shares).tolist()
+        return " ".join([f"{x:g},{y:g}" for x, y in zip(xs, ys, strict=True)])
 
     def ticks(self) -> list[tuple[float, int]]:
         step = math.ceil((self.high - self.low) / 10)
@@ -39,12 +45,20 @@ def _y(shares: Array) -> Array:
 
 
 def render_report(
-    results: list[ItemResult], cohort: Cohort, notes: list[tuple[str, str]], warnings: list[str]
+    results: list[ItemResult],
+    bank: BankAnalysis,
+    cohort: Cohort,
+    notes: list[tuple[str, str]],
+    warnings: list[str],
 ) -> str:
-    """Return the page, with a card for each pilot item and the flagged ones first."""
+    """Return the page, with a card for each pilot and operational item, the flagged ones first."""
     centre, reach = np.mean(cohort.prior.mean), max(_REACH * np.max(cohort.prior.sd), 1)
     axis = _Axis(centre - reach, centre + reach)
-    cards = [_card(result, cohort.nodes, axis) for result in results]
+    cards = [_pilot_card(result, cohort.nodes, axis) for result in results]
+    operational = [
+        _card(item, {0: row[: len(item.model.names)]}, list(item.findings), cohort.nodes, axis)
+        for item, row in zip(bank.items, bank.check.bank.parameters, strict=False)
+    ]
     return render_page(
         "calibration.html",
         title="Pilot item calibration",
@@ -52,10 +66,12 @@ def render_report(
         warnings=warnings,
         flagged=[card for card in cards if card["flags"]],
         others=[card for card in cards if not card["flags"]],
+        operational=sorted(operational, key=lambda card: not card["flags"]),
         counts=Counter(flag for card in cards for flag in card["flags"]),
         meanings=FLAGS,
-        formulas={result.model.name: formula(result.model) for result in results},
-        has_categories=any(card["categories"] for card in cards),
+        formulas={x.analysis.model.name: formula(x.analysis.model) for x in results},
+        has_categories=any(card["categories"] for card in cards + operational),
+        has_options=any(card["options"] for card in cards + operational),
         n_traits=cohort.bank.n_traits,
         x_ticks=axis.ticks(),
         y_ticks=[(_y(np.array(share)), share) for share in (0, 0.25, 0.5, 0.75, 1)],
@@ -64,17 +80,24 @@ def render_report(
     )
 
 
-def _card(result: ItemResult, nodes: Array, axis: _Axis) -> dict[str, Any]:
-    """Each estimator's expected score, and the first one's points and category curves."""
-    model, abilities = result.model, np.linspace(*axis, 41)
+def _pilot_card(result: ItemResult, nodes: Array, axis: _Axis) -> dict[str, Any]:
+    rows, model = result.rows(), result.analysis.model
     fitted = {
         k: np.array([row[name] for name in model.names])
-        for k, row in enumerate(result.rows)
+        for k, row in enumerate(rows)
         if model.names[-1] in row
     }
+    flags = dict.fromkeys(flag for row in rows for flag in row["flags"].split(";") if flag)
+    has_b = "b" in model.difficulties(np.ones(len(model.names)))
+    card = _card(result.analysis, fitted, list(flags), nodes, axis)
+    return card | {"rows": rows, "names": [*model.names, *["b"] * has_b]}
 
-    def path(heights: Array) -> str:
-        return " ".join(f"{x:g},{y:g}" for x, y in zip(axis.x(abilities), _y(heights), strict=True))
+
+def _card(
+    item: ItemAnalysis, fitted: dict[int, Array], flags: list[str], nodes: Array, axis: _Axis
+) -> dict[str, Any]:
+    """The expected score at each set of values, and the first one's points and category curves."""
+    model, abilities = item.model, np.linspace(*axis, 41)
 
     def curves(values: Array) -> Array:
         return model.probabilities(values, on_slopes(model, values, abilities))
@@ -84,24 +107,41 @@ def _card(result: ItemResult, nodes: Array, axis: _Axis) -> dict[str, Any]:
     if first is not None and len(model.scores) > 2:
         for score, curve in zip(model.scores, curves(first), strict=True):
             peak = 1 + curve[1:-1].argmax()
-            categories.append((score, path(curve), axis.x(abilities[peak]), _y(curve[peak])))
+            place = axis.x(abilities[peak]), _y(curve[peak])
+            categories.append((score, axis.path(abilities, curve), *place))
     if first is None:
         first = model.assemble([0.0] * len(model.traits), model.own_at(0.0))
-    flags = (flag for row in result.rows for flag in row["flags"].split(";") if flag)
+    unknown = "the estimator raised it"
     return {
-        "rows": result.rows,
+        "name": item.name,
         "model": title(model),
-        "names": [*model.names, "b"] if "b" in model.difficulties(first + 1) else model.names,
-        "flags": list(dict.fromkeys(flags)),
-        "curves": {k: path(shares @ curves(values)) for k, values in fitted.items()},
+        "n": item.n,
+        "numbers": item.numbers,
+        "flags": {flag: item.findings.get(flag) or FLAGS.get(flag, unknown) for flag in flags},
+        "curves": {k: axis.path(abilities, shares @ curves(x)) for k, x in fitted.items()},
         "categories": categories,
-        "points": _points(result.groups, model, first, nodes, axis) if result.groups else [],
+        "points": _points(item.groups, model, first, nodes, axis) if item.groups else [],
+        "options": _options(item, axis),
+        "rows": [],
     }
+
+
+def _options(item: ItemAnalysis, axis: _Axis) -> list[dict[str, Any]]:
+    """Each option's row of the table, with its trace and a place for its label."""
+    if not (rows := item.option_rows()):
+        return []
+    assert item.traces is not None
+    abilities, shares = item.traces.in_groups(min(max(item.n // 40, 2), _MOST_POINTS))
+    for row in rows:
+        trace = shares[item.options.labels.index(row["option"])]
+        row |= {"path": axis.path(abilities, trace), "x": axis.x(abilities[trace.argmax()])}
+        row["y"] = _y(trace.max())
+    return rows
 
 
 def _points(
     groups: Groups, model: ItemModel, values: Array, nodes: Array, axis: _Axis
-) -> list[tuple[float, ...]]:
+) -> list[list[float]]:
     """Each group's place, its mean score as a share of the highest, and a 95% interval for that.
 
     The interval is Wilson's, with the scores' own variance in place of the binomial one.
@@ -112,7 +152,7 @@ def _points(
     centre = (n * mean + _Z**2 / 2) / (n + _Z**2)
     half = _Z * np.sqrt(n * variance + _Z**2 / 4) / (n + _Z**2)
     heights = map(_y, (mean, centre - half, centre + half))
-    return list(zip(axis.x(groups.places(model, values, nodes)), *heights, strict=True))
+    return np.column_stack([axis.x(groups.places(model, values, nodes)), *heights]).tolist()
 
 
 def _number(row: dict[str, Any], name: str, digits: int = 2) -> str:

@@ -1,18 +1,19 @@
 """The cohort that all pilot items share: its prior, its nodes, and how they bear on the SEs."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from estimators.arrays import Array
 from estimators.dispatch import Dispatcher
-from estimators.fitting.prior import estimate_prior
+from estimators.fitting.prior import UndeterminedPrior, estimate_priors
 from estimators.models.base import ItemModel
 from estimators.models.items import Items
 from estimators.pilot_items import PilotItem, joined_items, joined_responses, pilot_responses
 from estimators.scoring.bank import Bank
 from estimators.scoring.cohort import Cohort
-from estimators.scoring.prior import Prior
+from estimators.scoring.prior import GroupPriors, Prior
 from estimators.scoring.quadrature import MAX_NODES, choose_nodes
 from estimators.scoring.responses import Responses
 from estimators.streams import Stream
@@ -27,9 +28,13 @@ _STEEP_SLOPE = 2.0
 
 
 def make_cohort(
-    data: CalibrationData, estimators: list[Dispatcher], population: Population, draws: Draws
+    data: CalibrationData,
+    estimators: list[Dispatcher],
+    population: Population,
+    draws: Draws,
+    advance: Callable[[int], None] | None = None,
 ) -> Cohort:
-    """Return the scored cohort. Each trait's mean and SD are estimated, unless they are stated."""
+    """Return the scored cohort. Each group's mean and SD are estimated, unless they are stated."""
     responses, bank, scored = data.responses, data.bank, _all_that_is_scored(data, estimators)
     if bank.posterior_draws is not None and draws.number > (held := len(bank.posterior_draws)):
         raise InputError(f"the bank has only {held} posterior draws; give more, or --draws {held}")
@@ -37,16 +42,31 @@ def make_cohort(
         raise InputError(
             f"{draws.number:,} draws for so many examinees pass the limit; give --draws {most}"
         )
-    prior = start = population.prior(bank.n_traits)
+    prior = start = for_each_group(population.prior(bank.n_traits), data)
     nodes = checked_nodes(*scored, start)
     if population.mean_and_sd is None:
-        prior = _estimated(responses, bank, nodes, start)
+        prior = _estimated(data, nodes, start, advance)
         better = checked_nodes(*scored, prior)
         # The nodes of several traits are centred on the prior, so they move with it.
         if len(better) > len(nodes) or bank.n_traits > 1:
-            nodes, prior = better, _estimated(responses, bank, better, start)
+            nodes, prior = better, _estimated(data, better, start, advance)
     stream = Stream(draws.seed).child("calibration")
     return Cohort(responses, bank, stream, draws.number, prior, nodes)
+
+
+def for_each_group(prior: Prior, data: CalibrationData) -> Prior:
+    n = len(data.levels)
+    return GroupPriors.of([prior] * n, np.ones(n)) if n else prior
+
+
+def with_predicted_items(data: CalibrationData) -> tuple[Responses, Array | None]:
+    """Return the responses to the bank's items and then the pilot items, with their choices."""
+    responses = _with_pilot_responses(data)
+    if data.choices is None:
+        return responses, None
+    choices = np.zeros(responses.n_entries, data.choices.dtype)
+    choices[responses.entries.items < len(data.bank)] = data.choices
+    return responses, choices
 
 
 def _all_that_is_scored(
@@ -63,11 +83,14 @@ def _all_that_is_scored(
         pilots = Items.of(models, list(map(_steep_item, models)))
     else:
         return data.bank, data.responses
+    return joined_items(data.bank, pilots), _with_pilot_responses(data)
+
+
+def _with_pilot_responses(data: CalibrationData) -> Responses:
     items = [
         PilotItem(item.model, item.examinees, item.responses, Stream(0)) for item in data.pilots
     ]
-    responses = pilot_responses(items, len(data.responses))
-    return joined_items(data.bank, pilots), joined_responses(data.responses, responses)
+    return joined_responses(data.responses, pilot_responses(items, len(data.responses)))
 
 
 def _steep_item(model: ItemModel) -> list[float]:
@@ -94,34 +117,51 @@ def checked_nodes(items: Items, responses: Responses, prior: Prior) -> Array:
     return nodes
 
 
-def _estimated(responses: Responses, bank: Bank, nodes: Array, start: Prior) -> Prior:
+def _estimated(
+    data: CalibrationData, nodes: Array, start: Prior, advance: Callable[[int], None] | None
+) -> Prior:
     try:
-        return estimate_prior(responses, bank, nodes, start)
-    except ValueError:
+        return estimate_priors(data.responses, data.bank, nodes, start, advance)
+    except ValueError as error:
+        if isinstance(error, UndeterminedPrior) and error.group is not None:
+            raise InputError(
+                "the operational responses do not determine the mean and SD of the group "
+                f"{data.levels[error.group]}; merge it with another, or check that the bank "
+                "belongs to these responses"
+            ) from None
         raise InputError(
             "the operational responses do not determine the cohort's mean and SD; check that the "
             "bank belongs to them, or give the population's with --prior MEAN,SD"
         ) from None
 
 
-def describe_prior(cohort: Cohort) -> str:
+def describe_prior(cohort: Cohort, levels: list[str]) -> str:
     """Return a sentence on the prior and the nodes."""
     prior, nodes = cohort.prior, cohort.nodes
     grid = f"{len(nodes):,} nodes on [{nodes.min():g}, {nodes.max():g}]"
     if prior.n_traits > 1:
         grid = f"the traits are taken to correlate at {prior.correlation:g}; {grid}"
-    means, sds = np.atleast_1d(prior.mean, prior.sd)
     if prior.covariance is None:
         each = " for each trait" if prior.n_traits > 1 else ""
-        return f"mean {means[0]:g} and SD {sds[0]:g}{each}, as given; {grid}"
-    se_means, se_log_sds = np.sqrt(prior.covariance.diagonal()).reshape(2, -1)
+        return f"mean {np.max(prior.mean):g} and SD {np.max(prior.sd):g}{each}, as given; {grid}"
+    found = _describe_estimate(prior)
+    if isinstance(prior, GroupPriors):
+        pairs = zip(levels, map(_describe_estimate, prior.parts), strict=True)
+        found = "; ".join(f"in the group {level}, {text}" for level, text in pairs)
+    return f"{found}, estimated with the bank fixed; {grid}"
+
+
+def _describe_estimate(prior: Prior) -> str:
+    assert prior.covariance is not None
+    means, sds = np.atleast_1d(prior.mean, prior.sd)
+    se_means, se_log_sds = np.sqrt(prior.covariance.diagonal()[: 2 * len(means)]).reshape(2, -1)
     by_trait = [
         f"mean {mean:.3f} (SE {se_mean:.3f}) and SD {sd:.3f} (SE {sd * se_log_sd:.3f})"
         for mean, se_mean, sd, se_log_sd in zip(means, se_means, sds, se_log_sds, strict=True)
     ]
     if prior.n_traits > 1:
         by_trait = [f"trait {k} has {text}" for k, text in enumerate(by_trait, 1)]
-    return f"{'; '.join(by_trait)}, estimated with the bank fixed; {grid}"
+    return "; ".join(by_trait)
 
 
 def bank_share(estimator: Dispatcher, bank: Bank) -> str:

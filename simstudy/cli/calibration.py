@@ -6,6 +6,8 @@ from typing import Any
 import simstudy
 from simstudy.terminal import warn
 
+_ADDED_UP = ("missing", "omitted", "exclude_items", "retire")
+
 
 def calibrate(options: Namespace) -> None:
     simstudy.calibrate(**_given(options))
@@ -15,11 +17,17 @@ def fit_bank(options: Namespace) -> None:
     simstudy.fit_bank(**_given(options))
 
 
+def update_bank(options: Namespace) -> None:
+    simstudy.update_bank(**_given(options))
+
+
 def _given(options: Namespace) -> dict[str, Any]:
     """Return the options that were given. Of most repeated options only the last counts."""
     repeats = {name: values for name, values in vars(options).items() if isinstance(values, list)}
-    given: dict[str, Any] = {"responses": repeats.pop("responses")}
-    given |= {name: ",".join(repeats.pop(name, [])) for name in ("missing", "omitted")}
+    given: dict[str, Any] = (
+        {"responses": repeats.pop("responses")} if "responses" in repeats else {}
+    )
+    given |= {name: ",".join(repeats.pop(name)) for name in _ADDED_UP if name in repeats}
     for name, (*earlier, last) in repeats.items():
         if unused := [repr(value) for value in earlier if value != last]:
             flag = "--" + name.replace("_", "-")

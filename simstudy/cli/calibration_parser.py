@@ -6,9 +6,10 @@ from functools import partial
 
 from simstudy.cli.arguments import Commands, Parser
 
-_MORE = """Files may be CSV or other delimited text, .xlsx, Parquet or gzip;
+_NAMES = "NAMES is a list such as q1,q7 or op01..op40, or @FILE with a name on each line."
+_MORE = f"""Files may be CSV or other delimited text, .xlsx, Parquet or gzip;
 docs/reference/input-files.md lists the layouts.
-NAMES is a list such as q1,q7 or op01..op40, or @FILE with a name on each line.
+{_NAMES}
 MODELS is one for binary items (rasch, 2pl, 3pl) and one for the others (graded, gpcm,
 pcm), as in 3pl,gpcm. Your own is file.py:Class. A file of item,model[,traits] mixes any."""
 
@@ -24,7 +25,7 @@ def add_calibration(commands: Commands) -> None:
     add = _adder(calibrate)
     add("--bank", required=True, metavar="FILE", help="the operational items and their parameters")
     _add_responses(calibrate)
-    add("--out", required=True, metavar="FILE.csv", help="an HTML report is written beside it")
+    add("--out", required=True, metavar="FILE.csv", help="a report and more are written beside it")
     add("--covariance", metavar="FILE", help="the bank's covariance, SEs or posterior draws")
     add(
         "--estimators",
@@ -32,18 +33,19 @@ def add_calibration(commands: Commands) -> None:
         help="such as oem,file.py:f (default: mlc_rr_firth for 2PLs, else modular_ml)",
     )
     add("--pilot-model", metavar="MODELS", help="default: 2pl, or 3pl on a 3PL bank")
-    add("--bank-model", metavar="MODELS", help="where the bank's file does not show them")
     _add_model_options(calibrate)
     add("--scale", type=float, metavar="D", help="of a bank of a and b, such as 1.702 (default: 1)")
     add("--prior", metavar="MEAN,SD", help="of ability (default: estimated from the responses)")
     add("--pilot-items", metavar="NAMES", help="default: the items that are not in the bank")
+    add("--exclude-items", metavar="NAMES", help="neither scored nor calibrated")
+    add("--group", metavar="COLUMN", help="a prior for each group, and a DIF test for each item")
+    add("--weight", metavar="COLUMN", help="sampling weights, or the counts of patterns")
+    add("--weight-kind", choices=["counts", "sampling"], help="default: as the column suggests")
     add("--predicted", metavar="FILE", help="the pilot items' parameters that steered the test")
     add("--prediction-sd", metavar="A,D", help="of log slope and intercept, for empirical_bayes")
     add("--draws", type=int, metavar="S", help="of the bank and plausible values (default: 100)")
     add("--seed", type=int, metavar="N", help="default: 1")
-    add("--bank-layout", choices=["catsim"], help="for a bank that is a bare array")
-    add("--bank-items", metavar="NAMES", help="the names of the bank's rows, in order")
-    add("--covariance-items", metavar="NAMES", help="the items that labels such as a1.5 count")
+    _add_bank_options(calibrate)
 
     fit = commands.add(
         "fit-bank",
@@ -57,7 +59,36 @@ def add_calibration(commands: Commands) -> None:
     add("--out", required=True, metavar="FILE.csv", help="FILE-covariance.csv is written too")
     add("--items", metavar="NAMES", help="the items to fit (default: all)")
     add("--model", metavar="MODELS", help="default: 2pl")
+    add("--weight", metavar="COLUMN", help="the count of each response pattern")
     _add_model_options(fit)
+
+    update = commands.add(
+        "update-bank",
+        "calibration:update_bank",
+        "Accept calibrated items into a bank, retire old ones, and carry its covariance over.",
+        "--bank bank.csv --covariance bank-covariance.csv --accept pilots.csv --out next.csv",
+        more=_NAMES,
+    )
+    add = _adder(update)
+    add("--bank", required=True, metavar="FILE", help="the bank that calibrate used")
+    add("--covariance", metavar="FILE", help="its covariance, SEs or posterior draws")
+    add("--accept", metavar="RESULTS.csv", help="the results of calibrate")
+    add("--out", required=True, metavar="FILE.csv", help="FILE-covariance.csv is written too")
+    add("--items", metavar="NAMES", help="the items to accept (default: those without a flag)")
+    add("--retire", metavar="NAMES", help="the bank's items to remove")
+    add("--estimator", metavar="NAME", help="if the results have several (default: modular_ml)")
+    layouts = ["plain", "mirt", "catr", "irtq", "flexmirt"]
+    add("--layout", type=str.lower, choices=layouts, help="of the new bank (default: plain)")
+    add("--scale", type=float, metavar="D", help="of both banks (default: that of the results)")
+    _add_bank_options(update)
+
+
+def _add_bank_options(parser: Parser) -> None:
+    add = _adder(parser)
+    add("--bank-model", metavar="MODELS", help="where the bank's file does not show them")
+    add("--bank-layout", choices=["catsim"], help="for a bank that is a bare array")
+    add("--bank-items", metavar="NAMES", help="the names of the bank's rows, in order")
+    add("--covariance-items", metavar="NAMES", help="the items that labels such as a1.5 count")
 
 
 def _add_model_options(parser: Parser) -> None:

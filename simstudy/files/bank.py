@@ -42,6 +42,7 @@ class BankTable:
     scale: float
     trait: Trait | None
     is_2pl_table: bool  # whether it gives 2PL or Rasch items by their a, and their d or b
+    has_difficulties: bool  # to which alone a scale constant applies
     description: str
     remarks: Remarks
     remarks_on_errors: Remarks  # which matter only if the SEs are used
@@ -117,6 +118,7 @@ def as_bank(layout: Layout, scale: float, stated: StatedModels) -> BankTable:
         scale=scale,
         trait=layout.trait if layout.trait and len(layout.trait.sd) == items.n_traits else None,
         is_2pl_table=_is_2pl_table(layout, read),
+        has_difficulties=any(item.has_difficulties for item in read),
         description=_describe(layout, read, scale),
         remarks=remarks + _remark_on_names(layout),
         remarks_on_errors=error_reader.remark_on_difficulties,

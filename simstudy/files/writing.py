@@ -41,11 +41,16 @@ def bank_table(names: Sequence[str], items: Items) -> pd.DataFrame:
     return table.drop(columns="model") if set(items.models) == {TWO_PL} else table
 
 
-def covariance_table(names: Sequence[str], bank: Bank) -> pd.DataFrame:
-    """Return the covariance, with labels such as ``item7.a`` and ``item7.logit_g``."""
-    labels = [
+def parameter_labels(names: Sequence[str], items: Items) -> list[str]:
+    """Return a label for each of the items' flat parameters."""
+    return [
         f"{name}.{parameter}"
-        for name, model in zip(names, bank.models, strict=True)
+        for name, model in zip(names, items.models, strict=True)
         for parameter in model.working_names
     ]
+
+
+def covariance_table(names: Sequence[str], bank: Bank) -> pd.DataFrame:
+    """Return the covariance, with labels such as ``item7.a`` and ``item7.logit_g``."""
+    labels = parameter_labels(names, bank)
     return pd.DataFrame(bank.covariance, pd.Index(labels, name="parameter"), labels, copy=True)

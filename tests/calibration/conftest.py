@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 from support import random_answers, random_bank
 
 
@@ -23,3 +24,21 @@ def simulate():
         return table, answers.join(pd.DataFrame(tried, answers.index))
 
     return make
+
+
+@pytest.fixture(scope="session")
+def adaptive_log():
+    """A bank of 40 items, and the log of a 10-item CAT with one pilot item at a = 1.5, d = -1."""
+    rng, n, nodes = np.random.default_rng(1), 6000, np.linspace(-4, 4, 41)
+    a, d = rng.lognormal(0.3, 0.2, 40), rng.normal(0, 1.2, 40)
+    abilities, everyone = rng.normal(size=n), np.arange(n)
+    curves = expit(np.outer(a, nodes) + d[:, None])
+    weights, table = np.tile(np.exp(-(nodes**2) / 2), (n, 1)), np.full((n, 40), np.nan)
+    for _ in range(10):
+        p = expit(np.outer(weights @ nodes / weights.sum(1), a) + d)
+        items = np.where(np.isnan(table), a**2 * p * (1 - p), -1).argmax(1)
+        table[everyone, items] = right = rng.random(n) < expit(a[items] * abilities + d[items])
+        weights *= np.where(right[:, None], curves[items], 1 - curves[items])
+    bank = pd.DataFrame({"item": [f"op{j}" for j in range(40)], "a": a, "d": d})
+    log = pd.DataFrame(table, columns=bank["item"].tolist())
+    return bank, log.assign(new=rng.random(n) < expit(1.5 * abilities - 1))

@@ -5,7 +5,6 @@ import pytest
 from pilot_samples import sample_of, simulate
 
 from estimators.diagnostics.goodness import item_fit
-from estimators.fitting.regression import indicators
 from estimators.methods.oem import oem
 from estimators.models.catalogue import MODELS
 
@@ -21,7 +20,7 @@ def draw_scores(rng, scores, curves):
 
 def fit_at_oem(model, y):
     values = oem(sample_of(BANK, TABLE, y, model=model)).values
-    return item_fit(model, SCORED.posterior, indicators(model, y), SCORED.nodes, values)
+    return item_fit(model, SCORED.posterior, y, SCORED.nodes, values)
 
 
 @pytest.mark.parametrize(
@@ -37,7 +36,7 @@ def test_it_has_its_size_when_the_model_is_right(model, df):
         SCORED.nodes,
     )
     samples = [draw_scores(rng, model.scores, curves) for _ in range(REPLICATIONS)]
-    fits = [item_fit(model, weights, indicators(model, y), nodes, truth) for y in samples]
+    fits = [item_fit(model, weights, y, nodes, truth) for y in samples]
     assert {fit.df for fit in fits} == {df}
     statistics = np.array([fit.chi_square for fit in fits])
     assert statistics.mean() == pytest.approx(df, abs=4 * np.sqrt(2 * df / REPLICATIONS))

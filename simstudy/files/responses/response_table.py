@@ -62,6 +62,7 @@ class ResponseTable:
     # The options of an item without a key are its scores.
     choices: Array | None = None
     key: AnswerKey | None = None
+    weighting: str = ""  # how a column of weights was taken
 
 
 def check_size(file: str, n_examinees: int, n_responses: int) -> None:

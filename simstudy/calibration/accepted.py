@@ -1,0 +1,140 @@
+"""Reading the results of a calibration, and choosing the items that join the bank."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from estimators.arrays import Array
+from estimators.models.items import Items
+from simstudy.calibration.carried import Sensitivity
+from simstudy.calibration.columns import covariance_column
+from simstudy.calibration.inputs import BankFiles
+from simstudy.calibration.results import Details, companion
+from simstudy.errors import InputError
+from simstudy.files.names import key, listed
+from simstudy.files.paths import as_path, split_sheet
+from simstudy.files.reading import read_table
+from simstudy.files.table import Source, Table
+
+_NEEDED = ("item", "estimator", "n", "flags", "bank_scale")
+
+
+class Accepted(NamedTuple):
+    """The items that join the bank."""
+
+    names: list[str]
+    items: Items
+    n: Array
+    covariances: list[Array]  # as the results give them, on the working scale; NaN if they do not
+    scale: float  # the D on which calibrate read the bank
+    sensitivity: Sensitivity | None
+    notes: list[tuple[str, str]]
+
+
+def read_accepted(
+    source: Source, named: Sequence[str] | None, estimator: str | None, bank_files: BankFiles
+) -> Accepted:
+    """Return the named items, or else all that have no flag."""
+    table = read_table(source, "results")
+    if lacking := [name for name in _NEEDED if name not in table.header]:
+        raise table.fault(f"it has no column {listed(lacking)}; give the results of calibrate")
+    table, estimator = _rows_of_one_estimator(table, estimator)
+    names, flags = _texts(table, "item"), _texts(table, "flags")
+    table.check_names(names)
+    if absent := [name for name in named or [] if key(name) not in set(map(key, names))]:
+        raise table.fault(f"it has no result by {estimator} for {listed(absent)}; check --items")
+    wanted = set(map(key, named or []))
+    chosen = np.array(
+        [key(x) in wanted if named else not f for x, f in zip(names, flags, strict=True)]
+    )
+    described = [
+        f"{x} ({f.replace(';', ', ')})" if f else x for x, f in zip(names, flags, strict=True)
+    ]
+    passed_over = listed([x for x, keep in zip(described, chosen, strict=True) if not keep], 20)
+    if not chosen.any():
+        raise table.fault(f"every item is flagged: {passed_over}; name any to accept with --items")
+    taken = listed([x for x, keep in zip(described, chosen, strict=True) if keep], 20)
+    notes = [("Accepted", f"{taken}, as {estimator} estimated them")]
+    if passed_over:
+        why = "which --items does not name" if named else "since a flagged item needs --items"
+        notes.append(("Not accepted", f"{passed_over}, {why}"))
+
+    table = table.take(chosen)
+    items = _items(table, bank_files)
+    covariances = _covariances(table, items)
+    n, scale = _numbers(table, "n"), float(_numbers(table, "bank_scale")[0])
+    return Accepted(
+        _texts(table, "item"), items, n, covariances, scale, _sensitivity(source), notes
+    )
+
+
+def _rows_of_one_estimator(table: Table, estimator: str | None) -> tuple[Table, str]:
+    labels = _texts(table, "estimator")
+    found = list(dict.fromkeys(labels))
+    if estimator is None:
+        estimator = found[0] if len(found) == 1 else "modular_ml"
+    chosen = np.array([key(label) == key(str(estimator)) for label in labels])
+    if not chosen.any():
+        raise table.fault(f"its estimators are {listed(found, 10)}; choose one with --estimator")
+    return table.take(chosen), estimator
+
+
+def _items(table: Table, bank_files: BankFiles) -> Items:
+    """The results' columns of parameters are a bank in the plain layout."""
+    estimated = [name.removeprefix("se_") for name in table.header if name.startswith("se_")]
+    names = [name for name in estimated if name.rstrip("0123456789") != "b"]
+    bank = pd.DataFrame({name: _numbers(table, name) for name in names})
+    if (failed := bank.isna().all(axis=1).to_numpy()).any():
+        name = _texts(table, "item")[failed.argmax()]
+        raise table.fault(f"{name} has no estimate; leave it out of --items", failed.argmax())
+    bank.insert(0, "item", _texts(table, "item"))
+    bank["model"] = _texts(table, "model") if "model" in table.header else "2pl"
+    if "lowest_score" in table.header:
+        bank["lowest_score"] = np.nan_to_num(_numbers(table, "lowest_score"))
+    plain = replace(
+        bank_files, source=bank.dropna(axis=1, how="all"), scale=1.0, layout=None, items=None
+    )
+    try:
+        return plain.read().items
+    except InputError as error:
+        raise InputError(str(error).replace("the bank DataFrame", table.name)) from None
+
+
+def _covariances(table: Table, items: Items) -> list[Array]:
+    covariances = [np.empty(0)] * len(items)
+    for model, rows, parameters in items.by_model():
+        errors = np.column_stack([_numbers(table, f"se_{name}")[rows] for name in model.names])
+        blocks = errors[:, None] ** 2 * np.eye(len(model.names))
+        for (i, first), (j, second) in combinations(enumerate(model.names), 2):
+            blocks[:, i, j] = blocks[:, j, i] = _numbers(table, covariance_column(first, second))[
+                rows
+            ]
+        rates = model.working_rates(parameters)
+        for row, block in zip(rows, blocks / rates[:, None] / rates[..., None], strict=True):
+            covariances[row] = block
+    return covariances
+
+
+def _sensitivity(source: Source) -> Sensitivity | None:
+    if isinstance(source, pd.DataFrame):
+        details = source.attrs.get("details")
+        return details.sensitivity if isinstance(details, Details) else None
+    path = companion(split_sheet(as_path(source))[0], "sensitivity")
+    return Sensitivity.read(path) if os.path.isfile(path) else None  # noqa: PTH113
+
+
+def _texts(table: Table, column: str) -> list[str]:
+    """R writes an empty cell as NA."""
+    texts = table.texts(table.header.index(column))
+    return ["" if text == "NA" and column == "flags" else text for text in texts]
+
+
+def _numbers(table: Table, column: str) -> Array:
+    if column not in table.header:
+        return np.full(len(table), np.nan)
+    return table.numbers(table.header.index(column), blanks=True)

@@ -1,0 +1,164 @@
+"""Every calibration checks its bank, says what is wrong first, and marks what rests on it."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT, cli
+
+import simstudy
+from simstudy import InputError
+
+FAULTS = ROOT / "tests" / "data" / "faults"
+BANK, RESPONSES = (pd.read_csv(FAULTS / name) for name in ("bank.csv", "responses.csv"))
+MISKEYED = RESPONSES.assign(q3=1 - RESPONSES["q3"])
+IN_B = BANK.assign(b=-BANK["d"] / BANK["a"]).drop(columns="d")
+
+
+def calibrate(bank=BANK, responses=RESPONSES, **options):
+    return simstudy.calibrate(bank, responses, **{"estimators": "oem", "quiet": True} | options)
+
+
+def flagged(table):
+    bank = table.attrs["details"].bank
+    return dict(bank.loc[bank["flags"] != "", ["item", "flags"]].to_numpy())
+
+
+def test_a_miskeyed_item_is_named_alone_and_first_and_the_command_succeeds(here, capsys):
+    MISKEYED.assign(weight=1.5).to_csv("r.csv", index=False)
+    arguments = ["--bank", FAULTS / "bank.csv", "--responses", "r.csv", "--estimators", "oem"]
+    status, _, err = cli(capsys, "calibrate", *arguments, "--out", "x.csv")
+    assert status == 0
+    assert err.startswith("warning: the bank does not fit its item q3: it looks miskeyed")
+    assert pd.read_csv("x-bank.csv").set_index("item")["flags"].dropna().to_dict() == {
+        "q3": "miskeyed"
+    }
+    assert set(pd.read_csv("x.csv")["flags"]) == {"doubtful_bank"}
+    assert "looks miskeyed" in Path("x.html").read_text(encoding="utf-8")
+
+
+def test_an_excluded_item_is_as_if_it_were_in_no_file():
+    table = calibrate(responses=MISKEYED, exclude_items="Q3,new2")
+    without = calibrate(BANK[BANK["item"] != "q3"], RESPONSES.drop(columns=["q3", "new2"]))
+    pd.testing.assert_frame_equal(table, without)
+    assert (table.attrs["warnings"], table["flags"].tolist()) == ([], [""])
+    with pytest.raises(InputError, match="names q99, which no file has"):
+        calibrate(exclude_items="q99")
+    with pytest.raises(InputError, match="choose one"):
+        calibrate(exclude_items="new1", pilot_items="new1")
+
+
+@pytest.mark.parametrize(
+    ("bank", "options", "said"),
+    [
+        (BANK.assign(item=sorted(BANK["item"])), {}, "each name stands beside its own parameters"),
+        (IN_B.assign(a=IN_B["a"] / 1.702), {}, "give --scale 1.702"),
+        (IN_B, {"scale": 1.702}, "drop --scale"),
+        (
+            BANK.assign(a=BANK["a"] / 1.702, d=BANK["d"] / 1.702),
+            {},
+            "a and d in the file multiplied",
+        ),
+    ],
+    ids=["names sorted", "D forgotten", "D doubled", "D forgotten with intercepts"],
+)
+def test_a_fault_of_the_whole_bank_gets_one_warning_with_its_cure(bank, options, said):
+    table = calibrate(bank, **options)
+    (warning,) = table.attrs["warnings"]
+    assert said in warning
+    assert set(table["flags"]) == {"doubtful_bank"}
+
+
+def test_drift_is_the_change_in_the_intercept_and_must_be_large(simulate):
+    bank, responses = simulate({"new": (1, 0)}, people=20_000, items=12)
+    bank.loc[[2, 5], "d"] += [0.6, 0.15]
+    table = calibrate(bank, responses)
+    found = table.attrs["details"].bank.set_index("item")
+    assert flagged(table) == {"op2": "drift"}
+    assert found.loc[["op2", "op5"], "drift"].tolist() == pytest.approx([-0.6, -0.15], abs=0.06)
+
+
+def test_drift_within_the_banks_own_error_is_no_fault(simulate):
+    bank, responses = simulate({"new": (1, 0)}, people=3000)
+    bank.loc[2, "d"] += 0.6
+    assert flagged(calibrate(bank.assign(se_a=0.03, se_d=0.03), responses)) == {"op2": "drift"}
+    assert flagged(calibrate(bank.assign(se_a=0.03, se_d=0.4), responses)) == {}
+
+
+def test_a_peaked_operational_item_misfits(simulate):
+    peak = {"odd": lambda x: 0.25 + 0.7 * np.exp(-(x**2)), "new": (1, 0)}
+    bank, responses = simulate(peak, people=3000, items=25)
+    bank.loc[len(bank)] = ["odd", 0.05, 0.6]
+    assert flagged(calibrate(bank, responses)) == {"odd": "misfit"}
+
+
+@pytest.mark.parametrize("case", ["rasch", "threepl", "graded", "gpcm", "two_traits"])
+def test_a_reversed_item_of_any_model_is_found(case):
+    folder = ROOT / "tests" / "data" / "oracle" / "models" / case
+    responses = pd.read_csv(folder / "responses.csv").drop(columns=["P2", "P3"])
+    responses["P1"], responses["op04"] = (
+        responses["P1"].clip(0, 1),
+        responses["op04"].max() - responses["op04"],
+    )
+    table = calibrate(folder / "bank.csv", responses, covariance=folder / "bank_covariance.csv")
+    assert flagged(table) == {"op04": "miskeyed"}
+
+
+class TestAdaptiveLogs:
+    @pytest.fixture(scope="class")
+    def exposed(self, adaptive_log):
+        return adaptive_log[1].drop(columns="new").count().nlargest(6).index.tolist()
+
+    def test_a_sound_bank_fits(self, adaptive_log):
+        table = calibrate(*adaptive_log)
+        bank = table.attrs["details"].bank.query("n > 500")
+        assert table.attrs["warnings"] == []
+        assert bank["drift"].abs().mean() < 0.06
+        assert bank["fit_rmsd"].max() < 0.03
+
+    def test_exposed_items_are_left_out_one_at_a_time(self, adaptive_log, exposed):
+        bank, log = adaptive_log
+        together = calibrate(bank, log, pilot_items=exposed).set_index("item")
+        errors = together["a"] - bank.set_index("item").loc[together.index, "a"]
+        assert abs(errors.mean()) < 0.1
+        assert (errors.abs() < 3 * together["se_a"]).all()
+        alone = calibrate(bank, log, pilot_items=exposed[:1]).set_index("item")
+        assert alone.loc[exposed[0], "a"] == pytest.approx(together.loc[exposed[0], "a"])
+
+    def test_a_faulty_item_that_is_calibrated_again_harms_no_other(self, adaptive_log, exposed):
+        bank, log = adaptive_log
+        faulty = log.assign(**{exposed[1]: 1 - log[exposed[1]]})
+        clean, table = (
+            calibrate(bank, log),
+            calibrate(bank, faulty, pilot_items=["new", exposed[1]]),
+        )
+        assert flagged(table) == {exposed[1]: "miskeyed"}
+        assert table["flags"].tolist() == ["", "negative_slope"]
+        assert table.loc[0, "a"] == pytest.approx(clean.loc[0, "a"], abs=0.02)
+
+    def test_excluding_an_item_that_steered_the_test_gets_a_warning(self, adaptive_log, exposed):
+        table = calibrate(*adaptive_log, exclude_items=exposed[0])
+        assert any("--pilot-items instead" in text for text in table.attrs["warnings"])
+
+
+class TestFilesBesideTheResults:
+    def test_those_of_an_earlier_run_are_replaced(self, here):
+        calibrate(responses=MISKEYED, out="x.csv")
+        assert calibrate(out="x.csv").attrs["warnings"] == []
+        assert pd.read_csv("x-bank.csv")["flags"].isna().all()
+
+    @pytest.mark.parametrize("name", ["x-bank.csv", "x-sensitivity.npz"])
+    def test_another_file_of_that_name_is_left_alone(self, name, here):
+        BANK.to_csv(name, index=False)
+        before = Path(name).read_bytes()
+        (warning,) = calibrate(name if name.endswith("csv") else BANK, out="x.csv").attrs[
+            "warnings"
+        ]
+        assert warning.startswith(f"{name} is not calibrate's to replace")
+        assert (Path(name).read_bytes(), len(pd.read_csv("x.csv"))) == (before, 2)
+
+    def test_the_table_can_still_be_saved_and_joined(self, here):
+        table = calibrate()
+        pd.concat([table, table.copy()]).to_parquet("x.parquet")
+        assert len(pd.read_parquet("x.parquet")) == 4

@@ -1,0 +1,123 @@
+"""What item writers are told: classical statistics, options, dependence and flat items."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit, softmax
+from support import ROOT
+
+import simstudy
+from estimators.scoring import blocks
+
+MONTHLY = ROOT / "examples" / "monthly"
+RAW, KEY = (
+    pd.read_csv(MONTHLY / "january.csv"),
+    pd.read_csv(MONTHLY / "key.csv", index_col="item")["key"],
+)
+READING = {"key": MONTHLY / "key.csv", "omitted": "O", "quiet": True}
+
+
+@pytest.fixture(scope="module")
+def bank():
+    return simstudy.fit_bank(MONTHLY / "december.csv", **READING)[0]
+
+
+def january(bank, **options):
+    return simstudy.calibrate(bank, RAW, estimators="oem", **READING, **options)
+
+
+@pytest.fixture(scope="module")
+def results(bank):
+    return january(bank, exclude_items="op07", prior=(0, 1))
+
+
+def test_each_planted_fault_gets_its_flag_and_a_sentence(bank, tmp_path):
+    table = january(bank, exclude_items="op07", group="mode", out=tmp_path / "x.csv").set_index(
+        "item"
+    )
+    planted = {"new1": "", "new2": "", "new4": "distractor", "new5": "dif", "new6": "dependent"}
+    assert table["flags"][list(planted)].to_dict() == planted
+    assert table.loc["new6", "depends_on"] == "op12"
+    rival = "ABCDA"["ABCD".index(KEY["new4"]) + 1]
+    assert f"option {rival} behaves like the key" in (tmp_path / "x.html").read_text(
+        encoding="utf-8"
+    )
+    options = pd.read_csv(tmp_path / "x-options.csv")
+    assert options.dropna(subset="flags")[["item", "option"]].to_numpy().tolist() == [
+        ["new4", rival]
+    ]
+
+
+@pytest.mark.parametrize("item", ["new1", "op03"])
+def test_the_classical_statistics_are_those_of_plain_numpy(item, bank, results):
+    others = bank[~bank["item"].isin([item, "op07"])]
+    y, nodes = (
+        (RAW[others["item"]].to_numpy() == KEY[others["item"]].to_numpy()),
+        np.linspace(-6, 6, 61),
+    )
+    p = expit(np.outer(others["a"], nodes) + others[["d"]].to_numpy())
+    eap = softmax(y @ np.log(p) + ~y @ np.log(1 - p) - nodes**2 / 2, axis=1) @ nodes
+    chosen, eap = RAW[item].dropna(), eap[RAW[item].notna()]
+    details = results.attrs["details"]
+    row = pd.concat([results, details.bank]).set_index("item").loc[item]
+    near = 1e-9 if item == "new1" else 2e-3  # the check of the bank estimates its own prior
+    assert row["p_correct"] == pytest.approx((chosen == KEY[item]).mean())
+    assert row["omit_rate"] == pytest.approx((chosen == "O").mean())
+    assert row["point_biserial"] == pytest.approx(
+        np.corrcoef(chosen == KEY[item], eap)[0, 1], abs=near
+    )
+    options = details.options[details.options["item"] == item]
+    assert options["option"].tolist() == ["(omitted)", *"ABCD"]
+    for option, found in zip("OABCD", options.itertuples(), strict=True):
+        assert found.n == (chosen == option).sum()
+        assert found.point_biserial == pytest.approx(
+            np.corrcoef(chosen == option, eap)[0, 1], abs=near
+        )
+
+
+def test_blocks_of_examinees_change_no_result(bank, monkeypatch):
+    whole = january(bank, group="mode")
+    monkeypatch.setattr(blocks, "_NUMBERS_IN_A_BLOCK", 25_000)
+    in_blocks = january(bank, group="mode")
+    pd.testing.assert_frame_equal(in_blocks, whole)
+    for name in ("bank", "options"):
+        pd.testing.assert_frame_equal(
+            *(getattr(x.attrs["details"], name) for x in (in_blocks, whole))
+        )
+
+
+def test_options_from_an_earlier_run_are_pointed_out(bank, simulate, here):
+    january(bank, out="x.csv")
+    table = simstudy.calibrate(
+        *simulate({"new": (1, 0)}), estimators="oem", out="x.csv", quiet=True
+    )
+    assert table.attrs["warnings"] == [
+        "x-options.csv is from an earlier run, and not from this one"
+    ]
+    assert Path("x-options.csv").exists()
+
+
+@pytest.mark.parametrize("model", ["2pl", "rasch"])
+def test_flat_and_duplicated_pilot_items_are_flagged_and_steep_ones_are_not(model, simulate):
+    bank, responses = simulate(
+        {"flat": (0, 0), "steep1": (2.5, 0), "steep2": (2.5, 0), "twin1": (1, 0)}, people=1500
+    )
+    responses["twin2"] = responses["twin1"]
+    table = simstudy.calibrate(bank, responses, estimators="oem", pilot_model=model, quiet=True)
+    assert table["flags"].str.contains("low_discrimination").tolist() == [True] + [False] * 4
+    assert table["depends_on"].tolist() == ["", "", "", "twin2", "twin1"]
+
+
+@pytest.mark.parametrize(("items", "copied"), [(8, 0.8), (25, 0.6), (12, 1.0)])
+def test_fit_bank_names_a_dependent_pair_even_if_the_fit_runs_away(items, copied, simulate):
+    _, responses = simulate({"copy": (1, 0)}, people=1000, items=items)
+    assert simstudy.fit_bank(responses, quiet=True)[0].attrs["warnings"] == []
+    responses["copy"] = responses["op2"].where(np.arange(1000) < 1000 * copied, responses["copy"])
+    try:
+        said = " ".join(simstudy.fit_bank(responses, quiet=True)[0].attrs["warnings"])
+    except simstudy.InputError as error:
+        said = str(error)
+    assert "copy: it goes with op2 far more than ability explains" in said
+    assert said.count("goes with") == 1
