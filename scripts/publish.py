@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
-from published import beyond, calibration, models, paper, pools
+from published import beyond, calibration, models, monthly, paper, pools
 from published.files import Published, figure_files, refresh
 from published.manual import COPIES, with_copies
 from threadpoolctl import threadpool_limits
@@ -47,6 +47,9 @@ PARTS = {
     "contamination": Part(pools.contamination, ("contamination",)),
     "pilot_driven": Part(pools.pilot_driven, ("pilot_driven",)),
     "poor_correction": Part(calibration.poor_correction),
+    "bank_check": Part(monthly.bank_check),
+    "dif": Part(monthly.dif),
+    "cycles": Part(monthly.cycles),
 }
 
 

@@ -76,8 +76,11 @@ def show_problems(run: Path, problems: "pd.DataFrame", most: int = 10) -> None:
 
 
 @contextmanager
-def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], None]]:
+def progress_bar(total: int, unit: str, silent: bool = False) -> Iterator[Callable[[int], None]]:
     """Yield a function that adds to the work done. Without a terminal, progress comes in lines."""
+    if silent or not total:
+        yield lambda _: None
+        return
     if sys.stdout.isatty() or Console().is_jupyter:
         columns = (
             progress.BarColumn(),
@@ -98,6 +101,8 @@ def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], None]]:
 
     def advance(amount: int) -> None:
         nonlocal printed, done
+        if done >= total:  # a stage that is repeated has been reported already
+            return
         done, now = done + amount, time.monotonic()
         if done and (done >= total or now - printed > _SECONDS_BETWEEN_LINES):
             printed, left = now, (now - started) * max(total - done, 0) / done

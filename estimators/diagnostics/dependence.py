@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from estimators.arrays import Array
 from estimators.models.items import Items
 from estimators.scoring.responses import Responses
 
-LARGE_Q3, _CRITICAL_Z, _FEWEST_PAIRS = 0.3, 4.0, 30
+LARGE_Q3, _LEVEL, _FEWEST_PAIRS = 0.3, 0.001, 30
 MOST_EXAMINEES = 2_000  # who are enough to show a dependence of that size
 
 
@@ -33,9 +34,11 @@ def strongest_dependence(
     pairs = np.bincount(others, minlength=n)
     x, y = (r - (np.bincount(others, r, n) / np.maximum(pairs, 1))[others] for r in (x, y))
     xy, xx, yy, spread = (np.bincount(others, r, n) for r in (x * y, x * x, y * y, (x * y) ** 2))
+    tested = pairs >= _FEWEST_PAIRS
+    critical = -ndtri(_LEVEL / max(tested.sum(), 1))
     with np.errstate(all="ignore"):
         q3 = xy / np.sqrt(xx * yy)
-        flagrant = (q3 > LARGE_Q3) & (xy > _CRITICAL_Z * np.sqrt(spread)) & (pairs >= _FEWEST_PAIRS)
+        flagrant = (q3 > LARGE_Q3) & (xy > critical * np.sqrt(spread)) & tested
     flagrant[focal] = False
     other = int(np.where(flagrant, q3, 0).argmax())
     return Dependence(other, float(q3[other])) if flagrant.any() else None

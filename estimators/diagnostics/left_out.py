@@ -21,7 +21,7 @@ from estimators.scoring.prior import Prior
 from estimators.scoring.responses import Responses
 
 _SMALLEST_FACTOR = 1e-30  # far above the smallest weight that is kept, so that division is exact
-_MOST_NUMBERS, _FEWEST_BINS, _MOST_BINS = 10_000_000, 3, 18
+_MOST_NUMBERS, _FEWEST_BINS, _MOST_BINS = 20_000_000, 12, 18
 _REACH = 3.5  # SDs of an item's examinees' abilities, on each side of their mean
 
 

@@ -2,9 +2,9 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from estimators.scoring.responses import Responses
 
@@ -31,14 +31,21 @@ def by_blocks(
         advance(n)
         return
     blocks = [slice(first, min(first + size, n)) for first in range(0, n, size)]
+    results = in_threads(lambda rows: function(rows, responses[rows]), blocks)
+    for rows, result in zip(blocks, results, strict=True):
+        yield result
+        advance(rows.stop - rows.start)
+
+
+def in_threads(function: Callable[[Any], Result], arguments: Sequence[Any]) -> Iterator[Result]:
+    """Like ``map``, but threads work a few arguments ahead, and no further."""
     n_threads = min(os.cpu_count() or 1, _MOST_THREADS)
     with ThreadPoolExecutor(n_threads) as threads:
         begun: deque[Future[Result]] = deque()
-        for k, rows in enumerate(blocks):
-            for ahead in blocks[k + len(begun) : k + n_threads + 1]:
-                begun.append(threads.submit(lambda r: function(r, responses[r]), ahead))
+        for k in range(len(arguments)):
+            ahead = arguments[k + len(begun) : k + n_threads + 1]
+            begun.extend(threads.submit(function, argument) for argument in ahead)
             yield begun.popleft().result()
-            advance(rows.stop - rows.start)
 
 
 def fits_one_block(responses: Responses, n_nodes: int) -> bool:

@@ -11,6 +11,7 @@ from scipy import sparse
 from estimators.arrays import Array
 
 _MOST_CELLS = 250_000_000  # in a dense table made from sparse responses: 2 GB
+_MOST_FLOATS = 10_000_000  # more responses are kept as bytes, which each product must convert
 
 
 class Entries(NamedTuple):
@@ -54,7 +55,8 @@ class Responses:
         cls, examinees: Array, items: Array, scores: Array, shape: tuple[int, ...]
     ) -> "Responses":
         """Return the responses in a list of entries, which may be in any order but not repeat."""
-        table = sparse.csr_array((np.asarray(scores, float), (examinees, items)), shape)
+        scores = np.asarray(scores, np.uint8 if len(scores) > _MOST_FLOATS else float)
+        table = sparse.csr_array((scores, (examinees, items)), shape)
         return cls.from_sparse(table)
 
     @classmethod
@@ -62,7 +64,8 @@ class Responses:
         """Return the responses in a CSR array, whose rows are sorted and store their zeros."""
         if table.nnz == table.shape[0] * table.shape[1]:
             return cls(table.toarray())
-        taken = sparse.csr_array((np.ones(table.nnz), table.indices, table.indptr), table.shape)
+        ones = np.ones_like(table.data)
+        taken = sparse.csr_array((ones, table.indices, table.indptr), table.shape)
         return cls(table, taken)
 
     @property
@@ -109,7 +112,7 @@ class Responses:
         total = self.scores @ ones if axis else ones @ self.scores
         if self.taken is None:
             return total, np.full(len(total), float(len(ones)))
-        return total, self.taken.sum(axis)
+        return total, (self.taken @ ones if axis else ones @ self.taken)
 
     @cached_property
     def entries(self) -> Entries:

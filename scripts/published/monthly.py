@@ -58,7 +58,7 @@ def administer(rng: np.random.Generator, test: str, true: Array, bank: Bank, n: 
 
 
 def one_month(test: str, n: int, fault: str, run: int) -> dict[str, bool]:
-    """Return for each kind of bank whether the fault is found, or else whether there is a warning."""
+    """Return for each kind of bank whether the fault is found or, without one, a warning."""
     rng = np.random.default_rng([run, n, *f"{test} {fault}".encode()])
     true, found = draw_items(rng, BANK_SIZES[test]), {}
     sample = respond(rng, true, rng.normal(size=CALIBRATION)).astype(float)

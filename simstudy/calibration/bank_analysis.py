@@ -21,6 +21,7 @@ from simstudy.files.names import listed
 BANK_COLUMNS = ["item", "model", "n", "p_correct", "point_biserial", "omit_rate"]
 BANK_COLUMNS += ["drift", "se_drift", "drift_p", "slope_ratio", "slope_p"]
 BANK_COLUMNS += ["fit_chi2", "fit_df", "fit_p", "fit_rmsd", "flags", "findings"]
+_NODE_SPACING = 0.2  # SDs of ability
 _MOST_NAMED = 5  # items that get a warning each
 _MATERIAL_SHARE = 0.1  # of a pilot item's examinees, who took a faulty operational item
 
@@ -31,6 +32,7 @@ class BankAnalysis:
 
     items: list[ItemAnalysis]
     check: BankCheck
+    nodes: Array  # on which it was made
     verdict: str  # on a fault of the whole bank, or ""
     faulty: Array  # the items that are flagged, and still score at the bank's values
     bank: Bank  # with which to score
@@ -94,11 +96,12 @@ def analyse_bank(
     if data.predictions is not None:
         bank = _followed_by_exact(bank, data)
         responses, choices = with_predicted_items(data)
-    n = len(data.names)
-    check = BankChecker(responses, cohort.nodes, cohort.prior, n, choices, advance).check(bank)
+    n, nodes = len(data.names), cohort.nodes
+    if bank.n_traits == 1:  # the fine nodes of a very long test would cost much and add nothing
+        nodes = nodes[:: max(int(_NODE_SPACING * cohort.prior.sd / (nodes[1] - nodes[0])), 1)]
+    check = BankChecker(responses, nodes, cohort.prior, n, choices, advance).check(bank)
     items = [
-        _analysed(data, check, j, fit)
-        for j, fit in zip(range(n), check.fits(cohort.nodes), strict=False)
+        _analysed(data, check, j, fit) for j, fit in zip(range(n), check.fits(nodes), strict=False)
     ]
     verdict = _verdict(check, data.bank_table, data.names)
 
@@ -109,7 +112,7 @@ def analyse_bank(
     if again.any() and can_move and not verdict:
         moved = np.where(again[:, None], check.drift.moved.parameters, scoring.parameters)
         faulty, scoring = faulty & ~again, replace(scoring, parameters=moved)
-    return BankAnalysis(items, check, verdict, faulty, scoring)
+    return BankAnalysis(items, check, nodes, verdict, faulty, scoring)
 
 
 def _followed_by_exact(bank: Bank, data: CalibrationData) -> Bank:

@@ -134,6 +134,7 @@ def fit_bank(
         omitted,
         weight=weight,
         weight_kind=weight and "counts",
+        quiet=quiet,
     )
     check_outputs(outputs, [*files.inputs(), *options.list_files(items), choice.source])
     data = read_bank_data(files, options.item_names("--items", items), choice)

@@ -10,6 +10,7 @@ from simstudy.calibration.data import CalibrationData, Selection, assemble
 from simstudy.calibration.examinees import WEIGHT_KINDS, with_weights
 from simstudy.calibration.models import ModelChoice, as_model
 from simstudy.calibration.options import Names
+from simstudy.calibration.outputs import existing_files
 from simstudy.calibration.predictions import PredictedFile
 from simstudy.errors import InputError
 from simstudy.files.bank import BankTable, read_bank
@@ -21,6 +22,9 @@ from simstudy.files.responses.response_table import ResponseTable
 from simstudy.files.responses.scores import ScoreLimits
 from simstudy.files.table import Source
 from simstudy.files.uncertainty import read_uncertainty
+from simstudy.terminal import progress_bar
+
+_BYTES_WORTH_A_BAR = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class ResponseFiles:
     group: str | None = None
     weight: str | None = None
     weight_kind: str | None = None
+    quiet: bool = True
 
     def inputs(self) -> list[object]:
         return [*as_sources(self.sources), self.key, *options.list_files(self.columns)]
@@ -47,20 +52,24 @@ class ResponseFiles:
         weight = options.column_name("--weight", self.weight)
         if self.weight_kind not in (None, *WEIGHT_KINDS) or (self.weight_kind and not weight):
             raise InputError("--weight-kind is counts or sampling, and needs --weight COLUMN")
-        table = read_responses(
-            self.sources,
-            options.as_list(self.missing),
-            options.item_names("--columns", self.columns),
-            only,
-            bank,
-            options.column_name("--id-column", self.id_column),
-            options.column_name("--score-column", self.score_column),
-            limits=limits,
-            answer_key=self.key,
-            omitted=options.as_list(self.omitted),
-            group=options.column_name("--group", self.group),
-            weight=weight,
-        )
+        size = sum(path.stat().st_size for path in existing_files(as_sources(self.sources)))
+        silent = self.quiet or size < _BYTES_WORTH_A_BAR
+        with progress_bar(100, "per cent of the responses read", silent) as advance:
+            table = read_responses(
+                self.sources,
+                options.as_list(self.missing),
+                options.item_names("--columns", self.columns),
+                only,
+                bank,
+                options.column_name("--id-column", self.id_column),
+                options.column_name("--score-column", self.score_column),
+                limits=limits,
+                answer_key=self.key,
+                omitted=options.as_list(self.omitted),
+                group=options.column_name("--group", self.group),
+                weight=weight,
+                advance=advance,
+            )
         return with_weights(table, weight, self.weight_kind) if weight else table
 
 

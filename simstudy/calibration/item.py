@@ -1,8 +1,8 @@
 """One pilot item's rows of the result. Whatever goes wrong here stays with this item."""
 
-import itertools
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from estimators.methods.modular_ml import ModularFit
 from estimators.models.base import ItemModel
 from estimators.pilot_data import PilotData, PilotItem, Predictions
 from estimators.sample import PilotSample
+from estimators.scoring.blocks import in_threads
 from estimators.scoring.cohort import Cohort
 from simstudy.calibration.analysis import ItemAnalysis
 from simstudy.calibration.carried import ItemErrors
@@ -62,12 +63,16 @@ def as_pilot_data(
 
 
 def calibrate_each(
-    cohort: Cohort, data: CalibrationData, estimators: list[Dispatcher], keeps_errors: bool
+    cohort: Cohort,
+    data: CalibrationData,
+    estimators: list[Dispatcher],
+    keeps_errors: bool,
+    in_parallel: bool,
 ) -> Iterator[ItemResult]:
     """Yield the pilot items' results. A bank item among them is scored on all items but itself."""
     new = [item for item in data.pilots if item.bank_row is None]
     shared = Calibrator(as_pilot_data(cohort, new, data.predictions), estimators, data.levels)
-    numbers = itertools.count()
+    numbers = shared.with_fits_ahead() if in_parallel else iter(range(len(new)))
     for item in data.pilots:
         if item.bank_row is None:
             yield shared.calibrate(next(numbers), item, keeps_errors)
@@ -84,6 +89,29 @@ class Calibrator:
         self._data, self._estimators, self._levels = data, estimators, levels
         self._is_steered = data.predictions is not None  # by the pilot responses
         self._estimate_all = cache(Dispatcher.estimate_all)
+
+    def with_fits_ahead(self) -> Iterator[int]:
+        """Yield the items' numbers, each when a thread has made its modular fit.
+
+        That fit is most of the work. Estimators themselves run in this thread, since Python's
+        warnings cannot be told apart by thread.
+        """
+
+        @np.errstate(all="ignore")
+        def fitted(number: int) -> dict[Any, Any]:
+            sample = self._data._sample(number)
+            with suppress(ValueError, ArithmeticError):  # which the estimator will meet and report
+                if len(sample) and not self._is_steered:
+                    _ = (
+                        ModularFit.of(sample).by_prior
+                        if sample.bank.exact
+                        else ModularFit.of(sample).by_bank
+                    )
+            return sample._shared
+
+        for number, shared in enumerate(in_threads(fitted, range(len(self._data)))):
+            self._data[number]._shared.update(shared)
+            yield number
 
     def calibrate(self, number: int, item: NamedPilotItem, keeps_errors: bool) -> ItemResult:
         sample, cohort = self._data[number], self._data.cohort

@@ -15,6 +15,7 @@ from estimators.methods.oem import modular_data, oem
 from estimators.models.items import Items
 from estimators.pilot_items import PilotItem, joined_items, joined_responses, pilot_responses
 from estimators.sample import PilotSample
+from estimators.scoring.blocks import in_threads
 from estimators.scoring.cohort import Cohort
 from simstudy.calibration.analysis import ItemAnalysis
 from simstudy.calibration.data import CalibrationData, NamedPilotItem
@@ -104,15 +105,20 @@ def note_dependence(
         pilots = pilot_responses(theirs, len(cohort.responses))
     names = data.names + [data.pilots[k].name for k in new]
     place = {k: len(cohort.bank) + rank for rank, k in enumerate(new)}
-    for k, (item, analysis) in enumerate(zip(data.pilots, analyses, strict=True)):
-        if (focal := place.get(k, item.bank_row)) is not None and len(item.examinees):
-            some = spread_over(item.examinees)
-            responses = cohort.responses[some]
-            responses = joined_responses(responses, pilots[some]) if new else responses
-            abilities = cohort.posterior_moments.mean[some]
-            if found := strongest_dependence(items, responses, abilities, focal):
-                analysis.numbers |= {"depends_on": names[found.other], "q3": found.q3}
-                analysis.findings["dependent"] = describe_dependence(names, found)
+    eaps = cohort.posterior_moments.mean
+
+    def strongest(k: int) -> Dependence | None:
+        focal, some = place.get(k, data.pilots[k].bank_row), spread_over(data.pilots[k].examinees)
+        if focal is None or not len(some):
+            return None
+        responses = cohort.responses[some]
+        responses = joined_responses(responses, pilots[some]) if new else responses
+        return strongest_dependence(items, responses, eaps[some], focal)
+
+    for analysis, found in zip(analyses, in_threads(strongest, range(len(analyses))), strict=True):
+        if found:
+            analysis.numbers |= {"depends_on": names[found.other], "q3": found.q3}
+            analysis.findings["dependent"] = describe_dependence(names, found)
         advance(1)
 
 

@@ -175,7 +175,7 @@ def calibrate(
     )
     response_files = ResponseFiles(
         *(responses, missing, columns, id_column, score_column),
-        *(key, omitted, group, weight, weight_kind),
+        *(key, omitted, group, weight, weight_kind, quiet),
     )
     choice = ModelChoice.of("--pilot-model", pilot_model, guessing_prior)
     predicted_file = PredictedFile.of(predicted, prediction_sd, scale, entries)

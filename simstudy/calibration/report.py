@@ -56,7 +56,7 @@ def render_report(
     axis = _Axis(centre - reach, centre + reach)
     cards = [_pilot_card(result, cohort.nodes, axis) for result in results]
     operational = [
-        _card(item, {0: row[: len(item.model.names)]}, list(item.findings), cohort.nodes, axis)
+        _card(item, {0: row[: len(item.model.names)]}, list(item.findings), bank.nodes, axis)
         for item, row in zip(bank.items, bank.check.bank.parameters, strict=False)
     ]
     return render_page(

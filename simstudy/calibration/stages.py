@@ -1,7 +1,7 @@
 """The stages of a calibration: score the cohort, check the bank, and calibrate each pilot item."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +23,7 @@ from simstudy.files.writing import parameter_labels
 from simstudy.terminal import progress_bar
 from simstudy.user_code.entry import Entry
 
-_RESPONSES_WORTH_A_BAR, _RESPONSES_WORTH_EVERY_BAR = 50_000, 2_000_000
+_RESPONSES_WORTH_A_BAR, _MANY_RESPONSES = 50_000, 2_000_000
 
 
 class Calibration:
@@ -69,11 +69,14 @@ class Calibration:
     def results(self) -> list[ItemResult]:
         """Calibrate and analyse every pilot item."""
         cohort, data, results = self.cohort, self._data, []
+        is_large = data.responses.n_entries > _MANY_RESPONSES
         if cohort.n_draws:
             with self._progress(cohort.n_draws, "draws", _RESPONSES_WORTH_A_BAR) as advance:
                 cohort.impute(advance)
         with self._progress(len(data.pilots), "items", _RESPONSES_WORTH_A_BAR) as advance:
-            for result in calibrate_each(cohort, data, self._estimators, self._keeps_errors):
+            for result in calibrate_each(
+                cohort, data, self._estimators, self._keeps_errors, is_large
+            ):
                 results.append(result)
                 advance(1)
         analyses, best = [x.analysis for x in results], [x.best for x in results]
@@ -121,14 +124,9 @@ class Calibration:
             doubts.append("no estimator asks for the predictions; add the suffix _loo to one")
         return doubts
 
-    @contextmanager
     def _progress(
-        self, total: int, unit: str, least: int = _RESPONSES_WORTH_EVERY_BAR
-    ) -> Iterator[Callable[[int], None]]:
+        self, total: int, unit: str, least: int = _MANY_RESPONSES
+    ) -> AbstractContextManager[Callable[[int], None]]:
         data = self._data
         n_responses = data.responses.n_entries + sum(len(item.examinees) for item in data.pilots)
-        if self._quiet or not total or n_responses < least:
-            yield lambda _: None
-        else:
-            with progress_bar(total, unit) as advance:
-                yield advance
+        return progress_bar(total, unit, silent=self._quiet or n_responses < least)

@@ -65,7 +65,7 @@ def test_flags(simulate):
     )
     table = calibrate(bank, responses, estimators="mlc_rr_firth,oem").set_index("item")
     flags = table["flags"].str.split(";").groupby("item").sum().map(set)
-    assert flags["good"] == {""}
+    assert flags["good"] == {"dependent"}  # on its copies below
     for item, expected in {
         "miskeyed": {"negative_slope"},
         "constant": {"constant", "separated"},
@@ -188,7 +188,7 @@ def test_names_stay_text_and_flagged_items_come_first(simulate, here):
     assert "<b>" not in page
     titles = re.findall("<h3>(.*)</h3>", page)
     assert titles[0] == "wrong key"
-    assert set(titles[1:]) == {"007", "&lt;b&gt;x&lt;/b&gt;", "=1+1"}
+    assert set(titles[1:4]) == {"007", "&lt;b&gt;x&lt;/b&gt;", "=1+1"}
 
 
 def test_a_good_item_lies_on_its_curve_even_after_a_short_test(simulate, here):
@@ -196,7 +196,7 @@ def test_a_good_item_lies_on_its_curve_even_after_a_short_test(simulate, here):
     calibrate(*simulate({"new": (2.5, 0)}, people=60_000, items=6), estimators="oem", out="out.csv")
     page = (here / "out.html").read_text(encoding="utf-8")
     curve = np.array(re.findall(r"([\d.]+),([\d.]+)", re.search('points="(.*)"', page)[1]), float)
-    x, y = np.array(re.findall(r'cx="([\d.]+)" cy="([\d.]+)"', page), float).T
+    x, y = np.array(re.findall(r"M([\d.]+) ([\d.]+)h0", page.partition("</section>")[0]), float).T
     assert len(x) >= 8
     assert np.abs(y - np.interp(x, *curve.T)).max() / 160 < 0.02  # the axis is 160 high
 

@@ -10,6 +10,7 @@ from support import ROOT
 
 import simstudy
 from estimators.scoring import blocks
+from simstudy.calibration import stages
 
 MONTHLY = ROOT / "examples" / "monthly"
 RAW, KEY = (
@@ -77,10 +78,17 @@ def test_the_classical_statistics_are_those_of_plain_numpy(item, bank, results):
         )
 
 
-def test_blocks_of_examinees_change_no_result(bank, monkeypatch):
-    whole = january(bank, group="mode")
+@pytest.mark.parametrize("missing", [False, True])
+def test_the_blocks_bytes_and_threads_of_a_large_cohort_change_no_result(
+    missing, bank, monkeypatch
+):
+    raw = RAW.assign(op01=RAW["op01"].where(RAW["id"] % 9 > 0)) if missing else RAW
+    options = {"group": "mode", "estimators": "modular_ml,mlc_rr", "draws": 4, **READING}
+    whole = simstudy.calibrate(bank, raw, **options)
+    monkeypatch.setattr("estimators.scoring.responses._MOST_FLOATS", 0)
+    monkeypatch.setattr(stages, "_MANY_RESPONSES", 0)
     monkeypatch.setattr(blocks, "_NUMBERS_IN_A_BLOCK", 25_000)
-    in_blocks = january(bank, group="mode")
+    in_blocks = simstudy.calibrate(bank, raw, **options)
     pd.testing.assert_frame_equal(in_blocks, whole)
     for name in ("bank", "options"):
         pd.testing.assert_frame_equal(
