@@ -42,12 +42,13 @@ class ItemResult(NamedTuple):
     def rows(self) -> list[dict[str, Any]]:
         """Return a row of the table for each estimator that can fit the item."""
         analysis, rows = self.analysis, []
+        own = [text for flag, text in analysis.findings.items() if flag != "doubtful_bank"]
         for cells, raised in self.estimates:
             row = analysis.numbers | cells
             row["flags"] = ";".join(
                 flags_of(row, analysis.model, raised | analysis.findings.keys())
             )
-            rows.append(row | {"findings": "; ".join(filter(None, analysis.findings.values()))})
+            rows.append(row | {"findings": "; ".join(filter(None, own))})
         return rows
 
 
