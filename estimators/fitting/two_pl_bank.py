@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import expit
 
 from estimators.arrays import Array
@@ -22,6 +23,7 @@ from estimators.scoring.two_pl import weigh
 _EM_CYCLES = 20
 _MAX_STEPS = 200
 _TOLERANCE = 1e-8
+_SMALL_BANK = 200  # items
 _EXAMINEES_PER_FORM = 20  # with fewer, a loop over the forms is slower than the general code
 
 
@@ -73,13 +75,13 @@ def fit_items(start: Items, responses: Responses, nodes: Array, log_prior: Array
                 break
             point = climb(point, point.em_move)
         for _ in range(_MAX_STEPS):
-            covariance = invert_information(information(point))
+            covariance, root = _inverse(information(point))
             if covariance is None:
                 move = point.em_move
             else:
                 move = (covariance @ point.gradient.ravel()).reshape(-1, 2)
                 if np.abs(move).max() < _TOLERANCE:
-                    return _oriented(point.items + move, covariance)
+                    return _oriented(point.items + move, covariance, root)
             point = climb(point, move / max(1, np.abs(move).max()))
     raise CalibrationError.without_maximum(point.items)
 
@@ -121,9 +123,27 @@ def _observed_information(
     return flat
 
 
-def _oriented(items: Array, covariance: Array) -> Bank:
+def _inverse(information: Array) -> tuple[Array | None, Array | None]:
+    """The covariance, if there is one, and for a small bank its Cholesky factor too.
+
+    That factor, which bank draws need, is the inverse of the information's with the parameters in
+    reverse order. A large bank would pay for it in memory.
+    """
+    if len(information) > 2 * _SMALL_BANK:
+        return invert_information(information), None
+    factor, failed = lapack.dpotrf(information[::-1, ::-1].copy().T, overwrite_a=True)
+    if failed:
+        return None, None
+    root = lapack.dtrtri(factor, overwrite_c=True)[0][::-1, ::-1].copy("F")
+    return root @ root.T, root
+
+
+def _oriented(items: Array, covariance: Array, root: Array | None) -> Bank:
     """Reversing all slopes fits equally well. Correct responses should mean high ability."""
     if items[:, 0].sum() >= 0:
-        return Bank(items, covariance)
+        bank = Bank(items, covariance)
+        if root is not None:
+            vars(bank)["root"] = root  # which it would otherwise compute
+        return bank
     signs = np.tile([-1.0, 1.0], len(items))
     return Bank(items * (-1, 1), covariance * np.outer(signs, signs))

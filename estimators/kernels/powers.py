@@ -34,30 +34,80 @@ def cannot_overflow(banks: Array, nodes: Array) -> bool:
 
 
 @kernel
+def weigh_by_powers(
+    weighted_scores: Array, bank: Array, log_prior: Array, nodes: Array
+) -> tuple[Array, float]:
+    """From sum(a * y), the posterior weights (examinees, nodes) and the log-likelihood.
+
+    The latter lacks the sum of d * y over all responses.
+    """
+    factors, centre = _factors(bank, log_prior, nodes)
+    weights, row = np.empty((len(weighted_scores), len(nodes))), np.empty(len(factors))
+    height, first_nodes = len(weights) * _log_constant(bank), load(nodes, 0)
+    for i in range(len(weights)):
+        score, summed = weighted_scores[i] - centre, 0.0
+        power, ratio = exp(score * first_nodes), exp(score * LANES * _spacing(nodes))
+        for q in range(0, len(row), LANES):
+            store(row, q, load(factors, q) * power)
+            summed += load(row, q)
+            power = min(power * ratio, 1e300)  # which only lanes beyond the last node reach
+        whole = total(summed)
+        for q in range(len(nodes)):
+            weights[i, q] = max(row[q], 1e-100 * whole) / whole  # no slow subnormals
+        height += np.log(whole)
+    return weights, height
+
+
+@kernel
 def impute_by_powers(
-    weighted_scores: Array, banks: Array, log_priors: Array, nodes: Array, keys: Array
+    weighted_scores: Array, ranks: Array, banks: Array, log_priors: Array, nodes: Array, keys: Array
 ) -> tuple[Array, Array, Array]:
-    """From sum(a * y), the posterior means, variances and drawn nodes: each (banks, examinees)."""
-    n_banks, n = weighted_scores.shape
+    """From sum(a * y), the posterior means, variances and drawn nodes: each (banks, examinees).
+
+    ``ranks`` order the examinees roughly by score, from 0. Neighbours then share a window of nodes,
+    outside which their weights are too small to change a sum.
+    """
+    (n_banks, n), size = weighted_scores.shape, whole_lanes(len(ranks))
     means, variances = np.empty((n_banks, n)), np.empty((n_banks, n))
-    drawn = np.empty((n_banks, n), np.int16)
-    cumulative, row = np.empty((len(nodes), LANES)), np.empty(n)
+    drawn, windows = np.empty((n_banks, n), np.int16), np.empty((size // LANES, 2), np.int64)
+    cumulative, ordered = np.empty((len(nodes), LANES)), np.empty((3, size))
+    for batch in range(len(windows)):
+        windows[batch, 0], windows[batch, 1] = 0, len(nodes) - 1
     for s in range(n_banks):
         (factors, centre), key = _factors(banks[s], log_priors[s], nodes), keys[s]
         for i in range(n):
-            row[i] = uniform_at(key, i)
-        for i in range(0, n, LANES):
-            score = load(weighted_scores, (s, i)) - centre
-            weight, mean, variance = _accumulate(score, factors, nodes, cumulative)
-            store(means, (s, i), mean)
-            store(variances, (s, i), variance)
+            rank = np.uint64(ranks[i])
+            ordered[0, rank], ordered[1, rank] = weighted_scores[s, i], uniform_at(key, i)
+        for i in range(n, size):
+            ordered[0, i], ordered[1, i] = ordered[0, n - 1], 0.5
+        for i in range(0, size, LANES):
+            score, batch = load(ordered, (0, i)) - centre, i // LANES
+            low, high = windows[batch, 0], windows[batch, 1]
+            while True:  # the posterior is log-concave, so its weights only fall beyond an edge
+                weight, mean, variance = _accumulate(score, factors, nodes, low, high, cumulative)
+                lower = low > 0 and _counts_up_to(low, cumulative, weight)
+                higher = high < len(nodes) - 1 and _counts_from(high, cumulative, weight)
+                if not (lower or higher):
+                    break
+                low, high = low - lower, high + higher
+            if s == 0 and n_banks > 1:
+                while not _counts_up_to(low + 1, cumulative, weight) and low < high - 2:
+                    low += 1
+                while not _counts_from(high - 1, cumulative, weight) and low < high - 2:
+                    high -= 1
+            windows[batch, 0], windows[batch, 1] = low, high
+
             # The drawn node is the first whose cumulative weight reaches the uniform number.
-            target, passed = load(row, i) * weight, 0.0
-            for q in range(len(nodes) - 1):
-                passed += load(cumulative, (q, 0)) < target
-            store(row, i, passed)
+            target, node = load(ordered, (1, i)) * weight, low
+            for q in range(low, high):
+                node += load(cumulative, (q, 0)) < target
+            store(ordered, (0, i), mean)
+            store(ordered, (1, i), variance)
+            store(ordered, (2, i), node)
         for i in range(n):
-            drawn[s, i] = np.int32(row[i])
+            rank = np.uint64(ranks[i])
+            means[s, i], variances[s, i] = ordered[0, rank], ordered[1, rank]
+            drawn[s, i] = np.int32(ordered[2, rank])
     return means, variances, drawn
 
 
@@ -65,35 +115,31 @@ def impute_by_powers(
 def expect_by_powers(
     weighted_scores: Array, bank: Array, log_prior: Array, nodes: Array
 ) -> tuple[Array, Array, float]:
-    """The posterior means, the expected number of examinees at each node, and the log-likelihood.
-
-    The last lacks the sum of d * y over all responses.
-    """
+    """As ``weigh_by_powers``, but in place of the weights their means and their sums by node."""
     n, (factors, centre) = len(weighted_scores), _factors(bank, log_prior, nodes)
     cumulative, up_to = np.empty((len(nodes), LANES)), np.empty((len(nodes), LANES))
     means, weights, takers = np.empty(n), np.empty(n), np.empty(len(nodes))
     for q in range(len(nodes)):
         store(up_to, (q, 0), 0.0)
     for i in range(0, n, LANES):
-        weight, mean, _ = _accumulate(load(weighted_scores, i) - centre, factors, nodes, cumulative)
+        score, low, high = load(weighted_scores, i) - centre, np.int64(0), len(nodes) - 1
+        weight, mean, _ = _accumulate(score, factors, nodes, low, high, cumulative)
         store(means, i, mean)
         store(weights, i, weight)
         share = (load(weights, i) > 0) / weight  # nothing beyond the last examinee
         for q in range(len(nodes)):
             store(up_to, (q, 0), load(up_to, (q, 0)) + load(cumulative, (q, 0)) * share)
-    height, below = 0.0, 0.0
+    height, below = n * _log_constant(bank), 0.0
     for q in range(len(nodes)):
         takers[q], below = total(load(up_to, (q, 0)) - below), load(up_to, (q, 0))
     for i in range(n):
         height += np.log(weights[i])
-    for j in range(len(bank)):
-        height -= n * (bank[j, 1] / 2 + np.log(2.0))
     return means, takers, height
 
 
 @step
 def _factors(bank: Array, log_prior: Array, nodes: Array) -> tuple[Array, float]:
-    """The factor at each node, and sum(a) / 2. The lanes hold successive nodes."""
+    """The factor at each node, padded with zeros, and sum(a) / 2. The lanes hold successive nodes."""
     size, centre = whole_lanes(len(nodes)), 0.0
     products, factors = np.empty(size), np.empty(size)
     for q in range(0, size, LANES):
@@ -108,29 +154,51 @@ def _factors(bank: Array, log_prior: Array, nodes: Array) -> tuple[Array, float]
         centre += a
     for q in range(0, size, LANES):
         store(factors, q, exp(load(log_prior, q)) / load(products, q))
+    for q in range(len(nodes), size):
+        factors[q] = 0.0
     return factors, centre
 
 
 @step
+def _log_constant(bank: Array) -> float:
+    """What every examinee's log-likelihood has beside the log of their total weight and d * y."""
+    constant = 0.0
+    for j in range(len(bank)):
+        constant -= bank[j, 1] / 2 + np.log(2.0)
+    return constant
+
+
+@step
 def _accumulate(
-    score: Lanes, factors: Array, nodes: Array, cumulative: Array
+    score: Lanes, factors: Array, nodes: Array, low: int, high: int, cumulative: Array
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Store the cumulative weights, and return their total, the mean and the variance.
+    """Store the cumulative weights from node low to high. Returns their total, mean and variance.
 
     Let k count the steps from a node to the last. Summing the cumulative weights once more weighs
     each node by k, and twice more by k (k - 1) / 2.
     """
     spacing, weight, once, twice = _spacing(nodes), 0.0, 0.0, 0.0
-    power, ratio = exp(score * nodes[0]), exp(score * spacing)
-    for q in range(len(nodes)):
+    power, ratio = exp(score * nodes[low]), exp(score * spacing)
+    for q in range(np.uint64(low), np.uint64(high + 1)):
         weight += factors[q] * power
         power *= ratio
         store(cumulative, (q, 0), weight)
-    for q in range(len(nodes) - 1):
+    for q in range(low, high):
         twice += once
         once += load(cumulative, (q, 0))
     k, pairs = once / weight, twice / weight
-    return weight, nodes[len(nodes) - 1] - spacing * k, spacing * spacing * (2 * pairs + k - k * k)
+    return weight, nodes[high] - spacing * k, spacing * spacing * (2 * pairs + k - k * k)
+
+
+@step
+def _counts_up_to(node: int, cumulative: Array, weight: Lanes) -> bool:
+    """Whether any lane's weight up to this node is above the rounding error of its whole weight."""
+    return total(load(cumulative, (node, 0)) > 1e-16 * weight) > 0
+
+
+@step
+def _counts_from(node: int, cumulative: Array, weight: Lanes) -> bool:
+    return total(load(cumulative, (node - 1, 0)) < weight) > 0
 
 
 @step

@@ -81,8 +81,8 @@ class NestedSamples:
     def correction_moments(self) -> CorrectionMoments:
         """The correction's moments, each (sizes * S levels,)."""
         nodes, n, s_levels = self._cohort.nodes, self._sizes[:, None], np.array(self._s_levels)
-        wrong, right = self._node_counts @ np.array([nodes, nodes**2]).T
-        mean, square = (wrong + right).T.reshape(2, len(n), -1) / n
+        sums = np.array([nodes, nodes**2]) @ self._node_counts.reshape(-1, len(nodes)).T
+        mean, square = sums.reshape(2, 2, len(n), -1).sum(1) / n
         within_draws = np.array([mean, np.maximum(square - mean**2, 0) * (n / (n - 1))])
         mu_sub, var_sub = _leading_means(within_draws, s_levels).reshape(2, -1)
         return CorrectionMoments(mu_sub, var_sub, self._var_post)

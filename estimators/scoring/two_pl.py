@@ -13,7 +13,7 @@ from estimators.arrays import Array
 from estimators.kernels.ability import solve_abilities
 from estimators.kernels.lanes import LANES
 from estimators.kernels.posterior import log_all_wrong, posterior_weights
-from estimators.kernels.powers import cannot_overflow, impute_by_powers
+from estimators.kernels.powers import cannot_overflow, impute_by_powers, weigh_by_powers
 from estimators.kernels.random import uniforms
 from estimators.kernels.sparse import impute_sparse
 from estimators.kernels.tables import invert_distributions
@@ -28,12 +28,15 @@ def weigh(
     items: Items, responses: Responses, nodes: Array, log_prior: Array
 ) -> tuple[Array, float]:
     parameters = items.parameters
+    weighted_scores, intercepts = parameters.T @ responses.scores.T
+    if responses.taken is None and cannot_overflow(parameters[None], nodes):
+        weights, height = weigh_by_powers(weighted_scores, parameters, log_prior, nodes)
+        return weights, height + intercepts.sum()
     if responses.taken is None:
         baselines = log_all_wrong(parameters, nodes)[None]
     else:
         baselines = responses.taken @ _log_wrong(parameters, nodes)
     baselines += log_prior
-    weighted_scores, intercepts = parameters.T @ responses.scores.T
     weights, log_totals = posterior_weights(weighted_scores, baselines, nodes)
     return weights, log_totals.sum() + intercepts.sum()
 
@@ -107,7 +110,10 @@ def _impute_complete(
 ) -> _Imputed:
     """For examinees who took every item, from their weighted scores (draws, examinees)."""
     if cannot_overflow(banks, nodes):
-        return impute_by_powers(weighted_scores, banks, log_priors, nodes, keys)
+        ranks = np.arange(weighted_scores.shape[1])
+        if len(banks) > 1:  # for one bank, sorting costs more than it saves
+            ranks[weighted_scores[0].argsort()] = ranks.copy()
+        return impute_by_powers(weighted_scores, ranks, banks, log_priors, nodes, keys)
     means, variances, drawn = _empty(*weighted_scores.shape)
     for s, bank in enumerate(banks):
         baseline = log_all_wrong(bank, nodes) + log_priors[s]

@@ -42,19 +42,18 @@ class NestedCall(FamilyCall):
     twin: Callable[[NestedSamples], EstimateArray] = _moments
     sizes: Sequence[int] = ()
 
-    def make(self, samples: NestedSamples, replication: SingleItemReplication) -> None:
-        """Add one replication. If anything is amiss, the parts find out at which N_pilot."""
-        found, error, warning = attempt(self.twin, samples)
-        if not (error or warning) and (isinstance(self.parts[0], FamilyCall) or _is_sound(found)):
-            level = replication.pilot_cohort.scenario["level"]
-            self.add(Outcome(Fit(TWO_PL, level, found), None, None))
-            return
+    def is_sound(self, found: EstimateArray) -> bool:
+        """Whether the parts would pass these estimates on without an error or a warning."""
+        if isinstance(self.parts[0], FamilyCall):
+            return True  # a family's failures are found when they are gathered
+        variances = found.covariance.diagonal(0, 1, 2)
+        return bool(np.isfinite(found.values).all() and variances.min() >= 0)
+
+    def make_parts(self, replication: SingleItemReplication) -> None:
+        """Add one replication by the plain calls, which find out what is amiss at which N_pilot."""
         self.outcomes.append(_MADE_ELSEWHERE)
         for part in self.parts:
             make_calls([part], replication.pilot_data(part.n_pilot), range(1))
-        if not any(part.outcomes[-1].warning for part in self.parts):
-            # Any warning came from the cohort's shared work, which is not done again.
-            self.parts[0].outcomes[-1] = self.parts[0].outcomes[-1]._replace(warning=warning)
 
     def add(self, outcome: Outcome) -> None:
         """Add one replication's outcome at every N_pilot."""
@@ -97,13 +96,24 @@ def make_nested_calls(calls: Sequence[NestedCall], generated: Outcome) -> None:
         for call in calls:
             call.add(failed_replication(error))
     elif calls:
-        items = [replication.pilot_item(n_pilot) for n_pilot in calls[0].sizes]
-        cap, s_levels = replication.pilot_cohort.scenario["cap"], max(c.s_levels for c in calls)
-        samples = NestedSamples(replication.cohort, items, s_levels, cap)
-        for call in calls:
-            call.make(samples, replication)
+        found, error, warning = attempt(_estimate, calls, replication)
+        level = replication.pilot_cohort.scenario["level"]
+        for place, call in enumerate(calls):
+            if error or warning or not call.is_sound(found[place]):
+                call.make_parts(replication)
+            else:
+                call.add(Outcome(Fit(TWO_PL, level, found[place]), None, None))
+        parts = (part for call in calls for part in call.parts)
+        if warning and not any(part.outcomes[-1].warning for part in parts):
+            # It came from the cohort's shared work, which the parts did not have to do again.
+            outcomes = calls[0].parts[0].outcomes
+            outcomes[-1] = outcomes[-1]._replace(warning=warning)
 
 
-def _is_sound(found: EstimateArray) -> bool:
-    """Whether the dispatcher would pass these estimates without an error or a warning."""
-    return bool(np.isfinite(found.values).all() and found.covariance.diagonal(0, 1, 2).min() >= 0)
+def _estimate(
+    calls: Sequence[NestedCall], replication: SingleItemReplication
+) -> list[EstimateArray]:
+    items = [replication.pilot_item(n_pilot) for n_pilot in calls[0].sizes]
+    cap, s_levels = replication.pilot_cohort.scenario["cap"], max(call.s_levels for call in calls)
+    samples = NestedSamples(replication.cohort, items, s_levels, cap)
+    return [call.twin(samples) for call in calls]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from pilot_samples import bank_of, within
 from scipy import optimize, stats
@@ -16,7 +16,12 @@ from estimators.kernels.lanes import LANES, load, store, total
 from estimators.kernels.marginal import maximise_modular
 from estimators.kernels.pooling import draw_normal, leading_moments
 from estimators.kernels.posterior import count_by_node, total_moments
-from estimators.kernels.powers import cannot_overflow, expect_by_powers
+from estimators.kernels.powers import (
+    cannot_overflow,
+    expect_by_powers,
+    impute_by_powers,
+    weigh_by_powers,
+)
 from estimators.kernels.random import draw_responses, uniforms
 from estimators.scoring.imputation import impute
 from estimators.scoring.ml_ability import ml_abilities
@@ -137,8 +142,24 @@ def test_imputation(two_pl, rng, n_items, n_nodes):
     np.testing.assert_array_equal(found.drawn, reached.argmax(-1))
 
 
-@given(rngs, node_counts, st.integers(3, 40), st.floats(0, 1))
-def test_expect_by_powers_on_any_test_that_it_accepts(rng, n_nodes, n, share):
+@given(rngs, st.sampled_from([10, 60, 100]), st.sampled_from([0.02, 0.6]))
+def test_imputation_when_the_draws_move_the_posteriors(rng, n_items, spread):
+    (bank, table), nodes = examinees(rng, n_items, n=150), make_nodes()
+    banks, keys = bank + rng.normal(0, spread, (6, 1, 2)) * (0.2, 2), Stream(1).keys(6)
+    log_priors = np.tile(Prior().log_weights(nodes), (6, 1))
+    assume(cannot_overflow(banks, nodes))
+    scores = banks[:, :, 0] @ table.T
+    ranks = scores[0].argsort().argsort()
+    found = impute_by_powers(scores, ranks, banks, log_priors, nodes, keys)
+    weights = np.array([softmax(plain_log_joint(table, one, nodes), axis=1) for one in banks])
+    means, variances = weights @ nodes, weights @ nodes**2 - (weights @ nodes) ** 2
+    np.testing.assert_allclose(found[:2], [means, variances], rtol=0, atol=1e-11)
+    reached = weights.cumsum(-1) >= uniforms(keys, len(table))[..., None]
+    np.testing.assert_array_equal(found[2], reached.argmax(-1))
+
+
+@given(rngs, node_counts | st.sampled_from([17, 33]), st.integers(3, 40), st.floats(0, 1))
+def test_powers_on_any_test_that_they_accept(rng, n_nodes, n, share):
     (bank, table), nodes = examinees(rng, 300, n=n), make_nodes(n_nodes)
     most = max(j for j in range(300) if cannot_overflow(bank[None, :j], nodes))
     assert 20 < most < 200
@@ -147,6 +168,9 @@ def test_expect_by_powers_on_any_test_that_it_accepts(rng, n_nodes, n, share):
     joint, log_prior = plain_log_joint(table, bank, nodes), Prior().log_weights(nodes)
     means, takers, height = expect_by_powers(table @ bank[:, 0], bank, log_prior, nodes)
     np.testing.assert_allclose(means, softmax(joint, axis=1) @ nodes, atol=1e-11)
+    weights, same = weigh_by_powers(table @ bank[:, 0], bank, log_prior, nodes)
+    np.testing.assert_allclose(weights, softmax(joint, axis=1), rtol=1e-9, atol=1e-99)
+    assert same == pytest.approx(height, 1e-11)
     np.testing.assert_allclose(takers, softmax(joint, axis=1).sum(0), atol=1e-11)
     assert height + (table @ bank[:, 1]).sum() == pytest.approx(logsumexp(joint, 1).sum(), 1e-11)
 

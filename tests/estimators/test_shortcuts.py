@@ -5,10 +5,14 @@ import hashlib
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+from support import random_answers, random_bank
 
 from estimators.estimate import EstimateArray
+from estimators.fitting.bank import calibrate_bank
 from estimators.fitting.correction import Attenuation, correct, disattenuate
 from estimators.kernels.random import uniforms
+from estimators.scoring.quadrature import make_nodes
+from estimators.scoring.responses import Responses
 from estimators.streams import Stream
 
 
@@ -33,6 +37,14 @@ def test_a_stream_is_numpys_spawned_sequence(seed, label):
     ours = Stream(seed).child(label).rng()
     assert ours.random() == plain.random()
     assert ours.spawn(1)[0].random() == plain.spawn(1)[0].random()
+
+
+def test_a_fitted_bank_brings_the_cholesky_factor_of_its_covariance():
+    rng = np.random.default_rng(1)
+    table = random_answers(rng, rng.normal(size=400), random_bank(rng, 8))
+    bank = calibrate_bank(Responses.from_table(table), make_nodes())
+    assert "root" in vars(bank)
+    np.testing.assert_allclose(bank.root, np.linalg.cholesky(bank.covariance), atol=1e-13)
 
 
 def test_a_kernel_takes_any_kind_of_array():
