@@ -32,7 +32,10 @@ STAGES = {
         "estimators.scoring.bank.Bank.draw",
         "estimators.scoring.cohort.impute",
     ],
-    "Estimators": ["simstudy.simulate.calls.Call.__call__"],
+    "Estimators": [
+        "simstudy.simulate.calls.Call.__call__",
+        "simstudy.simulate.nested_calls._estimate",
+    ],
     "Storing": [
         "simstudy.simulate.calls.Call.gather",
         "simstudy.engine.worker.encode",

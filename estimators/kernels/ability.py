@@ -49,7 +49,7 @@ def _solve(
             third += slopes * slopes * slopes * p * q * (q - p)
         expected, information, slope = total(first), total(second), total(third)
         move = (score - expected) / information
-        if abs(move) < 1e-5:  # which leaves an error of about its square in the information
+        if abs(move) < 5e-5:  # which leaves an error of about its square in the information
             move -= slope * move * move / (2 * information)
             return min(max(theta + move, lowest), highest), information + slope * move
         if theta == (highest if move > 0 else lowest):

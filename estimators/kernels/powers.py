@@ -13,7 +13,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.kernels.jit import exp, kernel, step, whole_lanes
-from estimators.kernels.lanes import LANES, Lanes, load, store, total
+from estimators.kernels.lanes import LANES, Lanes, load, power_of_two, store, total
 from estimators.kernels.random import uniform_at
 
 _MAX_EXPONENT = 650  # exp overflows near 709
@@ -84,7 +84,10 @@ def impute_by_powers(
             score, batch = load(ordered, (0, i)) - centre, i // LANES
             low, high = windows[batch, 0], windows[batch, 1]
             while True:  # the posterior is log-concave, so its weights only fall beyond an edge
-                weight, mean, variance = _accumulate(score, factors, nodes, low, high, cumulative)
+                power = power_of_two(np.floor(score * nodes[low] / np.log(2.0)))  # its size cancels
+                weight, mean, variance = _accumulate(
+                    score, power, factors, nodes, low, high, cumulative
+                )
                 lower = low > 0 and _counts_up_to(low, cumulative, weight)
                 higher = high < len(nodes) - 1 and _counts_from(high, cumulative, weight)
                 if not (lower or higher):
@@ -123,7 +126,8 @@ def expect_by_powers(
         store(up_to, (q, 0), 0.0)
     for i in range(0, n, LANES):
         score, low, high = load(weighted_scores, i) - centre, np.int64(0), len(nodes) - 1
-        weight, mean, _ = _accumulate(score, factors, nodes, low, high, cumulative)
+        power = exp(score * nodes[0])
+        weight, mean, _ = _accumulate(score, power, factors, nodes, low, high, cumulative)
         store(means, i, mean)
         store(weights, i, weight)
         share = (load(weights, i) > 0) / weight  # nothing beyond the last examinee
@@ -139,7 +143,7 @@ def expect_by_powers(
 
 @step
 def _factors(bank: Array, log_prior: Array, nodes: Array) -> tuple[Array, float]:
-    """The factor at each node, padded with zeros, and sum(a) / 2. The lanes hold successive nodes."""
+    """The factor at each node, padded with zeros, and sum(a) / 2. Lanes hold successive nodes."""
     size, centre = whole_lanes(len(nodes)), 0.0
     products, factors = np.empty(size), np.empty(size)
     for q in range(0, size, LANES):
@@ -170,15 +174,16 @@ def _log_constant(bank: Array) -> float:
 
 @step
 def _accumulate(
-    score: Lanes, factors: Array, nodes: Array, low: int, high: int, cumulative: Array
+    score: Lanes, power: Lanes, factors: Array, nodes: Array, low: int, high: int, cumulative: Array
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Store the cumulative weights from node low to high. Returns their total, mean and variance.
 
+    ``power`` is exp(score * node) at the first of them, or any multiple of it.
     Let k count the steps from a node to the last. Summing the cumulative weights once more weighs
     each node by k, and twice more by k (k - 1) / 2.
     """
     spacing, weight, once, twice = _spacing(nodes), 0.0, 0.0, 0.0
-    power, ratio = exp(score * nodes[low]), exp(score * spacing)
+    ratio = exp(score * spacing)
     for q in range(np.uint64(low), np.uint64(high + 1)):
         weight += factors[q] * power
         power *= ratio
