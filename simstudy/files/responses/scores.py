@@ -37,7 +37,7 @@ class ScoreLimits:
             return None if self.polytomous is True else 1
         return self._limits[k]
 
-    @property
+    @cached_property
     def overall(self) -> int:
         return HIGHEST_SCORE if self.polytomous else max(self.highest.values(), default=1)
 
