@@ -4,19 +4,17 @@ python scripts/benchmark_calibrate.py --people 20000 200000 --rscript Rscript
 """
 
 import argparse
-import contextlib
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 import pyarrow as pa
 import pyarrow.csv
 from scipy.special import expit
+from timing import watch
 
 from estimators.arrays import Array
 
@@ -66,19 +64,6 @@ def write_files(folder: Path, people: int, covariance: bool) -> pd.DataFrame:
     return items.set_index("item")
 
 
-def measure(command: list[str], folder: Path) -> tuple[float, float, float]:
-    """Seconds on the clock, seconds of CPU, and the peak memory in GB, sampled every 20 ms."""
-    started, cpu, peak = time.perf_counter(), 0.0, 0
-    process = psutil.Popen(command, cwd=folder)
-    while process.poll() is None:
-        with contextlib.suppress(psutil.Error):
-            cpu, peak = sum(process.cpu_times()[:2]), max(peak, process.memory_info().rss)
-        time.sleep(0.02)
-    if process.returncode:
-        sys.exit(f"{' '.join(command)} failed")
-    return time.perf_counter() - started, cpu, peak / 1e9
-
-
 def compare_with_mirt(rscript: str, folder: Path, ours: pd.DataFrame) -> str:
     """mirt gets the first few pilot items, and only the people who answered them."""
     answers = pd.read_csv(folder / "responses.csv", engine="pyarrow")
@@ -104,9 +89,11 @@ def main() -> None:
     parser.add_argument("--people", type=int, nargs="+", default=[20_000, 200_000])
     parser.add_argument("--covariance", action="store_true", help="a full matrix, and not SEs")
     parser.add_argument("--rscript", help="Rscript with mirt, to compare on the last size")
+    parser.add_argument("--estimators", default="mlc_rr_firth", help="one estimator's name")
     options = parser.parse_args()
     command = [sys.executable, "-m", "simstudy", "calibrate", "--bank", "bank.csv"]
     command += ["--responses", "responses.csv", "--out", "out.csv"]
+    command += ["--estimators", options.estimators]
     command += ["--covariance", "covariance.csv"] * options.covariance
 
     lines = []
@@ -116,13 +103,13 @@ def main() -> None:
         subprocess.run(command, cwd=folder, check=True, capture_output=True)  # compiles
         for people in options.people:
             truth = write_files(folder, people, options.covariance)
-            wall, cpu, peak = measure(command, folder)
+            wall, cpu, peak, _ = watch(*command, cwd=folder, every=0.02)
             ours = pd.read_csv(folder / "out.csv", index_col="item")
             errors = ours[["a", "d"]] - truth.loc[ours.index]
             rmse = (errors**2).mean() ** 0.5
             lines.append(
                 f"{people:,} people: {wall:.1f} s, {cpu:.1f} s of CPU ({cpu / len(ours):.4f} per "
-                f"item), {peak:.2f} GB; RMSE {rmse['a']:.3f} in a and {rmse['d']:.3f} in d"
+                f"item), {peak / 1e9:.2f} GB; RMSE {rmse['a']:.3f} in a and {rmse['d']:.3f} in d"
             )
         if options.rscript:
             lines.append(compare_with_mirt(options.rscript, folder, ours))

@@ -79,7 +79,7 @@ def assemble(
     shared = sorted(rows.keys() & columns.keys() - excluded, key=natural)
     answered = [name for name in shared if counts[columns[name]]]
     sizes = counts[[columns[name] for name in answered]]
-    is_adaptive = len(sizes) > 0 and sizes.mean() < _FIXED_FORM * sizes.max()
+    is_adaptive = len(sizes) > 0 and sizes.mean() < _FIXED_FORM * table.n_examinees
     others = sorted(set(answered) - set(pilots), key=natural)
     # An adaptive test chose by every response, so its items are left out one at a time.
     operational = answered if is_adaptive and not named.are_predicted else others

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT
+from support import ROOT, random_answers
 
 import simstudy
 from simstudy.files.bank import read_bank
@@ -15,8 +15,10 @@ FITS = ["free", "rasch", "equal", "anchored", "graded", "gpcm"]
 
 
 @pytest.fixture(scope="module")
-def responses(simulate):
-    return simulate({"new": (1, 0)}, items=6)[1].set_axis([*NAMES, "new"], axis=1)
+def responses():
+    rng, items = np.random.default_rng(1), [*read_bank(MIRT / "free_items.csv").parameters, (1, 0)]
+    scores = random_answers(rng, rng.normal(size=400), np.array(items))
+    return pd.DataFrame(scores, columns=[*NAMES, "new"])
 
 
 def calibrate(bank, responses, covariance=None, **options):
