@@ -220,6 +220,10 @@ def _add_questions(commands: Commands) -> None:
     replay.add_argument("--trust-code", action="store_true", help="run code in the run's folder")
     replay.set_defaults(shows_tracebacks=True)
 
+    for parser in (report, compare, table, plot, export):
+        parser.add_argument(
+            "--trust-code", action="store_true", help="run measures and models that the run names"
+        )
     for parser in (compare, table, plot, export, replay):
         parser.add_argument(
             "where",

@@ -60,7 +60,7 @@ def status(options: Namespace) -> None:
 
 
 def report(options: Namespace) -> None:
-    run = open_run(options.run)
+    run = _open(options)
     with locked(run.path), safe_path():
         page = run.report(supplement=options.supplement, jobs=joblib.cpu_count())
     say(f"Wrote summary.csv, figures and {page}")
@@ -80,7 +80,7 @@ def check(options: Namespace) -> None:
 
 
 def compare(options: Namespace) -> None:
-    run = open_run(options.run)
+    run = _open(options)
     where = _where(options, run)
     if path := _destination(options.out, run):
         require_ending(path, [".csv", *PLAIN_ENDINGS])
@@ -100,7 +100,7 @@ def table(options: Namespace) -> None:
         name: getattr(options, name)
         for name in ("format", "digits", "rows", "columns", "caption", "notes", "printed_labels")
     }
-    run, path = open_run(options.run), options.out and Path(options.out).expanduser()
+    run, path = _open(options), options.out and Path(options.out).expanduser()
     text = run.table(
         _measures(options.measures), out=path or None, **settings, **_where(options, run)
     )
@@ -110,7 +110,7 @@ def table(options: Namespace) -> None:
 def plot(options: Namespace) -> None:
     from simstudy.plots.style import FORMATS, render
 
-    run, kind, measures = open_run(options.run), options.kind, _measures(options.measure)
+    run, kind, measures = _open(options), options.kind, _measures(options.measure)
     if len(measures) != 1:
         raise InputError("a plot shows one measure; run the command once for each")
     label = re.sub(r"[^\w.-]+", "_", next(iter(load_measures(measures))))
@@ -126,13 +126,13 @@ def plot(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
-    run = open_run(options.run)
+    run = _open(options)
     n_rows = run.export(options.out, **_where(options, run))
     say(f"Wrote {n_rows:,} rows to {options.out}")
 
 
 def replay(options: Namespace) -> None:
-    run = open_run(options.run, trust_code=options.trust_code)
+    run = _open(options)
     export = _destination(options.export, run)
     found = run.replay(options.replication, export=export, **_where(options, run))
     parameters = [name for name in found if f"se_{name}" in found]
@@ -143,6 +143,10 @@ def replay(options: Namespace) -> None:
     show_frame(found[["estimator", "s", *item, *parameters, *errors, *remarks]])
     if export:
         say(f"Wrote its data to {export}")
+
+
+def _open(options: Namespace) -> Run:
+    return open_run(options.run, trust_code=options.trust_code)
 
 
 def _where(options: Namespace, run: Run) -> dict[str, Any]:

@@ -45,6 +45,8 @@ def _families_for(characters: frozenset[str]) -> tuple[str, ...]:
     return tuple(families)
 
 
-def _plainest_first(path: str) -> tuple[bool, bool, str]:
+def _plainest_first(path: str) -> tuple[bool, bool, bool, str]:
+    """Prefer a regular font, then TrueType, which a PDF embeds best, and then a sans serif."""
     name = path.lower()
-    return any(style in name for style in ("bold", "italic", "oblique")), "sans" not in name, path
+    is_styled = any(style in name for style in ("bold", "italic", "oblique"))
+    return is_styled, not name.endswith(".ttf"), "sans" not in name, path

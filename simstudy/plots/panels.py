@@ -219,12 +219,12 @@ class _LogTicks(ticker.Locator):
 
     def __call__(self) -> Sequence[float]:
         low, high = self.axis.get_view_interval()  # type: ignore[union-attr]
-        if high < 3 * low:
-            return ticker.MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high).clip(low / 2)  # type: ignore[attr-defined]
         for steps in ((1, 2, 5), (1, 3), (1,)):
             ticks = [t for e in range(-15, 40) for k in steps if low <= (t := k * 10.0**e) <= high]
             if len(ticks) <= 5:
                 break
+        if high < 3 * low or len(ticks) < 2:
+            return ticker.MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high).clip(low / 2)  # type: ignore[attr-defined]
         return ticks[:: math.ceil(len(ticks) / 5) or 1]
 
 

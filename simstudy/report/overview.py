@@ -37,7 +37,7 @@ def overview_section(summary: pd.DataFrame, theme: Theme) -> FigureSection:
     slices = {x: _widest_slice(table, x, varied) for x in dict.fromkeys(["n_pilot", *varied])}
     shown = ([x for x in slices if slices[x][x].nunique() > 1] or ["n_pilot"])[:_MOST_FIGURES]
     jobs = [
-        FigureJob(PREFIX + x, f"Performance by {x}", partial(_draw, slices[x], x, theme))
+        FigureJob(PREFIX + x, f"{_name(x)}, on its own", partial(_draw, slices[x], x, theme))
         for x in shown
     ]
     n_shown, n_conditions = (

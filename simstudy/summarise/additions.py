@@ -146,7 +146,9 @@ class Additions:
         recorded = (k for k, record in self._folder.manifest.measures.items() if record["version"])
         if name in self.usual:
             return InputError(f"{name} has no Monte Carlo SE; choose from: {', '.join(BUILT_IN)}")
-        usual = (x for x in self.usual if x not in KEYS and not x.endswith("_mcse"))
+        usual = (
+            x for x in self.usual if x not in (*KEYS, "sound", "model") and not x.endswith("_mcse")
+        )
         return unknown(
             "measure", name, dict.fromkeys([*BUILT_IN, *self._extras, *recorded, *usual])
         )

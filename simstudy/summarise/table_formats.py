@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 import unicodedata
 from collections.abc import Callable, Iterator
 from itertools import groupby
@@ -14,7 +15,8 @@ from simstudy.summarise.labels import without_mathematics
 from simstudy.terminal import warn
 
 _MOST_ROWS_ON_A_PAGE = 40
-_CHARACTERS_ACROSS_A_PAGE = 105  # in LaTeX's small type, with margins of one inch
+_CHARACTERS_ACROSS_A_PAGE = 98  # in LaTeX's small type, with margins of one inch
+_NARROWEST = 8  # characters, below which a heading is not broken
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 
 
@@ -106,7 +108,8 @@ def _latex(table: Table, digits: int) -> str:
         if body and len(stub) > 1 and stub[0] and not all(row[0] for row in stubs):
             body.append(r"\addlinespace")
         body.append(" & ".join([*stub, *map(entry, cells)]) + r" \\")
-    head = [r"\toprule", *_latex_header(table), r"\midrule"]
+    headings, width = _wrapped_headings(table, digits)
+    head = [r"\toprule", *_latex_header(table, headings), r"\midrule"]
     columns, notes = (
         "{" + "l" * len(table.stub) + "r" * len(table.columns) + "}",
         " ".join(table.notes),
@@ -127,34 +130,53 @@ def _latex(table: Table, digits: int) -> str:
     needs = rf"% Needs \usepackage{{{packages}}}"
     if re.search(r"[^\0-\u017f\u2010-\u2026]", "".join(lines)):
         needs += ", and XeLaTeX or LuaLaTeX with a font for its labels' script"
-    if table.caption and _width(table, digits) > _CHARACTERS_ACROSS_A_PAGE:
+    if table.caption and width > _CHARACTERS_ACROSS_A_PAGE:
         warn("the table may be wider than a page; move a key to the rows, or show fewer digits")
     return "\n".join([f"{needs}." if table.caption else f"{needs}. {notes}", *lines])
 
 
-def _latex_header(table: Table) -> Iterator[str]:
+def _latex_header(table: Table, headings: list[list[str]]) -> Iterator[str]:
     n_stub, n_levels = len(table.stub), len(table.columns[0]) if table.columns else 0
     for depth in range(n_levels - 1):
         spans = list(_spans(table.columns, depth))
-        headings = (rf"\multicolumn{{{width}}}{{c}}{{{text}}}" for text, _, width in spans)
-        yield " & ".join([*[""] * n_stub, *headings]) + r" \\"
+        spanners = (rf"\multicolumn{{{width}}}{{c}}{{{text}}}" for text, _, width in spans)
+        yield " & ".join([*[""] * n_stub, *spanners]) + r" \\"
         yield " ".join(
             rf"\cmidrule(lr){{{n_stub + first + 1}-{n_stub + first + width}}}"
             for text, first, width in spans
             if text
         )
-    yield " & ".join([*table.stub, *(column[-1] for column in table.columns)]) + r" \\"
+    stacked = (
+        rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
+        if len(lines) > 1
+        else "".join(lines)
+        for side, lines in zip("l" * n_stub + "r" * len(table.columns), headings, strict=True)
+    )
+    yield " & ".join(stacked) + r" \\"
 
 
-def _width(table: Table, digits: int) -> int:
-    """Return roughly how many characters wide a LaTeX table is."""
+def _wrapped_headings(table: Table, digits: int) -> tuple[list[list[str]], int]:
+    """Return the lines of each column's heading, and roughly how many characters wide they all are.
+
+    A journal's table breaks a heading that is wider than its entries.
+    """
     header = [*table.stub, *(column[-1] for column in table.columns)]
     rows = (
         [*row, *(cell.text(digits) for cell in cells)]
         for row, cells in zip(table.rows, table.cells, strict=True)
     )
-    by_column = zip(header, *rows, strict=True)
-    return sum(1 + max(len(without_mathematics(x)) for x in texts) for texts in by_column)
+    headings, total = [], 0
+    for heading, *entries in zip(header, *rows, strict=True):
+        width, lines = max(_NARROWEST, *map(_length, entries)), [heading]
+        if table.caption and _length(heading) > width:
+            lines = textwrap.wrap(heading, width, break_long_words=False, break_on_hyphens=False)
+        headings.append(lines)
+        total += 1 + max(map(_length, (*lines, *entries)))
+    return headings, total
+
+
+def _length(text: str) -> int:
+    return len(without_mathematics(text))
 
 
 def _greek(letter: str) -> str:

@@ -20,6 +20,14 @@ def mae(estimates, truth):
     open("ran", "w").close()
     return np.mean(abs(estimates - truth))
 """
+OGIVE = """
+from scipy.special import ndtr
+from simstudy import ItemModel
+
+class Ogive(ItemModel):
+    def curves(self, z, d):
+        return [ndtr(-z - d), ndtr(z + d)]
+"""
 
 
 def noisy(sample):
@@ -170,6 +178,9 @@ def test_a_stored_measure_runs_only_with_trust(here, capsys):
     assert not (here / "ran").exists()
     trusted = open_run("r", trust_code=True).summary("mae", item=1)
     np.testing.assert_allclose(trusted["mae"], summary["mae"])
+    assert (
+        cli(capsys, "compare", "r", "bank=0", "bank=0", "--measures", "mae", "--trust-code")[0] == 0
+    )
 
 
 def test_solve_takes_any_measure_and_either_direction(here):
@@ -181,3 +192,27 @@ def test_solve_takes_any_measure_and_either_direction(here):
     settings |= {"jobs": 1, "measure": close, "at_least": True, "target": 0.683}
     answer = simstudy.solve_n_pilot("headline", **settings).iloc[0]
     assert answer["low"] <= 100 <= answer["high"]  # where the SE is 0.2
+
+
+def test_a_users_model_gives_difficulties_only_with_trust_and_pools_can_differ(here, capsys):
+    (here / "ogive.py").write_text(OGIVE)
+
+    @simstudy.declare(models=["2pl", "ogive"])
+    def proportion(sample):
+        return Estimate([1, sample.responses.mean()])
+
+    design = {"n_op": "inf", "routing": "mcar", "pilot_items": [2, 3]}
+    made = run("r", design | {"pilot_model": ["2pl", "ogive.py:Ogive"]}, estimators=[proportion])
+    assert "--trust-code" in cli(capsys, "table", "r", "parameter=b")[2]
+    assert "left out" in cli(capsys, "export", "r", "--out", "e.csv")[2]
+    assert cli(capsys, "table", "r", "parameter=b", "pilot_model=2pl")[0] == 0
+    assert (
+        cli(capsys, "table", "r", "parameter=b", "--measures", "icc_rmse", "--trust-code")[0] == 0
+    )
+
+    # The fitted model follows the generating one, and two pools share their replications.
+    assert len(made.compare("Ogive", "2pl", factor="pilot_model", parameter="b")) == 2 * 3
+    where = {"pilot_model": "2pl", "parameter": "d"}
+    row = made.compare(3, 2, factor="pilot_items", **where).iloc[0]
+    means = made.estimates(**where).pivot_table("d", "replication", "pilot_items")
+    assert row["se"] == pytest.approx((means[3] - means[2]).sem(), rel=1e-4)
