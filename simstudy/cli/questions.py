@@ -14,6 +14,7 @@ from simstudy.design.overrides import parse_overrides
 from simstudy.design.study import Shard
 from simstudy.destinations import PLAIN_ENDINGS, protect, require_ending, write_answer
 from simstudy.errors import InputError
+from simstudy.handover.write import write_methods
 from simstudy.output import csv_text
 from simstudy.paper.claims.numbers import CLAIMS_FILE
 from simstudy.paper.claims.show import show_verdicts
@@ -63,6 +64,7 @@ def report(options: Namespace) -> None:
     run = _open(options)
     with locked(run.path), safe_path():
         page = run.report(supplement=options.supplement, jobs=joblib.cpu_count())
+        write_methods(run._folder)
     say(f"Wrote summary.csv, figures and {page}")
 
 

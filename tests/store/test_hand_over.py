@@ -178,6 +178,11 @@ def test_the_methods_describe_this_study_and_an_edit_is_kept(here, capsys):
     assert Path("r/methods.md").read_text(encoding="utf-8").endswith("My addition")
 
 
+def test_a_released_run_can_be_described_without_its_paths():
+    text = describe_methods(Folder(ROOT / "tests/data/store_format_1_user_files"))
+    assert "The function `mine.py:shrunk`" in text
+
+
 def test_the_citation_is_of_this_version():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_bytes())
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
