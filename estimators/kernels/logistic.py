@@ -12,7 +12,7 @@ Derivatives = tuple[Pair, Symmetric, tuple[float, ...], tuple[float, ...]]
 
 TOLERANCE = 1e-10  # on the error that is left, with the predictor standardised
 MAX_ITERATIONS = 200
-_UNKNOWN = ((np.nan,) * 2, (np.nan,) * 3, (np.nan,) * 4, (np.nan,) * 5)
+_UNKNOWN: Derivatives = ((np.nan,) * 2, (np.nan,) * 3, (np.nan,) * 4, (np.nan,) * 5)
 
 
 @kernel

@@ -125,7 +125,7 @@ def expect_by_powers(
     for q in range(len(nodes)):
         store(up_to, (q, 0), 0.0)
     for i in range(0, n, LANES):
-        score, low, high = load(weighted_scores, i) - centre, np.int64(0), len(nodes) - 1
+        score, low, high = load(weighted_scores, i) - centre, 0, len(nodes) - 1
         power = exp(score * nodes[0])
         weight, mean, _ = _accumulate(score, power, factors, nodes, low, high, cumulative)
         store(means, i, mean)
