@@ -24,8 +24,8 @@ from estimators.scoring.responses import Responses
 
 D = 1.702
 FEWEST_RESPONSES = 30
-# The chance that a sound bank gets a flag for a shift, a tilt, a curve's shape, and for its D.
-SHIFT_LEVEL, TILT_LEVEL, SHAPE_LEVEL, D_LEVEL = 0.03, 0.003, 0.003, 0.001
+# At most the chance that a sound bank is flagged for a shift, a tilt, a key, a shape, and for its D.
+SHIFT_LEVEL, TILT_LEVEL, KEY_LEVEL, SHAPE_LEVEL, D_LEVEL = 0.03, 0.003, 0.01, 0.003, 0.001
 LARGE_MOVE = 0.25  # logits
 SMALLEST_CALIBRATION = 400  # of a bank that does not state its uncertainty
 _WIDESPREAD = 1 / 3  # of the responses; if so many are to flagged items, the fault is the bank's
@@ -142,9 +142,12 @@ class BankChecker:
         is_large = np.abs(drift.change) > LARGE_MOVE
         shifted, tilted = ((p * n_tests < [SHIFT_LEVEL, TILT_LEVEL]) & is_large).T
 
+        # In the narrow range of a CAT item's examinees, a wrong key shows partly as a shift.
+        is_reversed = (drift.moved.slopes * bank.slopes).sum(1) < 0
+        both_p = np.where(tested, chdtrc(2, ((drift.change / errors) ** 2).sum(1)), np.nan)
         bend_p = np.where(tested, chdtrc(2, drift.bend), np.nan)
         findings = {
-            "miskeyed": tilted & ((drift.moved.slopes * bank.slopes).sum(1) < 0),
+            "miskeyed": is_reversed & is_large[:, 1] & (tilted | (both_p * n_tests < KEY_LEVEL)),
             "slope_changed": tilted,
             "drift": shifted,
             "misfit": (bend_p * n_tests < SHAPE_LEVEL) & (drift.bend_size > LARGE_MOVE),

@@ -146,16 +146,22 @@ class _Move:
         return change, both.diagonal(0, 2, 3).max(0), parameters
 
     def bend(self, parameters: Array) -> Array:
-        """Return the score test of two further terms, beyond all that the model itself can do."""
+        """Return the score test of two further terms, beyond all that the model itself can do.
+
+        One slip by a very able examinee makes the score far from normal. It also swells the
+        scores' own variance, so the smaller of the two tests is returned.
+        """
         curves, powers = self.curves, np.array([[2], [3]])
         p, added = curves.rates(parameters, self.terms[:, 1:] ** powers)
         own = curves.in_bins(curves.model.gradient(parameters, curves.nodes))
         rates = np.concatenate([own, added], axis=1)
-        information = curves.products(p, rates, rates) + _PRECISION * np.eye(rates.shape[1])
-        standardised = np.linalg.solve(
-            np.linalg.cholesky(information), curves.score(p, rates)[..., None]
+        observed = np.einsum(
+            "jfkb,jgkb->jfg", rates * (curves.counts / p)[:, None], rates / p[:, None]
         )
-        return (standardised[:, -2:, 0] ** 2).sum(1)
+        variances = np.array([curves.products(p, rates, rates), observed])
+        roots = np.linalg.cholesky(variances + _PRECISION * np.eye(rates.shape[1]))
+        standardised = np.linalg.solve(roots, curves.score(p, rates)[..., None])
+        return (standardised[..., -2:, 0] ** 2).sum(-1).min(0)
 
     def imitating(self, gradient: Array) -> Array:
         """Return the move that comes nearest to each of some changes in the curves."""

@@ -83,7 +83,7 @@ def _is_found(check: BankCheck, fault: str, item: int) -> bool:
         return check.is_flagged.any() or check.multiplier != 1
     if fault == "forgotten_d":
         return check.multiplier == D
-    return check.flags[item] == "miskeyed" if fault == "miskeyed" else check.is_flagged[item]
+    return check.is_flagged[item]
 
 
 def bank_check() -> Published:
