@@ -24,7 +24,7 @@ from estimators.scoring.responses import Responses
 
 D = 1.702
 FEWEST_RESPONSES = 30
-# At most the chance that a sound bank is flagged for a shift, a tilt, a key, a shape, and for its D.
+# These bound the chance that a sound bank is flagged by each test.
 SHIFT_LEVEL, TILT_LEVEL, KEY_LEVEL, SHAPE_LEVEL, D_LEVEL = 0.03, 0.003, 0.01, 0.003, 0.001
 LARGE_MOVE = 0.25  # logits
 SMALLEST_CALIBRATION = 400  # of a bank that does not state its uncertainty
@@ -79,12 +79,9 @@ class BankCheck:
             sizes = members @ mass
             excess = members @ (scores @ (counts - curves[j, scores] * mass)) / scores[-1]
             groups = Groups(members @ counts.T, members * mass / sizes[:, None])
-            test = (
-                (np.nan,) * 3
-                if np.isnan(self.bend_p[j])
-                else (self.drift.bend[j], 2, self.bend_p[j])
-            )
-            yield ItemFit(groups, *test, np.sqrt((excess**2 / sizes).sum() / sizes.sum()))
+            fit = ItemFit(groups, rmsd=np.sqrt((excess**2 / sizes).sum() / sizes.sum()))
+            is_tested = not np.isnan(p := self.bend_p[j])
+            yield fit._replace(chi_square=self.drift.bend[j], df=2, p=p) if is_tested else fit
 
 
 @dataclass(frozen=True)

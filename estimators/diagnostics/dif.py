@@ -55,4 +55,4 @@ def dif_test(data: ItemData, values: Array, groups: Array, is_weighted: bool) ->
     squares = np.einsum("abf,fh,abh->ab", gaps, moments, gaps) * (gaps @ moments[0] >= 0)
     better, worse = np.unravel_index(squares.argmax(), squares.shape)
     size = np.sqrt(squares.max())
-    return Dif(chi_square, df, chdtrc(df, chi_square), size, levels[better], levels[worse])
+    return Dif(chi_square, df, chdtrc(df, chi_square), size, *levels[[better, worse]].tolist())

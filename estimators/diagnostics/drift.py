@@ -17,7 +17,7 @@ from scipy import sparse
 from estimators.arrays import Array
 from estimators.diagnostics.left_out import Binned
 from estimators.models.base import ItemModel
-from estimators.models.items import Items
+from estimators.models.items import Items, group_by_model
 from estimators.pilot_items import intercept_rates
 from estimators.scoring.bank import Bank
 from estimators.scoring.prior import Prior
@@ -109,7 +109,7 @@ class _Move:
 
     def __init__(self, curves: _Curves, start: Array) -> None:
         self.curves, self.start, model = curves, start, curves.model
-        self.slopes = Items.of([model] * len(start), start).slopes
+        self.slopes = Items(start, groups=group_by_model([model] * len(start))).slopes
         self.abilities = curves.nodes.reshape(len(curves.nodes), -1).T
         z = self.slopes @ self.abilities
         p, rates = curves.rates(start, np.stack([np.ones_like(z), z], axis=1))

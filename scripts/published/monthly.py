@@ -71,7 +71,7 @@ def one_month(test: str, n: int, fault: str, run: int) -> dict[str, bool]:
         checker = BankChecker(administer(rng, test, now, bank, n), NODES, Prior(), len(bank))
         d = D if fault == "forgotten_d" else 1
         for kind in kinds:
-            covariance = estimated.covariance / d**2 if kind == "estimated" else None  # type: ignore[operator]
+            covariance = np.asarray(bank.covariance) / d**2 if kind == "estimated" else None
             found[kind] = _is_found(
                 checker.check(Bank(bank.parameters / d, covariance)), fault, item
             )
@@ -80,7 +80,7 @@ def one_month(test: str, n: int, fault: str, run: int) -> dict[str, bool]:
 
 def _is_found(check: BankCheck, fault: str, item: int) -> bool:
     if not fault:
-        return check.is_flagged.any() or check.multiplier != 1
+        return bool(check.is_flagged.any()) or check.multiplier != 1
     if fault == "forgotten_d":
         return check.multiplier == D
     return check.is_flagged[item]

@@ -107,7 +107,8 @@ def analyse_bank(
 
     # An item that is named to be calibrated again is suspect, so it should not harm the others.
     faulty, scoring = check.is_flagged[:n], data.bank
-    again = np.isin(np.arange(n), [item.bank_row for item in data.pilots]) & faulty
+    named = [item.bank_row for item in data.pilots if item.bank_row is not None]
+    again = np.isin(np.arange(n), named) & faulty
     can_move = scoring.with_free_slopes() is scoring and scoring.posterior_draws is None
     if again.any() and can_move and not verdict:
         moved = np.where(again[:, None], check.drift.moved.parameters, scoring.parameters)
@@ -122,7 +123,7 @@ def _followed_by_exact(bank: Bank, data: CalibrationData) -> Bank:
     joined = Bank(both.parameters, groups=both.groups)
     if bank.exact:
         return joined
-    n_added = np.count_nonzero(data.predictions.items.filled)
+    n_added = int(data.predictions.items.filled.sum())
     if bank.standard_errors is not None:
         errors = np.zeros(both.parameters.shape)
         errors[both.filled] = np.pad(bank.standard_errors[bank.filled], (0, n_added))

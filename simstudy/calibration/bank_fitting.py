@@ -9,37 +9,27 @@ import numpy as np
 import pandas as pd
 
 from estimators.arrays import Array
-from estimators.diagnostics.dependence import spread_over, strongest_dependence
 from estimators.fitting.bank import calibrate_bank, starting_values
 from estimators.fitting.information import CalibrationError
-from estimators.models.items import Items
 from estimators.models.three_pl import GUESSING_PRIOR
 from estimators.scoring.bank import Bank
-from estimators.scoring.posterior import posterior_by_blocks
 from estimators.scoring.prior import Prior
-from estimators.scoring.responses import Responses
 from simstudy.calibration import options
 from simstudy.calibration.bank_data import CURE, BankData, read_bank_data
-from simstudy.calibration.columns import parameter_columns
+from simstudy.calibration.bank_doubts import dependent_pairs, doubts_on_items, doubts_on_population
 from simstudy.calibration.console import show_notes
-from simstudy.calibration.flags import LOW_SLOPE
 from simstudy.calibration.inputs import ResponseFiles
 from simstudy.calibration.models import ModelChoice
 from simstudy.calibration.options import Population
 from simstudy.calibration.outputs import check_outputs, csv_path, describe_written, write_outputs
-from simstudy.calibration.pilot_analysis import describe_dependence
-from simstudy.calibration.population import ImpliedPopulation
 from simstudy.calibration.scoring import checked_nodes
 from simstudy.errors import InputError
-from simstudy.files.names import listed
+from simstudy.files.exporting import DIGITS, plain_table
 from simstudy.files.responses.answer_key import KeySource
 from simstudy.files.table import Source
-from simstudy.files.writing import bank_table, covariance_table
+from simstudy.files.writing import covariance_table, errors_of
 from simstudy.output import csv_text
 from simstudy.terminal import say
-
-_STEEPEST = 1.5  # times the median slope
-_DIGITS = 12  # enough to keep a covariance positive definite
 
 
 def fit_bank(
@@ -145,11 +135,11 @@ def fit_bank(
     fitted, nodes = _fit(data, prior)
     bank, covariance = _as_table(data, fitted), covariance_table(data.names, fitted)
     summary = _describe(bank, prior)
-    doubts = _doubts_on_items(bank) + _dependent_pairs(data, fitted, nodes, prior)
-    doubts += _doubts_on_population(fitted, data.responses, nodes, prior)
+    doubts = doubts_on_items(bank) + dependent_pairs(data, fitted, nodes, prior)
+    doubts += doubts_on_population(fitted, data.responses, nodes, prior)
     bank.attrs = {"notes": dict([*data.notes, summary]), "warnings": warnings + doubts}
     if outputs:
-        texts = csv_text(bank, _DIGITS), csv_text(covariance.reset_index(), _DIGITS)
+        texts = csv_text(bank, DIGITS), csv_text(covariance.reset_index(), DIGITS)
         write_outputs(dict(zip(outputs, texts, strict=True)))
     if not quiet:
         show_notes([summary], doubts)
@@ -170,26 +160,15 @@ def _fit(data: BankData, prior: Prior) -> tuple[Bank, Array]:
         named = re.sub(r"item (\d+)", lambda match: data.names[int(match[1]) - 1], str(error))
         is_free = any(model.proportions and not model.priors for model in data.models)
         hint = "give guessing a prior with --guessing-prior, " if is_free else ""
-        causes = _dependent_pairs(data, start, nodes, prior)[:3]
+        causes = dependent_pairs(data, start, nodes, prior)[:3]
         raise InputError("; ".join([named, *causes, hint + CURE])) from None
     return bank, nodes
 
 
 def _as_table(data: BankData, bank: Bank) -> pd.DataFrame:
-    """The bank's parameters, then its difficulties, and then the parameters' SEs."""
-    assert bank.covariance is not None
-    errors = np.full(bank.parameters.shape, np.nan)
-    errors[bank.filled] = np.sqrt(bank.covariance.diagonal())
-    table = bank_table(data.names, bank)
+    table = plain_table(data.names, bank, standard_errors=errors_of(bank))
     table.insert(2 if "model" in table else 1, "n", data.responses.count(axis=0)[1].astype(int))
-    names = parameter_columns(group.model for group in bank.groups)
-    table = table.assign(**{name: np.nan for name in names if name not in table})
-    for model, items, parameters in bank.by_model():
-        errors[items, : len(model.names)] *= model.working_rates(parameters)
-        for name, values in model.difficulties(parameters).items():
-            table.loc[items, name] = values
-    estimated = [name for name in names if any(name in model.names for model, _ in bank.groups)]
-    return table.assign(**{f"se_{name}": bank.at(errors).column(name) for name in estimated})
+    return table
 
 
 def _describe(bank: pd.DataFrame, prior: Prior) -> tuple[str, str]:
@@ -203,48 +182,3 @@ def _describe(bank: pd.DataFrame, prior: Prior) -> tuple[str, str]:
         if (found := table[~np.isnan(table) & (table != 0)]).size
     )
     return "Fitted", f"{len(bank):,} items with {ability} and D = 1; {', '.join(spans)}"
-
-
-def _doubts_on_items(bank: pd.DataFrame) -> list[str]:
-    slopes, errors = (bank.filter(regex=rf"^{stem}\d*$") for stem in ("a", "se_a"))
-    doubts = {
-        "the slope is negative, so check the key": slopes.sum(axis=1) < 0,
-        f"the slope is below {LOW_SLOPE}, so it hardly discriminates": (
-            slopes.abs().max(axis=1) < LOW_SLOPE
-        ),
-        "the SE of the slope is above 1, so the data say little": errors.max(axis=1) > 1,
-    }
-    return [
-        f"{listed(list(bank['item'][odd]))}: {what}" for what, odd in doubts.items() if odd.any()
-    ]
-
-
-def _dependent_pairs(data: BankData, items: Items, nodes: Array, prior: Prior) -> list[str]:
-    """A dependent pair draws the trait to itself, which hides it, so steep items are flattened."""
-    lengths = np.linalg.norm(items.slopes, axis=1)
-    factors = np.minimum(1, _STEEPEST * np.median(lengths) / lengths)
-    items = items.at(items.parameters * np.where(items.grows_with_slope, factors[:, None], 1))
-    weights = posterior_by_blocks(items, data.responses, nodes, prior.log_weights(nodes))
-    abilities, taken, pairs = weights @ nodes, data.responses.taken, {}
-    takers = None if taken is None else taken.tocsc()
-    for j, name in enumerate(data.names):
-        everyone = np.arange(len(abilities)) if takers is None else takers[:, [j]].indices
-        some = spread_over(everyone)
-        if found := strongest_dependence(items, data.responses[some], abilities[some], j):
-            pairs.setdefault(
-                frozenset([j, found.other]), f"{name}: {describe_dependence(data.names, found)}"
-            )
-    return list(pairs.values())
-
-
-def _doubts_on_population(
-    bank: Bank, responses: Responses, nodes: Array, prior: Prior
-) -> list[str]:
-    has_fixed_slopes = any(model.slope is not None for model, _ in bank.groups)
-    if prior.n_traits == 1 and not has_fixed_slopes:
-        return []
-    implied = ImpliedPopulation(bank, responses, nodes, prior)
-    cure = "estimate the slopes (2pl or gpcm), or use a program that frees the variance"
-    return implied.doubts_on_correlation() + (
-        implied.doubts_on_sd(cure) if has_fixed_slopes else []
-    )

@@ -27,7 +27,7 @@ from simstudy.files.paths import as_path
 from simstudy.files.table import Source
 from simstudy.files.uncertainty import read_uncertainty
 from simstudy.files.uncertainty.covariance import MAX_PARAMETERS
-from simstudy.files.writing import covariance_table
+from simstudy.files.writing import covariance_table, errors_of
 from simstudy.output import csv_text
 from simstudy.terminal import say
 
@@ -122,9 +122,7 @@ def update_bank(
     remarks = old.remarks + uncertain.remarks
     notes = [("Bank", old.description), ("Uncertainty", uncertain.description), *notes]
     notes += describe_unused(remarks)
-    errors = np.full(updated.parameters.shape, np.nan)
-    assert updated.covariance is not None
-    errors[updated.filled] = np.sqrt(updated.covariance.diagonal())
+    errors = errors_of(updated)
     table, matrix = plain_table(names, updated, scale, errors), covariance_table(names, updated)
     table.attrs = {"notes": dict(notes), "warnings": [*warnings, *remarks.warnings]}
     if outputs:

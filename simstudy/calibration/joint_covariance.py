@@ -83,7 +83,7 @@ def _independent(names: Sequence[str], why: str) -> str:
     )
 
 
-def _columns_in(stored: Sensitivity, bank: Bank, names: Sequence[str]) -> list[int]:
+def _columns_in(stored: Sensitivity, bank: Bank, names: Sequence[str]) -> Array:
     """Return where the parameters that calibrate used stand in this bank, if it is the same."""
     place = {key(label): k for k, label in enumerate(parameter_labels(names, bank))}
     values, columns = bank.parameters[bank.filled], []
@@ -96,7 +96,7 @@ def _columns_in(stored: Sensitivity, bank: Bank, names: Sequence[str]) -> list[i
                 "give the bank and the --scale that calibrate was given"
             )
         columns.append(k)
-    return columns
+    return np.array(columns)
 
 
 def _shortfalls(new: Accepted, covariance: Array) -> list[Array]:

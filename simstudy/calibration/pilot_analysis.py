@@ -36,7 +36,7 @@ def analyse_pilot(
 
     fit = item_fit(model, sample.posterior, sample.responses, sample.nodes, values)
     typical = model.start(np.ones(len(model.scores)))
-    abilities = along_slopes(model, np.abs(values) if is_sound else typical, sample.eap)
+    abilities = along_slopes(model, typical if values is None else np.abs(values), sample.eap)
     chosen = item.responses if item.choices is None else item.choices
     shape, bins = (1, len(item.options.labels)), Bins.around(sample._cohort.prior)
     traces = Traces.of(np.zeros(len(sample), int), chosen, abilities, sample._weights, shape, bins)

@@ -173,9 +173,9 @@ def calibrate(
     bank_files = BankFiles(
         bank, scale, bank_layout, bank_items, covariance, covariance_items, bank_model
     )
+    layout = (columns, id_column, score_column)
     response_files = ResponseFiles(
-        *(responses, missing, columns, id_column, score_column),
-        *(key, omitted, group, weight, weight_kind, quiet),
+        responses, missing, *layout, key, omitted, group, weight, weight_kind, quiet
     )
     choice = ModelChoice.of("--pilot-model", pilot_model, guessing_prior)
     predicted_file = PredictedFile.of(predicted, prediction_sd, scale, entries)

@@ -20,7 +20,7 @@ from simstudy.files.writing import bank_table, in_table_order
 from simstudy.output import csv_text
 
 LAYOUTS = ("plain", "mirt", "catr", "irtq", "flexmirt")
-DIGITS = 12
+DIGITS = 12  # enough to keep a covariance positive definite
 
 
 def bank_text(

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
+from estimators.arrays import Array
 from estimators.models.items import Items
 from estimators.models.two_pl import TWO_PL
 from estimators.scoring.bank import Bank
@@ -48,6 +50,14 @@ def parameter_labels(names: Sequence[str], items: Items) -> list[str]:
         for name, model in zip(names, items.models, strict=True)
         for parameter in model.working_names
     ]
+
+
+def errors_of(bank: Bank) -> Array:
+    """Return the SEs in a bank's covariance, on the working scale: (items, parameters)."""
+    assert bank.covariance is not None
+    errors = np.full(bank.parameters.shape, np.nan)
+    errors[bank.filled] = np.sqrt(bank.covariance.diagonal())
+    return errors
 
 
 def covariance_table(names: Sequence[str], bank: Bank) -> pd.DataFrame:
