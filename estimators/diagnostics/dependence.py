@@ -10,7 +10,7 @@ from estimators.models.items import Items
 from estimators.scoring.responses import Responses
 
 LARGE_Q3, _LEVEL, _FEWEST_PAIRS = 0.3, 0.001, 30
-MOST_EXAMINEES = 2_000  # who are enough to show a dependence of that size
+_EXAMINEES, _RESPONSES = (500, 2_000), 80_000  # enough to show a dependence of that size
 
 
 class Dependence(NamedTuple):
@@ -44,9 +44,10 @@ def strongest_dependence(
     return Dependence(other, float(q3[other])) if flagrant.any() else None
 
 
-def spread_over(examinees: Array) -> Array:
-    """Return at most ``MOST_EXAMINEES`` of these, evenly spaced."""
-    return examinees[:: -(-len(examinees) // MOST_EXAMINEES) or 1]
+def spread_over(examinees: Array, test_length: float) -> Array:
+    """Return enough of these examinees, evenly spaced. A long test makes each one costly."""
+    most = int(np.clip(_RESPONSES / test_length, *_EXAMINEES))
+    return examinees[np.linspace(0, len(examinees) - 1, min(len(examinees), most)).astype(int)]
 
 
 def _expected_scores(items: Items, numbers: Array, abilities: Array) -> Array:

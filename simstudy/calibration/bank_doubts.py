@@ -44,7 +44,7 @@ def dependent_pairs(data: BankData, items: Items, nodes: Array, prior: Prior) ->
     takers = None if taken is None else taken.tocsc()
     for j, name in enumerate(data.names):
         everyone = np.arange(len(abilities)) if takers is None else takers[:, [j]].indices
-        some = spread_over(everyone)
+        some = spread_over(everyone, data.responses.n_entries / len(abilities))
         if found := strongest_dependence(items, data.responses[some], abilities[some], j):
             pairs.setdefault(
                 frozenset([j, found.other]), f"{name}: {describe_dependence(data.names, found)}"

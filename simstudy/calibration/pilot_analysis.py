@@ -106,9 +106,13 @@ def note_dependence(
     names = data.names + [data.pilots[k].name for k in new]
     place = {k: len(cohort.bank) + rank for rank, k in enumerate(new)}
     eaps = cohort.posterior_moments.mean
+    length = (cohort.responses.n_entries + (pilots.n_entries if new else 0)) / len(eaps)
 
     def strongest(k: int) -> Dependence | None:
-        focal, some = place.get(k, data.pilots[k].bank_row), spread_over(data.pilots[k].examinees)
+        focal, some = (
+            place.get(k, data.pilots[k].bank_row),
+            spread_over(data.pilots[k].examinees, length),
+        )
         if focal is None or not len(some):
             return None
         responses = cohort.responses[some]
