@@ -65,10 +65,10 @@ class Bench(argparse.Namespace):
 
     def give(self, **tables: Any) -> None:
         for name, table in tables.items():
-            table = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
-            table.rename(columns=lambda c: c if isinstance(c, str) else f"{name}{c}").to_csv(  # noqa: B023
-                self.folder / f"{name}.csv", index=False, float_format="%.17g"
+            frame = (
+                table if isinstance(table, pd.DataFrame) else pd.DataFrame(table).add_prefix(name)
             )
+            frame.to_csv(self.folder / f"{name}.csv", index=False, float_format="%.17g")
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -94,7 +94,7 @@ def working(model: ItemModel, estimate: Estimate) -> Array:
 def same_fit(ours: Array, theirs: pd.DataFrame) -> tuple[str, bool]:
     values, errors = (np.abs(ours - theirs[["value", "se"]].to_numpy()) / ours[:, 1:]).max(0)
     text = f"estimates within {values:.4f} of an SE, and SEs within {errors:.2%}"
-    return text, max(values, errors) < MOST_GAP
+    return text, values < MOST_GAP and errors < MOST_GAP
 
 
 # Against peers
@@ -295,12 +295,13 @@ def _two_checkouts(
 
 
 def replications(bench: Bench) -> Iterator[Comparison]:
-    """The headline item under both routings, on all six banks."""
+    """The headline item under adaptive routing, on all six banks."""
 
     def run(python: Path | str, folder: Path) -> float:
-        settings = "design.a_true=1.5", "design.d_true=-1", f"replications={bench.replications}"
-        usage = timed_study("paper", *settings, "jobs=1", f"out={folder / 'out'}", python=python)
-        return usage.reported / (12 * bench.replications)
+        settings = "design.a_true=1.5", "design.d_true=-1", "design.routing=adaptive", "jobs=1"
+        size, out = f"replications={bench.replications}", f"out={folder / 'out'}"
+        usage = timed_study("paper", *settings, size, out, python=python)
+        return usage.reported / (len(CELLS) * bench.replications)
 
     yield _two_checkouts(bench, "The paper's replications, stored and summarised", run, rounds=2)
 
@@ -308,7 +309,7 @@ def replications(bench: Bench) -> Iterator[Comparison]:
 def _command(python: Path | str, folder: Path, study: str, **variables: str) -> float:
     """The wall time of what reproduce.py runs, once it has set up .venv."""
     words = "-P", "-m", "simstudy", "run", f"study={study}", "out=out"
-    return watch(python, *words, cwd=folder, every=0.2, **variables).wall
+    return watch(python, *words, cwd=folder, env=variables).wall
 
 
 def reproduce(bench: Bench) -> Iterator[Comparison]:
@@ -370,7 +371,7 @@ def main() -> None:
     parser.add_argument("--catsim", default=sys.executable, help="a Python with catsim")
     parser.add_argument("--checkout", type=Path, help="another version, with its own .venv")
     parser.add_argument("--rounds", type=int, help="turns that each side takes")
-    parser.add_argument("--replications", type=int, default=300, help="of the paper, in a turn")
+    parser.add_argument("--replications", type=int, default=1000, help="of the paper, in a turn")
     parser.add_argument("--no-save", action="store_true", help="only print the table")
     bench = parser.parse_args(namespace=Bench())
     chosen = bench.rows or list(rows if bench.checkout else PEERS)

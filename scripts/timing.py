@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -51,30 +51,33 @@ def cpu_seconds(call: Callable[[], object], at_least: float = 0.0) -> float:
         return (time.process_time() - started) / n
 
 
-def watch(*command: Any, cwd: Path | None = None, every: float = 0.05, **variables: str) -> Usage:
-    """Run a command with these environment variables, and sample its usage as it goes."""
+def watch(*command: Any, cwd: Path | None = None, env: Mapping[str, str] = {}) -> Usage:
+    """Run a command with further environment variables, and sample its usage as it goes."""
     words, started, cpu, peak = list(map(str, command)), time.perf_counter(), 0.0, 0
     with tempfile.TemporaryFile() as printed:
         try:
-            process = psutil.Popen(words, cwd=cwd, stdout=printed, env=os.environ | variables)
+            process = psutil.Popen(words, cwd=cwd, stdout=printed, env={**os.environ, **env})
         except OSError as error:
             sys.exit(f"{error}; docs/evidence/performance.md says what the benchmarks need")
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 cpu, peak = sum(process.cpu_times()[:2]), max(peak, process.memory_info().rss)
-            time.sleep(every)
+            time.sleep(0.05)
         if process.returncode:
             sys.exit(f"This failed: {subprocess.list2cmdline(words)}")
         printed.seek(0)
-        return Usage(time.perf_counter() - started, cpu, peak, printed.read().decode())
+        return Usage(
+            time.perf_counter() - started, cpu, peak, printed.read().decode(errors="replace")
+        )
 
 
 def baseline(program: str, script: str, *arguments: Any) -> float:
     """Run a script of baseline/ on one thread, and return the CPU seconds that it reports."""
     program = str(Path(program).absolute()) if Path(program).is_file() else program
-    return watch(program, script, *arguments, cwd=BASELINES, every=0.2, **ONE_THREAD).reported
+    return watch(program, script, *arguments, cwd=BASELINES, env=ONE_THREAD).reported
 
 
 def timed_study(name: str, *overrides: str, python: Path | str = sys.executable) -> Usage:
     """Run a study without figures in a new process. It reports its CPU time after a warm-up."""
-    return watch(python, "-P", "-c", _TIMED_STUDY, name, *overrides, "report=false")
+    command = python, "-P", "-c", _TIMED_STUDY, name, *overrides, "report=false"
+    return watch(*command, env=ONE_THREAD)
