@@ -215,7 +215,7 @@ def _solve_quickly(
     """Return what ``_solve`` does. A kernel fits built-in models, and leaves it the hard cases."""
     (model, abilities, counts, posterior), item = data, compiled_model(data.model)
     adjustment = Likelihood.firth_adjustment if firth else None
-    if item is None:
+    if item is None or not counts.size:
         return _solve(data, start, adjustment)
     start = model.start(counts.sum(-1)) if start is None else start
     roots, gradients, informations, found = solve_item(
