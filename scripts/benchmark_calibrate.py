@@ -103,7 +103,7 @@ def main() -> None:
         subprocess.run(command, cwd=folder, check=True, capture_output=True)  # compiles
         for people in options.people:
             truth = write_files(folder, people, options.covariance)
-            wall, cpu, peak, _ = watch(*command, cwd=folder, every=0.02)
+            wall, cpu, peak, _ = watch(*command, cwd=folder)
             ours = pd.read_csv(folder / "out.csv", index_col="item")
             errors = ours[["a", "d"]] - truth.loc[ours.index]
             rmse = (errors**2).mean() ** 0.5

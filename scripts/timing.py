@@ -62,7 +62,7 @@ def watch(*command: Any, cwd: Path | None = None, env: Mapping[str, str] = {}) -
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 cpu, peak = sum(process.cpu_times()[:2]), max(peak, process.memory_info().rss)
-            time.sleep(0.05)
+            time.sleep(0.02)
         if process.returncode:
             sys.exit(f"This failed: {subprocess.list2cmdline(words)}")
         printed.seek(0)
