@@ -41,6 +41,7 @@ def read_accepted(
 ) -> Accepted:
     """Return the named items, or else all that have no flag."""
     table = read_table(source, "results")
+    table = replace(table, header=[key(name).replace(" ", "_") for name in table.header])
     if lacking := [name for name in _NEEDED if name not in table.header]:
         raise table.fault(f"it has no column {listed(lacking)}; give the results of calibrate")
     table, estimator = _rows_of_one_estimator(table, estimator)
@@ -135,6 +136,6 @@ def _texts(table: Table, column: str) -> list[str]:
 
 
 def _numbers(table: Table, column: str) -> Array:
-    if column not in table.header:
+    if (column := key(column)) not in table.header:
         return np.full(len(table), np.nan)
     return table.numbers(table.header.index(column), blanks=True)

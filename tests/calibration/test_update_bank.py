@@ -117,7 +117,7 @@ def test_a_bank_item_that_was_calibrated_again_replaces_its_row(month):
 
 def test_results_without_their_sensitivity_are_accepted_with_a_warning(month):
     bank, covariance, _, results = month
-    results.drop(columns="model").to_csv("x.csv", index=False)
+    results.drop(columns="model").rename(columns=str.upper).to_csv("x.csv", index=False)
     table, matrix = update(bank, "x.csv", covariance=covariance)
     assert "taken as independent of the old items" in table.attrs["warnings"][0]
     assert not matrix.iloc[20:, :20].to_numpy().any()
