@@ -61,6 +61,42 @@ COPIES = {
             "ms_1000": ("N_pilot = 1,000", "{:.2f}".format),
         },
     ),
+    "bank_check": Copy(
+        "evidence/calibration.md",
+        {
+            "test": ("Test", str),
+            "bank": ("Bank", str),
+            "sound_500": ("False alarms, n = 500", percent),
+            "sound_200000": ("n = 200,000", percent),
+            "miskeyed": ("Miskeyed", percent),
+            "forgotten_d": ("Forgotten D", percent),
+            "drift": ("Drift of 0.5", percent),
+        },
+    ),
+    "dif": Copy(
+        "evidence/calibration.md",
+        {
+            "gap": ("Gap in mean ability", str),
+            "n": ("n in each group", "{:,}".format),
+            "none_rejected": ("No DIF: p < 0.05", percent),
+            "none_flagged": ("flagged", percent),
+            "shift_rejected": ("d moves by 0.6: p < 0.05", percent),
+            "shift_flagged": ("flagged", percent),
+            "slope_rejected": ("a halves: p < 0.05", percent),
+            "slope_flagged": ("flagged", percent),
+        },
+    ),
+    "cycles": Copy(
+        "evidence/calibration.md",
+        {
+            "estimator": ("Estimator", "`{}`".format),
+            "given": ("The last cycle is given", str),
+            "a": ("Coverage of a", "{:.3f}".format),
+            "a_mcse": ("MCSE", "{:.3f}".format),
+            "d": ("Coverage of d", "{:.3f}".format),
+            "d_mcse": ("MCSE", "{:.3f}".format),
+        },
+    ),
     "poor_correction": Copy(
         "reference/calibrate.md",
         {

@@ -23,7 +23,7 @@ NODES = make_nodes()
 BANK_SIZES, TEST_LENGTH = {"fixed form": 25, "CAT": 100}, 20
 BANKS = ("known", "estimated", "estimated, no covariance")
 CALIBRATION, COHORT_MEAN = 500, 0.2
-SOUND_RUNS, FAULTY_RUNS, FAULTY_EXAMINEES = {500: 400, 200_000: 100}, 200, 2_000
+SOUND_RUNS, FAULTY_RUNS, FAULTY_EXAMINEES = {500: 200, 200_000: 30}, 100, 2_000
 FAULTS = ("miskeyed", "forgotten_d", "drift")
 
 
@@ -137,7 +137,8 @@ def _dif_cohort(rng: np.random.Generator, gap: float, n: int) -> pd.DataFrame:
     return simstudy.calibrate(bank, responses, group="group", estimators="oem", quiet=True)
 
 
-PROGRAMMES, CYCLES, IN_THE_BANK, NEW_IN_A_CYCLE, IN_A_COHORT = 200, 5, 20, 5, 1000
+PROGRAMMES = {"modular_ml": 200, "mlc_rr_firth": 50}
+CYCLES, IN_THE_BANK, NEW_IN_A_CYCLE, IN_A_COHORT = 5, 20, 5, 1000
 
 
 def one_programme(estimator: str, run: int) -> pd.DataFrame:
@@ -182,8 +183,8 @@ def one_programme(estimator: str, run: int) -> pd.DataFrame:
 def cycles() -> Published:
     """The coverage in the last cycle, when every item of the first bank has been retired."""
     tables = {}
-    for estimator in ("modular_ml", "mlc_rr_firth"):
-        runs = pd.concat(one_programme(estimator, run) for run in range(PROGRAMMES))
+    for estimator, n in PROGRAMMES.items():
+        runs = pd.concat(one_programme(estimator, run) for run in range(n))
         by_account = runs.groupby("given", sort=False)
         tables[estimator] = by_account.mean().join(by_account.sem(), rsuffix="_mcse")
     return Published({"cycles": pd.concat(tables, names=["estimator"]).reset_index()})
