@@ -17,7 +17,7 @@ from simstudy.calibration.outputs import describe_written
 from simstudy.calibration.predictions import PredictedFile
 from simstudy.calibration.report import render_report
 from simstudy.calibration.results import ResultFiles, as_table
-from simstudy.calibration.stages import Calibration
+from simstudy.calibration.stages import Calibration, with_own_threads
 from simstudy.files.responses.answer_key import KeySource
 from simstudy.files.table import Source
 from simstudy.terminal import announcing_compilation, say
@@ -187,7 +187,7 @@ def calibrate(
     )
     population = population.completed_by(data.bank_table.trait)
 
-    with nullcontext() if quiet else announcing_compilation():
+    with nullcontext() if quiet else announcing_compilation(), with_own_threads(data):
         calibration = Calibration(data, entries, population, sampling, quiet)
         notes, warnings = calibration.notes, calibration.warnings
         if files:

@@ -1,11 +1,12 @@
 """The stages of a calibration: score the cohort, check the bank, and calibrate each pilot item."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from simstudy.calibration.analysis import OPTION_COLUMNS
 from simstudy.calibration.bank_analysis import analyse_bank
@@ -24,6 +25,11 @@ from simstudy.terminal import progress_bar
 from simstudy.user_code.entry import Entry
 
 _RESPONSES_WORTH_A_BAR, _MANY_RESPONSES = 50_000, 2_000_000
+
+
+def with_own_threads(data: CalibrationData) -> AbstractContextManager[object]:
+    """Our threads share out a large job, and those of the linear algebra would only fight them."""
+    return threadpool_limits(1) if data.responses.n_entries > _MANY_RESPONSES else nullcontext()
 
 
 class Calibration:
