@@ -266,10 +266,12 @@ def _solve(
         length, scale = np.abs(step).max(1), np.maximum(np.abs(trial).max(1) / 2, 1)
 
         kept = (score * move).sum(1) >= -climb / 2
-        converged |= kept & ~stopped & (length < _TOLERANCE * scale)
+        # Far out the information underflows, and only the ridge makes the step short.
+        is_flat = np.abs(curvature).max((1, 2)) < _RIDGE
+        converged |= kept & ~stopped & ~is_flat & (length < _TOLERANCE * scale)
         # Long steps that promise nothing mean that the likelihood levels off towards infinity.
         levels_off = ~((score * step).sum(1) > 1e-10) & ~(length < 1e-3 * scale)
-        stopped |= converged | (kept & levels_off)
+        stopped |= converged | (kept & (levels_off | is_flat))
         if stopped.all():
             break
         base = np.where(kept[:, None], trial, base)

@@ -106,7 +106,7 @@ def test_a_reversed_item_of_any_model_is_found(case):
 
 
 class TestAdaptiveLogs:
-    @pytest.fixture(scope="class")
+    @pytest.fixture
     def exposed(self, adaptive_log):
         return adaptive_log[1].drop(columns="new").count().nlargest(6).index.tolist()
 

@@ -10,7 +10,7 @@ from scipy.special import expit
 from support import oracle
 
 from estimators.fitting.bank import calibrate_bank
-from estimators.fitting.item import Likelihood, bias_reduced, invert
+from estimators.fitting.item import Likelihood, bias_reduced, invert, maximum_likelihood
 from estimators.fitting.prior import estimate_prior
 from estimators.methods.modular_ml import ModularFit, modular_ml
 from estimators.methods.oem import modular_data, oem
@@ -249,6 +249,11 @@ def test_data_without_a_maximum_give_a_finite_estimate_and_a_flag(name, response
     assert fit.flags == {"separated"}
     assert np.abs(fit.values).max() < 12
     assert np.isfinite(fit.interval).all()
+
+
+def test_a_fit_that_has_run_so_far_that_nothing_moves_is_separated():
+    data = modular_data(ranked_sample("graded", lambda ranks: ranks // 10))
+    assert maximum_likelihood(data, np.array([[1088.0, 957, 146, -506]])).flags["separated"][0]
 
 
 @pytest.mark.parametrize("name", ["graded", "gpcm"])
