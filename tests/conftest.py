@@ -12,8 +12,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 def pytest_collection_finish():
-    gc.freeze()  # the collector need not search the libraries' objects again and again
-    gc.set_threshold(50_000)
+    gc.set_threshold(50_000)  # or the collector searches the libraries' objects again and again
 
 
 @pytest.fixture

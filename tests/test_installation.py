@@ -88,7 +88,8 @@ def test_every_dependency_has_a_lowest_version_to_test(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts")
     script = runpy.run_path(str(ROOT / "scripts" / "run_tests_on_lowest_versions.py"))
     pins = {pin.name: pin for pin in map(Requirement, script["lowest_versions"](PYPROJECT))}
-    for group in (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()):
+    extras = PROJECT["optional-dependencies"]  # of which "benchmark" holds only a peer to time
+    for group in (PROJECT["dependencies"], *(extras[x] for x in extras if x != "benchmark")):
         for requirement in map(Requirement, group):
             (pin,) = pins[requirement.name].specifier
             assert pin.operator == "=="

@@ -21,8 +21,7 @@ def fit_rescaled(
 ) -> tuple[Array, Array, Array]:
     """For each row, fit logit P = k * (a * mean + d), k = (1 + min(a^2, limit) * excess)^(-1/2).
 
-    The first row begins at ``start``, and the others at its fit. Returns coefficients (rows, 2),
-    covariances (rows, 2, 2) and convergence (rows).
+    Returns coefficients (rows, 2), covariances (rows, 2, 2) and convergence (rows).
     """
     values, covariance = np.empty((len(means), 2)), np.empty((len(means), 2, 2))
     converged, ones = np.empty(len(means), np.bool_), np.empty(len(responses))
@@ -30,8 +29,6 @@ def fit_rescaled(
         ones[i] = 1.0
     for row in range(len(means)):
         a, d, last_a, last_d, share = start[0], start[1], 0.0, 0.0, 1.0
-        if row and converged[0]:
-            a, d = values[0, 0], values[0, 1]
         converged[row] = False
         for _ in range(_MAX_ITERATIONS):
             score, (aa, ad, dd), (r0, r1, r2, r3) = _equations(

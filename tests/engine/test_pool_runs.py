@@ -244,7 +244,7 @@ def test_the_adaptive_tests_measures_count_each_replication_once(adaptive, here)
 
 def test_levels_may_mix_numbers_and_text(adaptive, capsys):
     reopened = open_run(adaptive.path)
-    assert_same_rows(reopened.summary(), adaptive._summaries.from_the_store())
+    assert_same_rows(reopened.summary(), adaptive._summaries._of_the_study())
     assert reopened.summary()["pilot_guessing"].unique().tolist() == [0.1, "beta(5,17)"]
     assert len(reopened.summary(pilot_guessing="beta(5, 17)", n_op=np.inf)) == 2
     assert len(reopened.summary(pilot_guessing=0.1, n_op=300, pilot_fit="2pl")) == 2
