@@ -37,7 +37,8 @@ def observed_information(items: Items, responses: Responses, nodes: Array, weigh
     gradients = items.log_gradients(nodes, responses.n_scores)
     n_items, n_scores, width, _ = gradients.shape
     bounds, cells = responses.cells(n_scores)
-    members = responses.entries.examinees[np.argsort(cells, kind="stable")]
+    narrow = cells.astype(np.min_scalar_type(n_items * n_scores))  # 16 bits sort in linear time
+    members = responses.entries.examinees[np.argsort(narrow, kind="stable")]
     cell_bounds = np.append(0, responses.score_counts(n_scores).cumsum())
     products = expected_products(bounds, cells, cell_bounds, members, weights, gradients)
     information = _mirror_lower_triangle(products.reshape(n_items * width, -1))

@@ -11,7 +11,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.kernels.curves import BINARY, GRADED, SMALLEST_PROBABILITY
-from estimators.kernels.jit import exp, kernel, logistic, step
+from estimators.kernels.jit import allocating_step, exp, kernel, logistic, step
 
 _MAX_STEPS = 40
 
@@ -125,7 +125,7 @@ def _learn(secant: _Secant, beta: Array, score: Array, gradient: Array) -> None:
         point[f], value[f] = beta[f], score[f] - gradient[f]
 
 
-@step
+@allocating_step
 def _sum_up(
     item: Item,
     beta: Array,
@@ -185,7 +185,7 @@ def _sum_up(
             score[f] += _dot(rates[1 + f], traces.reshape(-1))
 
 
-@step
+@allocating_step
 def _fill(item: Item, beta: Array, x: Array, table: Array, second: Array) -> None:
     """Fill in the curves and their derivatives."""
     p, first = table[0], table[1:]
@@ -206,7 +206,7 @@ def _fill(item: Item, beta: Array, x: Array, table: Array, second: Array) -> Non
                 second[f, 0, k, q] *= x[q] if f else x[q] * x[q]
 
 
-@step
+@allocating_step
 def _binary(beta: Array, x: Array, p: Array, first: Array, second: Array) -> None:
     g, not_g = logistic(beta[2]) if len(beta) > 2 else (0.0, 1.0)
     above, below = _boundary(beta[0], beta[1], x)
@@ -224,7 +224,7 @@ def _binary(beta: Array, x: Array, p: Array, first: Array, second: Array) -> Non
             second[2, 2, k, q] = rise * (not_g - g)
 
 
-@step
+@allocating_step
 def _graded(beta: Array, x: Array, p: Array, first: Array, second: Array) -> None:
     """Boundary b, which is P(Y >= b), is added to category b and taken from category b - 1."""
     for q in range(len(x)):
@@ -245,7 +245,7 @@ def _graded(beta: Array, x: Array, p: Array, first: Array, second: Array) -> Non
             second[b, 0, b - 1, q] = second[b, b, b - 1, q] = -bend
 
 
-@step
+@allocating_step
 def _partial_credit(
     beta: Array, scores: Array, x: Array, p: Array, first: Array, second: Array
 ) -> None:
@@ -277,7 +277,7 @@ def _partial_credit(
                     second[f, g, k, q] = first[f, k, q] * centred[g, k, q] - p[k, q] * covariance[q]
 
 
-@step
+@allocating_step
 def _boundary(a: float, d: float, x: Array) -> tuple[Array, Array]:
     above, below = np.zeros(len(x)), np.zeros(len(x))
     for q in range(len(x)):
@@ -285,7 +285,7 @@ def _boundary(a: float, d: float, x: Array) -> tuple[Array, Array]:
     return above, below
 
 
-@step
+@allocating_step
 def _to_rows(at_points: Array, posterior: Array) -> Array:
     return np.dot(at_points, posterior.T) if len(posterior) else at_points
 

@@ -58,14 +58,22 @@ def kernel(function: Function) -> Function:
     return cast(Function, call)
 
 
-def step(function: Function) -> Function:
+def step(function: Function, allocates: bool = False) -> Function:
     """Compile a function that only kernels call, as a part of each of them.
 
     A real call would stop vectorisation. It would also reach other machine code in the process that
     compiled the kernel than in one that loads it from the cache, and so give other last digits.
+
+    A step only borrows its arrays, since counting references to them can cost more than its
+    arithmetic. It must therefore neither make an array nor return one.
     """
-    options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": allocates, **_OPTIONS}
     return cast(Function, numba.njit(**options)(function))
+
+
+def allocating_step(function: Function) -> Function:
+    """Compile a ``step`` that may make arrays and return them."""
+    return step(function, allocates=True)
 
 
 def _as_input(array: Array) -> Array:
@@ -107,7 +115,7 @@ def whole_lanes(n: int) -> int:
     return (n + LANES - 1) & -LANES
 
 
-@step
+@allocating_step
 def padded(values: Array, fill: float) -> Array:
     """A copy that fills whole vector registers, so that no slow scalar loop follows."""
     result = np.empty(whole_lanes(len(values)))

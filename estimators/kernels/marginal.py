@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.kernels.jit import kernel, logistic, step
+from estimators.kernels.jit import allocating_step, kernel, logistic
 from estimators.kernels.lanes import LANES, load, store
 from estimators.kernels.logistic import Pair, Symmetric, invert, positive_definite, solve
 
@@ -42,7 +42,7 @@ def maximise_modular(
     return values, covariance, found
 
 
-@step
+@allocating_step
 def _modular(
     posterior: Array, responses: Array, nodes: Array, beta: Pair
 ) -> tuple[float, Pair, Symmetric, Symmetric]:

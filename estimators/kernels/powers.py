@@ -12,7 +12,7 @@ must first ask ``cannot_overflow``.
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.kernels.jit import exp, kernel, step, whole_lanes
+from estimators.kernels.jit import allocating_step, exp, kernel, step, whole_lanes
 from estimators.kernels.lanes import LANES, Lanes, load, power_of_two, store, total
 from estimators.kernels.random import uniform_at
 
@@ -141,7 +141,7 @@ def expect_by_powers(
     return means, takers, height
 
 
-@step
+@allocating_step
 def _factors(bank: Array, log_prior: Array, nodes: Array) -> tuple[Array, float]:
     """The factor at each node, padded with zeros, and sum(a) / 2. Lanes hold successive nodes."""
     size, centre = whole_lanes(len(nodes)), 0.0

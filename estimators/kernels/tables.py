@@ -7,7 +7,7 @@ A *cell* is one such row: item * n_scores + score. Examinee i's responses are th
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.kernels.jit import exp, kernel, padded, step, whole_lanes
+from estimators.kernels.jit import allocating_step, exp, kernel, padded, step, whole_lanes
 from estimators.kernels.lanes import LANES, load, store, total
 
 
@@ -192,7 +192,7 @@ def _mean(weight: Array, table: Array, row: int) -> float:
     return total(summed)
 
 
-@step
+@allocating_step
 def _padded_rows(table: Array) -> Array:
     result = np.zeros((len(table), whole_lanes(table.shape[1])))
     for row in range(len(table)):
