@@ -103,8 +103,9 @@ class BankChecker:
         multiplier = self._likelier_multiplier(bank, found)
         if multiplier != 1:
             rescaled = self._purified(_multiplied(bank, multiplier))
-            no_worse = rescaled.is_flagged.sum() < max(found.is_flagged.sum(), 1)
-            if no_worse and not rescaled.is_widespread:
+            # Faulty items can make a multiplier likelier too, but then it does not clear them.
+            before, after = found.is_flagged.sum(), rescaled.is_flagged.sum()
+            if (before == 0 or after < before) and not rescaled.is_widespread:
                 return replace(rescaled, multiplier=multiplier)
         return found
 

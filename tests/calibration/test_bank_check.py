@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from published import monthly
 from support import ROOT, cli
 
 import simstudy
@@ -68,6 +69,11 @@ def test_a_fault_of_the_whole_bank_gets_one_warning_with_its_cure(bank, options,
     (warning,) = table.attrs["warnings"]
     assert said in warning
     assert set(table["flags"]) == {"doubtful_bank"}
+
+
+def test_a_chance_flag_after_rescaling_does_not_hide_a_forgotten_d():
+    """In this adaptive test, no item is flagged before the slopes are multiplied, and one after."""
+    assert all(monthly.one_month("CAT", 2000, "forgotten_d", run=41).values())
 
 
 def test_drift_is_the_change_in_the_intercept_and_must_be_large(simulate):
