@@ -14,7 +14,7 @@ from estimators.scoring.bank import Bank
 from simstudy.calibration import options
 from simstudy.calibration.accepted import Accepted, read_accepted
 from simstudy.calibration.console import show_notes
-from simstudy.calibration.inputs import BankFiles, describe_unused
+from simstudy.calibration.inputs import BankFiles, describe_unused, with_names_before_r
 from simstudy.calibration.joint_covariance import joint_covariance
 from simstudy.calibration.options import Names
 from simstudy.calibration.outputs import check_outputs, csv_path, describe_written, write_outputs
@@ -153,6 +153,9 @@ def _read_on_scale(files: BankFiles, scale: float, new: Accepted | None) -> Bank
             table = replace(files, scale=scale).read()
     if table.names is None:
         raise InputError(f"{table.file} does not name its items; name its rows with --bank-items")
+    if new and new.sensitivity:
+        labels = new.sensitivity.bank_labels.tolist()
+        return with_names_before_r(table, {label.rpartition(".")[0] for label in labels})
     return table
 
 

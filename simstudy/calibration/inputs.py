@@ -1,7 +1,7 @@
 """Reading the files of a calibration, and saying how each was read."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -166,10 +166,15 @@ def _named_as_in(responses: ResponseTable, bank: BankTable) -> BankTable:
             )
         names = responses.names[: len(bank)]
         return _renamed(bank, names, f"to be the columns {listed(names, 13)}")
-    if not bank.renamed_by_r:
+    return with_names_before_r(bank, responses.names)
+
+
+def with_names_before_r(bank: BankTable, known: Iterable[str]) -> BankTable:
+    """Return the bank with any name that R has rewritten, such as X101, as it is known."""
+    if bank.names is None or not bank.renamed_by_r:
         return bank
     originals = defaultdict(list)
-    for name in responses.names:
+    for name in known:
         originals[key(r_name(name))].append(name)
     names = list(bank.names)
     for row, name in enumerate(bank.names):

@@ -42,6 +42,14 @@ def test_printse_tables_are_matched_though_r_renamed_their_items(fit, responses)
         assert "such as X101 for 101" in as_bank.attrs["notes"]["Bank"]
 
 
+def test_update_bank_restores_the_names_that_calibrate_restored(responses):
+    results = calibrate("free_se", responses, estimators="modular_ml")
+    bank, _ = simstudy.update_bank(
+        MIRT / "free_se.csv", results, items="new", retire=NAMES[0], quiet=True
+    )
+    assert bank["item"].tolist() == [*NAMES[1:], "new"]
+
+
 def test_two_items_with_one_r_name_are_refused(responses):
     with pytest.raises(simstudy.InputError, match=r"X1\.4 in .* could be 1-4 and 1 4"):
         calibrate("free_se", responses.assign(**{"1 4": 1}))
