@@ -7,6 +7,7 @@ make everything significant. The levels hold for the whole bank, by Bonferroni's
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import betaincinv, chdtrc, chdtri, ndtr
@@ -59,6 +60,11 @@ class BankCheck:
         flagged = self.is_flagged
         return flagged.sum() > 2 and self.n[flagged].sum() > _WIDESPREAD * self.n.sum()
 
+    def mended(self, chosen: Array) -> Items:
+        """Return the bank with the chosen items as the responses show them."""
+        moved, unmoved = self.drift.moved, self.bank.with_free_slopes()
+        return moved.at(np.where(chosen[:, None], moved.parameters, unmoved.parameters))
+
     def fits(self, nodes: Array) -> Iterator[ItemFit]:
         """Yield each item's test of shape, and its expected counts against the bank's curve.
 
@@ -100,14 +106,21 @@ class BankChecker:
     def check(self, bank: Bank) -> BankCheck:
         """Check each item, and whether a forgotten or doubled D explains the responses better."""
         found = self._purified(bank)
-        multiplier = self._likelier_multiplier(bank, found)
-        if multiplier != 1:
-            rescaled = self._purified(_multiplied(bank, multiplier))
-            # Faulty items can make a multiplier likelier too, but then it does not clear them.
-            before, after = found.is_flagged.sum(), rescaled.is_flagged.sum()
-            if (before == 0 or after < before) and not rescaled.is_widespread:
-                return replace(rescaled, multiplier=multiplier)
-        return found
+        if np.isnan(found.p).all():
+            return found
+        heights = {factor: self._height(_multiplied(bank, factor)) for factor in (1.0, D, 1 / D)}
+        multiplier, inflation = max(heights, key=heights.__getitem__), self._inflation(found)
+        if 2 * (heights[multiplier] - heights[1]) / inflation <= chdtri(1, D_LEVEL):
+            return found
+
+        # A faulty item can make a multiplier likelier too, so the two accounts are compared by BIC.
+        def bic(check: BankCheck) -> float:
+            mended = check.mended(check.is_flagged)
+            penalty = 2 * check.is_flagged.sum() * np.log(len(self._some_responses))
+            return penalty - 2 * self._height(mended) / inflation
+
+        rescaled = replace(self._purified(_multiplied(bank, multiplier)), multiplier=multiplier)
+        return found if rescaled.is_widespread else min(found, rescaled, key=bic)
 
     def _purified(self, bank: Bank) -> BankCheck:
         """A faulty item spoils the scores that judge the others, so it is mended, the worst first.
@@ -126,8 +139,7 @@ class BankChecker:
             if not sizes.any():
                 break
             mended |= sizes >= sizes.max() / 2
-            moved, unmoved = found.drift.moved, bank.with_free_slopes()
-            scoring = moved.at(np.where(mended[:, None], moved.parameters, unmoved.parameters))
+            scoring = found.mended(mended)
         return found
 
     def _judged(self, bank: Bank, binned: Binned, drift: Drift) -> BankCheck:
@@ -153,25 +165,27 @@ class BankChecker:
         flags = np.select(list(findings.values()), list(findings), "").tolist()
         return BankCheck(bank, binned, drift, errors, p, bend_p, flags)
 
-    def _likelier_multiplier(self, bank: Bank, found: BankCheck) -> float:
-        """A likelihood-ratio test, deflated by the share of the variance that is the bank's."""
-        some, tested = self._some_responses, ~np.isnan(found.p[:, 0])
-        if not tested.any():
-            return 1.0
-        heights = {}
-        for multiplier in (1.0, D, 1 / D):
-            items = _multiplied(bank, multiplier)
-            log_prior = self._estimated_prior(items).log_weights(self.nodes)
-            heights[multiplier] = posterior(items, some, self.nodes, log_prior).log_likelihood
-        ratios = found.standard_errors[tested, 0] ** 2 / found.drift.sampling_variance[tested, 0]
-        inflation = 1 + (np.median(ratios) - 1) * len(some) / len(self.responses)
-        best = max(heights, key=heights.__getitem__)
-        return best if 2 * (heights[best] - heights[1]) / inflation > chdtri(1, D_LEVEL) else 1.0
+    def _height(self, items: Items) -> float:
+        """The log-likelihood, at the prior that suits these items."""
+        log_prior = self._estimated_prior(items).log_weights(self.nodes)
+        return posterior(items, self._some_responses, self.nodes, log_prior).log_likelihood
 
-    @property
+    def _inflation(self, found: BankCheck) -> float:
+        """How much the bank's own error swells a likelihood ratio."""
+        tested = ~np.isnan(found.p[:, 0])
+        ratios = found.standard_errors[tested, 0] ** 2 / found.drift.sampling_variance[tested, 0]
+        share = len(self._some_responses) / self.responses.effective_size
+        return 1 + (np.median(ratios) - 1) * share
+
+    @cached_property
     def _some_responses(self) -> Responses:
-        step = -(-len(self.responses) // _EXAMINEES_FOR_THE_PRIOR)
-        return replace(self.responses[::step], weights=None)
+        """A systematic sample. Drawn in proportion to any weights, it needs none itself."""
+        responses = self.responses
+        if responses.weights is None:
+            return responses[:: -(-len(responses) // _EXAMINEES_FOR_THE_PRIOR)]
+        n = min(round(responses.effective_size), _EXAMINEES_FOR_THE_PRIOR)
+        shares = responses.weights.cumsum() / responses.weights.sum()
+        return replace(responses[shares.searchsorted((np.arange(n) + 0.5) / n)], weights=None)
 
     def _estimated_prior(self, items: Items) -> Prior:
         with suppress(ValueError):

@@ -73,7 +73,7 @@ def bin_left_out(
 ) -> Binned:
     """Return the bins. ``choices`` has the option of each entry, and by default its score.
 
-    Sampling weights count only in the traces.
+    Sampling weights are scaled to sum to Kish's effective number of examinees.
     """
     inverses = 1 / np.maximum(items.probabilities(nodes, responses.n_scores), _SMALLEST_FACTOR)
     n_bins = int(np.clip(_MOST_NUMBERS // inverses.size, _FEWEST_BINS, _MOST_BINS))
@@ -82,9 +82,12 @@ def bin_left_out(
     starts, widths = places.mean - _REACH * places.sd, 2 * _REACH * places.sd / n_bins
     along = (abilities_along(items, nodes) - starts[:, None]) / widths[:, None]
     shape = len(items), n_scores if choices is None else 1 + int(choices.max())
+    unit = 1 if responses.weights is None else responses.effective_size / responses.weights.sum()
 
     def of_block(rows: slice, some: Responses) -> tuple[Array, Traces]:
         weights = posterior(items, some, nodes, log_prior).weights
+        if some.weights is not None:
+            weights *= np.maximum(unit * some.weights, 1e-30)[:, None]
         means, sums = sum_left_out(*some.cells(n_scores), weights, inverses, along, n_bins)
         entries = some.entries
         abilities = starts[entries.items] + widths[entries.items] * means
@@ -99,7 +102,7 @@ def bin_left_out(
     sums = sums.reshape(len(items), n_scores, n_bins, -1)
     left_out = sums * inverses[:, :, None] + 1e-100  # which gives an empty bin a posterior too
     left_out /= left_out.sum(-1, keepdims=True)
-    return Binned(sums.sum(-1).round(), left_out, sums.sum(2), traces)
+    return Binned(sums.sum(-1).round(6), left_out, sums.sum(2), traces)
 
 
 def abilities_along(items: Items, nodes: Array) -> Array:

@@ -128,6 +128,12 @@ class Responses:
     def n_entries(self) -> int:
         return self.scores.size
 
+    @property
+    def effective_size(self) -> float:
+        """The number of examinees or, under sampling weights, Kish's equivalent."""
+        weights = self.weights
+        return len(self) if weights is None else weights.sum() ** 2 / (weights @ weights)
+
     def entries_of(self, examinees: slice) -> slice:
         """Return where these examinees' responses stand in ``entries``."""
         if self.taken is None:

@@ -1,6 +1,7 @@
 """Reading the results of a calibration, and choosing the items that join the bank."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -32,6 +33,7 @@ class Accepted(NamedTuple):
     n: Array
     covariances: list[Array]  # as the results give them, on the working scale; NaN if they do not
     scale: float  # the D on which calibrate read the bank
+    correlation: float  # that it took the traits to have; NaN for one trait
     sensitivity: Sensitivity | None
     notes: list[tuple[str, str]]
 
@@ -69,9 +71,8 @@ def read_accepted(
     items = _items(table, bank_files)
     covariances = _covariances(table, items)
     n, scale = _numbers(table, "n"), float(_numbers(table, "bank_scale")[0])
-    return Accepted(
-        _texts(table, "item"), items, n, covariances, scale, _sensitivity(source), notes
-    )
+    correlation, stored = float(_numbers(table, "trait_correlation")[0]), _sensitivity(source)
+    return Accepted(_texts(table, "item"), items, n, covariances, scale, correlation, stored, notes)
 
 
 def _rows_of_one_estimator(table: Table, estimator: str | None) -> tuple[Table, str]:
@@ -101,9 +102,16 @@ def _items(table: Table, bank_files: BankFiles) -> Items:
         bank_files, source=bank.dropna(axis=1, how="all"), scale=1.0, layout=None, items=None
     )
     try:
-        return plain.read().items
+        items = plain.read().items
     except InputError as error:
-        raise InputError(str(error).replace("the bank DataFrame", table.name)) from None
+        # The message names the item. Its row is that among the chosen ones, and not the file's.
+        message = re.sub(r"the bank DataFrame(, row \d+)?", lambda _: table.name, str(error))
+        raise InputError(message) from None
+    # A table's Rasch item has a = 1, so one with another fixed slope has been read as free.
+    each = zip(items.models, items.slopes, bank["model"].map(key), strict=True)
+    return items.with_models(
+        [m.replace(slope=float(a.max())) if name in ("rasch", "pcm") else m for m, a, name in each]
+    )
 
 
 def _covariances(table: Table, items: Items) -> list[Array]:

@@ -36,15 +36,19 @@ class BankAnalysis:
     verdict: str  # on a fault of the whole bank, or ""
     faulty: Array  # the items that are flagged, and still score at the bank's values
     bank: Bank  # with which to score
+    is_adaptive: bool
 
     @property
     def warnings(self) -> list[str]:
         flagged = [] if self.check.is_widespread else np.flatnonzero(self.check.is_flagged).tolist()
         flagged.sort(key=lambda j: -np.hypot(*self.check.drift.change[j]))
+        cure = "leave it out with --exclude-items"
+        if self.is_adaptive:  # whose scores are biased without an item that steered it
+            cure = "calibrate it again, by naming it in --pilot-items beside the pilot items"
         each = [
             f"the bank does not fit its item {self.items[j].name}: "
             + "; ".join(self.items[j].findings.values())
-            + ("; or leave it out with --exclude-items" if self.faulty[j] else "")
+            + (f"; or {cure}" if self.faulty[j] else "")
             for j in flagged[:_MOST_NAMED]
         ]
         if others := [self.items[j].name for j in flagged[_MOST_NAMED:]]:
@@ -100,9 +104,8 @@ def analyse_bank(
     if bank.n_traits == 1:  # the fine nodes of a very long test would cost much and add nothing
         nodes = nodes[:: max(int(_NODE_SPACING * cohort.prior.sd / (nodes[1] - nodes[0])), 1)]
     check = BankChecker(responses, nodes, cohort.prior, n, choices, advance).check(bank)
-    items = [
-        _analysed(data, check, j, fit) for j, fit in zip(range(n), check.fits(nodes), strict=False)
-    ]
+    each = zip(data.responses.score_counts().sum(1).tolist(), check.fits(nodes), strict=False)
+    items = [_analysed(data, check, j, *pair) for j, pair in enumerate(each)]
     verdict = _verdict(check, data.bank_table, data.names)
 
     # An item that is named to be calibrated again is suspect, so it should not harm the others.
@@ -113,7 +116,7 @@ def analyse_bank(
     if again.any() and can_move and not verdict:
         moved = np.where(again[:, None], check.drift.moved.parameters, scoring.parameters)
         faulty, scoring = faulty & ~again, replace(scoring, parameters=moved)
-    return BankAnalysis(items, check, nodes, verdict, faulty, scoring)
+    return BankAnalysis(items, check, nodes, verdict, faulty, scoring, data.is_adaptive)
 
 
 def _followed_by_exact(bank: Bank, data: CalibrationData) -> Bank:
@@ -132,8 +135,10 @@ def _followed_by_exact(bank: Bank, data: CalibrationData) -> Bank:
     return replace(joined, covariance=covariance + 1e-10 * np.eye(len(covariance)))
 
 
-def _analysed(data: CalibrationData, check: BankCheck, j: int, fit: ItemFit) -> ItemAnalysis:
-    model, n = check.bank.models[j], int(check.n[j])
+def _analysed(
+    data: CalibrationData, check: BankCheck, j: int, n: int, fit: ItemFit
+) -> ItemAnalysis:
+    model = check.bank.models[j]
     analysis = ItemAnalysis(data.names[j], "operational", model, data.options[j], n)
     slopes = check.bank.slopes[j]
     shift, ratio = check.drift.change[j, 0], np.nan

@@ -44,7 +44,8 @@ def read_bank_data(files: ResponseFiles, named: list[str] | None, choice: ModelC
     order = sorted(range(len(table.names)), key=lambda k: natural(table.names[k]))
     names = [table.names[k] for k in order]
     responses, _, _ = operational_responses(table, order)
-    remarks = table.remarks + choice.remarks + remark_on_groups(table.groups, {})
+    cure = "if their abilities differ much, fit the bank to one level"
+    remarks = table.remarks + choice.remarks + remark_on_groups(table.groups, {}, cure)
     default, models = default_model([TWO_PL.replace(n_traits=choice.n_traits or 1)], None), []
     for name, counts in zip(names, responses.score_counts(), strict=True):
         scores = np.repeat(np.arange(len(counts)), counts)

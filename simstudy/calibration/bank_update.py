@@ -21,6 +21,7 @@ from simstudy.calibration.outputs import check_outputs, csv_path, describe_writt
 from simstudy.errors import InputError
 from simstudy.files.bank import BankTable
 from simstudy.files.exporting import DIGITS, LAYOUTS, bank_text, plain_table
+from simstudy.files.layouts.layout import Trait
 from simstudy.files.names import key, listed
 from simstudy.files.near_names import near_matches
 from simstudy.files.paths import as_path
@@ -114,19 +115,30 @@ def update_bank(
     outputs = [] if out is None else _outputs(out, layout)
     check_outputs(outputs, [*files.inputs(), accept, *options.list_files(items, retire)])
     new = None if accept is None else read_accepted(accept, named, estimator, files)
+    is_scale_known = scale is not None or new is not None
     scale = options.scale_constant((new.scale if new else 1.0) if scale is None else scale)
     old = _read_on_scale(files, scale, new)
     uncertain = read_uncertainty(covariance, old, files.fitted_order())
 
     names, updated, notes, warnings = _updated(old, uncertain.bank, new, retired or [])
-    remarks = old.remarks + uncertain.remarks
+    remarks, trait = old.remarks + uncertain.remarks, _trait(old, new)
+    if old.has_difficulties and not is_scale_known and layout not in ("catr", "irtq"):
+        warnings.append(
+            f"{old.file} is taken to be on D = 1, and its intercepts are written accordingly; "
+            "confirm that with --scale 1, or give its D, as in --scale 1.702"
+        )
+    if layout == "flexmirt" and trait is None and updated.n_traits > 1:
+        warnings.append(
+            "the traits' correlation is not known, and is written as 0; correct it in the file's "
+            "last row, or give --accept, whose results hold it"
+        )
     notes = [("Bank", old.description), ("Uncertainty", uncertain.description), *notes]
     notes += describe_unused(remarks)
     errors = errors_of(updated)
     table, matrix = plain_table(names, updated, scale, errors), covariance_table(names, updated)
     table.attrs = {"notes": dict(notes), "warnings": [*warnings, *remarks.warnings]}
     if outputs:
-        text = bank_text(names, updated, layout, scale, errors, old.trait)
+        text = bank_text(names, updated, layout, scale, errors, trait)
         write_outputs({outputs[0]: text, outputs[1]: csv_text(matrix.reset_index(), DIGITS)})
     if not quiet:
         show_notes(notes, table.attrs["warnings"])
@@ -141,6 +153,14 @@ def _outputs(out: str | os.PathLike[str], layout: str) -> list[Path]:
     is_text = layout == "flexmirt" and str(out).lower().endswith(".txt")
     path = as_path(out) if is_text else csv_path("--out", out)
     return [path, path.with_name(f"{path.stem}-covariance.csv")]
+
+
+def _trait(old: BankTable, new: Accepted | None) -> Trait | None:
+    """The bank's own account of its traits, or else N(0, 1) with calibrate's correlation."""
+    if old.trait or new is None or np.isnan(new.correlation):
+        return old.trait
+    n = old.items.n_traits
+    return Trait(np.zeros(n), np.ones(n), (new.correlation,) * (n * (n - 1) // 2))
 
 
 def _read_on_scale(files: BankFiles, scale: float, new: Accepted | None) -> BankTable:

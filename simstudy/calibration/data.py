@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.diagnostics.dif import FEWEST_IN_A_GROUP
 from estimators.models.base import ItemModel
 from estimators.models.two_pl import TWO_PL
 from estimators.pilot_items import Predictions
@@ -51,6 +52,7 @@ class CalibrationData:
     notes: list[tuple[str, str]]
     remarks: Remarks
     bank_table: BankTable
+    is_adaptive: bool  # whether the examinees took too few of the items for a fixed form
     predictions: Predictions | None = None  # of the pilot items, in their order
 
     @property
@@ -84,7 +86,8 @@ def assemble(
     # An adaptive test chose by every response, so its items are left out one at a time.
     operational = answered if is_adaptive and not named.are_predicted else others
     not_in_bank = [name for name in table.names + table.ignored if key(name) not in rows]
-    alike = near_matches(not_in_bank, [name for name in names if key(name) not in columns])
+    unmatched = [name for name in names if key(name) not in columns and key(name) not in excluded]
+    alike = near_matches(not_in_bank, unmatched)
     if not operational:
         raise _nothing_shared(bank_table, table, alike)
     if not pilots:
@@ -98,7 +101,7 @@ def assemble(
     responses, choices, row_of = operational_responses(table, [columns[x] for x in operational])
     responses, levels = with_facts(responses, table, row_of >= 0)
     items = _pilot_items(table, [columns[name] for name in pilots], row_of)
-    items = _with_models(items, choice, dict(zip(rows, bank.models, strict=True)))
+    items = _with_models(items, choice, list(rows), bank)
     place = {name: j for j, name in enumerate(operational)}
     items = [
         item._replace(options=_options(table, item.name, item.model), bank_row=place.get(name))
@@ -133,10 +136,22 @@ def assemble(
         )
     remarks += _remark_on_bank(scoring, selected, responses)
     remarks += choice.remark_on([item.model for item in items])
+    remarks += _remark_on_dif(responses, items)
     examinees_of = {item.name: item.examinees for item in items}
-    remarks += remark_on_groups(table.groups[row_of >= 0], examinees_of)
+    cure = "to use it too, join it with the column of --group" if levels else "name it with --group"
+    remarks += remark_on_groups(table.groups[row_of >= 0], examinees_of, cure)
     return CalibrationData(
-        selected, scoring, options, responses, choices, levels, items, notes, remarks, bank_table
+        selected,
+        scoring,
+        options,
+        responses,
+        choices,
+        levels,
+        items,
+        notes,
+        remarks,
+        bank_table,
+        is_adaptive,
     )
 
 
@@ -200,9 +215,9 @@ def _excluded_keys(bank: BankTable, table: ResponseTable, named: Sequence[str]) 
 def _pilot_keys(
     bank: BankTable, table: ResponseTable, named: Sequence[str] | None, excluded: set[str]
 ) -> list[str]:
-    require_items(table, named or [])
     if both := [name for name in named or [] if key(name) in excluded]:
         raise InputError(f"both --pilot-items and --exclude-items name {listed(both)}; choose one")
+    require_items(table, named or [])
     keys = set(map(key, named or table.names)) - excluded
     if named is None:
         keys -= set(map(key, bank.names or []))
@@ -231,13 +246,17 @@ def _pilot_items(table: ResponseTable, columns: list[int], row_of: Array) -> lis
 
 
 def _with_models(
-    items: list[NamedPilotItem], choice: ModelChoice, bank: dict[str, ItemModel]
+    items: list[NamedPilotItem], choice: ModelChoice, keys: list[str], bank: Bank
 ) -> list[NamedPilotItem]:
-    kinds = list(dict.fromkeys(bank.values()))
+    """A Rasch item takes the slope that all of the bank's items share, as on another D."""
+    in_bank, kinds = dict(zip(keys, bank.models, strict=True)), list(dict.fromkeys(bank.models))
+    shared = np.unique(bank.slopes[bank.slopes != 0].round(9))
 
     def model_of(item: NamedPilotItem) -> ItemModel:
-        default = default_model(kinds, bank.get(key(item.name)))
-        return choice.model_for(item.name, item.responses, default)
+        default = default_model(kinds, in_bank.get(key(item.name)))
+        model = choice.model_for(item.name, item.responses, default)
+        takes_shared = model.slope == 1 and model.name in ("rasch", "pcm") and len(shared) == 1
+        return model.replace(slope=float(shared[0])) if takes_shared else model
 
     return [item._replace(model=model_of(item)) for item in items]
 
@@ -273,6 +292,18 @@ def _remark_on_bank(names: list[str], bank: Bank, responses: Responses) -> Remar
                 "to use them, fit the bank again, or recode them as a neighbouring score"
             )
     return remarks
+
+
+def _remark_on_dif(responses: Responses, items: list[NamedPilotItem]) -> Remarks:
+    if (groups := responses.groups) is None:
+        return Remarks()
+    sizes = {item.name: np.bincount(groups[item.examinees]) for item in items}
+    if untested := [name for name, n in sizes.items() if (n >= FEWEST_IN_A_GROUP).sum() < 2]:
+        return warning(
+            f"{listed(untested)}: no DIF test, since fewer than two groups gave "
+            f"{FEWEST_IN_A_GROUP} responses"
+        )
+    return Remarks()
 
 
 def _nothing_shared(bank: BankTable, table: ResponseTable, alike: dict[str, str]) -> InputError:

@@ -34,7 +34,10 @@ def with_weights(table: ResponseTable, column: str, kind: str | None) -> Respons
     if not weights.any():
         raise InputError(f"{name} of {table.file} is 0 for everyone; is it the right column?")
     if kind == "counts" and not are_whole:
-        raise InputError(f"{name} of {table.file} has fractions, so it cannot hold counts")
+        raise InputError(
+            f"{name} of {table.file} has fractions, so it cannot hold counts; of all commands, "
+            "only calibrate takes sampling weights"
+        )
     if kind is None:
         are_weights = not are_whole or (table.ids and kind_of(column) == WEIGHT)
         kind, other = reversed(WEIGHT_KINDS) if are_weights else WEIGHT_KINDS
@@ -87,7 +90,7 @@ def with_facts(
     return replace(responses, groups=groups), levels
 
 
-def remark_on_groups(groups: pd.DataFrame, examinees_of: Mapping[str, Array]) -> Remarks:
+def remark_on_groups(groups: pd.DataFrame, examinees_of: Mapping[str, Array], cure: str) -> Remarks:
     """Warn of each unused column that looks like a group, or that decides who saw a pilot item.
 
     ``groups`` has a row for each examinee, and ``examinees_of`` gives each pilot item's rows.
@@ -109,11 +112,11 @@ def remark_on_groups(groups: pd.DataFrame, examinees_of: Mapping[str, Array]) ->
                 f"all examinees of {listed(items)} come from one level of the column "
                 f"{quoted(str(column))}, {quoted(level)}, but one distribution of ability serves "
                 "all levels; unless the levels were assigned at random or by the operational "
-                "responses, name the column with --group"
+                f"responses, {cure}"
             )
         if not confined and kind_of(str(column)) == GROUP:
             remarks += warning(
                 f"the column {quoted(str(column))} looks like a group, with {len(levels)} levels, "
-                "but is not used, so one distribution of ability serves all examinees; see --group"
+                f"but is not used, so one distribution of ability serves all its levels; {cure}"
             )
     return remarks

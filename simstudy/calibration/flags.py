@@ -13,7 +13,7 @@ from simstudy.files.names import listed
 FEW_RESPONSES, FEW_IN_A_CATEGORY, LOW_RELIABILITY, MISFIT_LEVEL, EXTREME = 50, 5, 0.5, 0.01, 5
 # Two estimates from the same data differ materially beyond both of these.
 MATERIAL_SHARE, MATERIAL_SES = 0.1, 0.5
-LOW_SLOPE = 0.3
+LOW_SLOPE, LOW_BISERIAL = 0.3, 0.1  # the second judges an item whose slope is fixed
 DIF_LEVEL, LARGE_DIF = 0.01, 0.43  # that many logits are one unit of ETS's delta scale
 FLAGS = {
     "doubtful_bank": "its examinees' scores rest on a bank that does not fit; see the warning",
@@ -70,8 +70,9 @@ def flags_of(row: Mapping[str, Any], model: ItemModel, raised: set[str]) -> list
     # A partial credit item's intercepts are sums over its steps, so only its steps are judged.
     sizes = [*model.slope_names, "d", *(name for name in row if name.rstrip("0123456789") == "b")]
     slope = sum(row.get(name, 0) for name in model.slope_names)
+    is_reversed = slope < 0 if model.slope is None else row.get("point_biserial", 0) < -LOW_BISERIAL
     found = {
-        "negative_slope": slope < 0 and "constant" not in raised,
+        "negative_slope": is_reversed and "constant" not in raised,
         "misfit": row.get("fit_p", 1) < MISFIT_LEVEL,
         "low_reliability": row.get("reliability", 1) < LOW_RELIABILITY,
         "extreme": any(abs(row.get(name, 0)) > EXTREME for name in sizes),

@@ -47,7 +47,11 @@ class ResponseFiles:
         return [*as_sources(self.sources), self.key, *options.list_files(self.columns)]
 
     def read(
-        self, only: Sequence[str] | None, limits: ScoreLimits, bank: Sequence[str] = ()
+        self,
+        only: Sequence[str] | None,
+        limits: ScoreLimits,
+        bank: Sequence[str] = (),
+        excluded: Sequence[str] = (),
     ) -> ResponseTable:
         weight = options.column_name("--weight", self.weight)
         if self.weight_kind not in (None, *WEIGHT_KINDS) or (self.weight_kind and not weight):
@@ -69,6 +73,7 @@ class ResponseFiles:
                 group=options.column_name("--group", self.group),
                 weight=weight,
                 advance=advance,
+                excluded=excluded,
             )
         return with_weights(table, weight, self.weight_kind) if weight else table
 
@@ -116,7 +121,9 @@ def read_calibration_data(
     fitted_order = bank_files.fitted_order()
     bank, choice = bank_files.read(), choice or ModelChoice()
     only = [*bank.names, *pilots] if bank.names and pilots else None
-    responses = response_files.read(only, _score_limits(bank, choice), bank.names or ())
+    # A bank may get its names from the responses' columns, and then needs them all.
+    unread = excluded if bank.names and not bank.renamed_by_r else []
+    responses = response_files.read(only, _score_limits(bank, choice), bank.names or (), unread)
     bank = _named_as_in(responses, bank)
     uncertain = read_uncertainty(bank_files.covariance, bank, fitted_order)
     data = assemble(

@@ -19,7 +19,7 @@ from estimators.scoring.blocks import in_threads
 from estimators.scoring.cohort import Cohort
 from simstudy.calibration.analysis import ItemAnalysis
 from simstudy.calibration.data import CalibrationData, NamedPilotItem
-from simstudy.calibration.flags import DIF_LEVEL, LARGE_DIF, LOW_SLOPE
+from simstudy.calibration.flags import DIF_LEVEL, LARGE_DIF, LOW_BISERIAL, LOW_SLOPE
 
 
 def analyse_pilot(
@@ -65,7 +65,9 @@ def _note_discrimination(analysis: ItemAnalysis, sample: PilotSample, values: Ar
     is_flat = abs(model.discrimination(values)) < LOW_SLOPE and (
         model.information(values, sample.nodes).max() < LOW_SLOPE**2 / 4
     )
-    if is_flat or (model.slope is not None and abs(analysis.numbers["point_biserial"]) < 0.1):
+    if is_flat or (
+        model.slope is not None and abs(analysis.numbers["point_biserial"]) < LOW_BISERIAL
+    ):
         analysis.findings["low_discrimination"] = ""
 
 

@@ -62,7 +62,7 @@ class Calibration:
 
         on_scoring = describe_scoring(self._estimators, self.cohort, draws.seed, data.levels)
         self.notes = [*data.notes, *left_out, self.bank.note, *on_scoring]
-        self.warnings = self.bank.warnings + data.warnings + self._doubts()
+        self.warnings = self.bank.warnings + self._on_selection() + data.warnings + self._doubts()
 
     @property
     def companions(self) -> list[str]:
@@ -111,6 +111,16 @@ class Calibration:
         bank = self._data.bank
         n_parameters = sum(len(item.model.names) for item in self._data.pilots)
         return bank.exact or n_parameters * int(bank.filled.sum()) <= MOST_DERIVATIVES
+
+    def _on_selection(self) -> list[str]:
+        """A file of routed examinees needs --prior, so only then can it be one."""
+        if not (self._population.mean_and_sd and self.bank.warnings):
+            return []
+        return [
+            "if these examinees were selected by their operational responses, as by routing, the "
+            "check of the bank does not hold and its flags may be false; it needs the whole "
+            "cohort, or sampling weights"
+        ]
 
     def _doubts(self) -> list[str]:
         population, cohort, data = self._population, self.cohort, self._data

@@ -242,6 +242,8 @@ class ItemReader:
         tolerance = _ROUNDING * (1 + self.scale * (slope + abs(in_b[at])).cumsum())
         stated = np.array([values[name] for name in d.values()])
         if (odd := ~(abs(stated - implied) <= tolerance)).any():
+            if (abs(stated - implied / self.scale) <= tolerance).all():
+                raise self.layout.fault(row, "has d = -a*b, so the bank is on D = 1; drop --scale")
             raise self.layout.table.fault(
                 "a,b,d is ambiguous: d may be the intercept or the upper asymptote, and that of "
                 f"{self.layout.name(row)} is {stated[odd][0]:g}, while the column is neither -a*b "

@@ -168,3 +168,52 @@ class TestFilesBesideTheResults:
         table = calibrate()
         pd.concat([table, table.copy()]).to_parquet("x.parquet")
         assert len(pd.read_parquet("x.parquet")) == 4
+
+
+def selected(simulate, chance):
+    """Examinees who are kept with a chance that depends on their total score, and its inverse."""
+    bank, responses = simulate({"new": (1.5, -0.5)}, people=8000, items=25)
+    chances = chance(responses[bank["item"]].sum(axis=1))
+    kept = np.random.default_rng(2).random(len(chances)) < chances
+    return bank, responses[kept], 1 / chances[kept]
+
+
+def test_sampling_weights_undo_a_selection_on_the_score(simulate):
+    bank, responses, weights = selected(simulate, lambda x: np.where(x.between(10, 15), 0.8, 0.15))
+    assert flagged(calibrate(bank, responses))
+    responses = responses.assign(w=weights)
+    table = calibrate(bank, responses, weight="w")
+    assert table.attrs["warnings"] == []
+    assert set(table.attrs["details"].bank["n"]) == {len(responses)}
+    miskeyed = responses.assign(op3=1 - responses["op3"])
+    assert flagged(calibrate(bank, miskeyed, weight="w")) == {"op3": "miskeyed"}
+    without_d = bank.assign(a=bank["a"] / 1.702, d=bank["d"] / 1.702)
+    assert "D was forgotten" in calibrate(without_d, responses, weight="w").attrs["warnings"][0]
+
+
+def test_flags_on_routed_examinees_come_with_a_caution(simulate):
+    bank, responses, _ = selected(simulate, lambda x: np.where(x >= 13, 1, 1e-9))
+    assert "flags may be false" in calibrate(bank, responses, prior=(0, 1)).attrs["warnings"][-1]
+    assert calibrate(prior=(0, 1)).attrs["warnings"] == []
+
+
+def test_after_an_adaptive_test_a_faulty_item_is_to_be_calibrated_again(adaptive_log):
+    """Drift in the item that everyone takes first also makes flatter slopes likelier."""
+    bank, log = adaptive_log
+    first = log[bank["item"]].count().idxmax()
+    moved = bank.assign(d=bank["d"] + (bank["item"] == first))
+    (warning,) = calibrate(moved, log).attrs["warnings"]
+    assert "--pilot-items" in warning
+    assert "--exclude-items" not in warning
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+@pytest.mark.parametrize("cell", [2, "?", "C"])
+def test_an_excluded_item_is_not_read(layout, cell):
+    spoilt = RESPONSES.assign(q3=cell, new2=cell)
+    if layout == "long":
+        spoilt = spoilt.filter(regex="^(q|new)").rename_axis("id").reset_index()
+        spoilt = spoilt.melt("id", var_name="item", value_name="resp").astype({"resp": "string"})
+    table = calibrate(responses=spoilt, exclude_items="q3,new2")
+    assert table["a"].tolist() == pytest.approx(calibrate(exclude_items="q3,new2")["a"].tolist())
+    assert table.attrs["warnings"] == []

@@ -46,7 +46,7 @@ class TestGroups:
             (SHORT_BANK, FAULTS / "two_groups.csv"),
             "oem,modular_ml,mem,pelc,mlc_rr",
         )
-        assert "name the column with --group" in calibrate(*files).attrs["warnings"][0]
+        assert "name it with --group" in calibrate(*files).attrs["warnings"][0]
         table = calibrate(*files, group="year", estimators=estimators, draws=20)
         assert table.attrs["warnings"] == []
         assert table.loc[0, ["a", "d"]].tolist() == pytest.approx([1.467, -0.934], abs=1e-3)

@@ -129,3 +129,18 @@ def test_fit_bank_names_a_dependent_pair_even_if_the_fit_runs_away(items, copied
         said = str(error)
     assert "copy: it goes with op2 far more than ability explains" in said
     assert said.count("goes with") == 1
+
+
+def test_a_miskeyed_rasch_item_is_flagged_though_its_slope_is_fixed(simulate):
+    bank, responses = simulate({"right": (1, 0), "wrong": (-1, 0)})
+    table = simstudy.calibrate(bank, responses, pilot_model="rasch", quiet=True)
+    assert table["flags"].str.contains("negative_slope").tolist() == [False, True]
+
+
+def test_a_dif_test_that_cannot_be_made_is_named(simulate):
+    bank, responses = simulate({"both": (1, 0), "one": (1, 0)})
+    responses["mode"] = np.resize(["online", "paper"], len(responses))
+    responses.loc[responses["mode"] == "paper", "one"] = np.nan
+    table = simstudy.calibrate(bank, responses, group="mode", estimators="oem", quiet=True)
+    assert table["dif_p"].isna().tolist() == [False, True]
+    assert [text[:16] for text in table.attrs["warnings"]] == ["one: no DIF test"]

@@ -156,3 +156,48 @@ def test_what_cannot_be_done_is_refused_and_changes_no_file(options, said, month
     with pytest.raises(InputError, match=said):
         simstudy.update_bank(**files | options)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_missing_slope_is_named_by_its_item_and_not_by_a_wrong_row(month):
+    bank, covariance, _, results = month
+    results.assign(a=results["a"].where(results["item"] != "good")).to_csv("r.csv", index=False)
+    with pytest.raises(InputError, match=r"^r\.csv: good has no slope"):
+        update(bank, "r.csv", covariance=covariance)
+
+
+@pytest.mark.parametrize("layout", ["plain", "mirt", "catr", "irtq", "flexmirt"])
+def test_a_rasch_item_joins_a_rasch_bank_on_its_d(layout):
+    rng, names = np.random.default_rng(1), [f"q{j}" for j in range(12)]
+    b = np.append(np.linspace(-1.5, 1.5, 12), 1)
+    correct = rng.logistic(size=(3000, 13)) < 1.702 * (rng.normal(size=(3000, 1)) - b)
+    bank = pd.DataFrame({"item": names, "b": b[:12], "se_b": 0.02})
+    responses = pd.DataFrame(correct, columns=[*names, "new"])
+    calibrate(bank, responses, scale=1.702, pilot_model="rasch", out="r.csv")
+    table, matrix = update(bank, "r.csv", items="new", layout=layout, out="next.csv")
+    assert table.iloc[-1][["model", "a"]].tolist() == ["rasch", 1]
+    assert table["b"].iloc[-1] == pytest.approx(1, abs=0.1)
+    scale = 1 if layout in ("mirt", "flexmirt") else 1.702
+    _, again = update("next.csv", covariance="next-covariance.csv", scale=scale)
+    pd.testing.assert_frame_equal(again, matrix)
+
+
+def test_a_bank_of_difficulties_is_not_put_on_d_1_in_silence(month):
+    update(month[0], layout="catr", scale=1.702, out="catr.csv")
+    assert "--scale 1.702" in update("catr.csv", layout="mirt")[0].attrs["warnings"][0]
+    for options in ({"layout": "catr"}, {"layout": "mirt", "scale": 1.702}):
+        assert update("catr.csv", **options)[0].attrs["warnings"] == []
+
+
+def test_a_scale_for_the_output_of_fit_bank_is_refused_with_its_cure(month):
+    with pytest.raises(InputError, match="on D = 1; drop --scale"):
+        calibrate(month[0], month[2], scale=1.702)
+
+
+def test_flexmirt_gets_the_traits_correlation_or_a_warning(simulate):
+    bank, responses = simulate({"new": (1, 0)})
+    first = bank.index % 2
+    bank = bank.assign(a1=bank["a"] * first, a2=bank["a"] * (1 - first)).drop(columns="a")
+    results = calibrate(bank, responses, trait_correlation=0.8)
+    update(bank, results, items="new", layout="flexmirt", out="next.txt")
+    assert Path("next.txt").read_text().split()[-3:] == ["1", "0.8", "1"]
+    assert "written as 0" in update(bank, layout="flexmirt")[0].attrs["warnings"][0]

@@ -36,18 +36,20 @@ def read_responses(
     group: str | None = None,
     weight: str | None = None,
     advance: Callable[[int], None] = lambda _: None,
+    excluded: Collection[str] = (),
 ) -> ResponseTable:
     """Read one table of responses, or read and join several.
 
-    ``columns`` names the columns of files that have no header. Items that are not in ``only``
-    are passed over unread. A column that ``bank`` names is an item, whatever it looks like.
-    Without ``limits``, every score must be 0 or 1. The items of ``answer_key`` hold raw options.
-    ``advance`` is told each further part of the work that is done, in per cent.
+    ``columns`` names the columns of files that have no header. Items that are ``excluded``, or
+    not in ``only``, are passed over unread. A column that ``bank`` names is an item, whatever it
+    looks like. Without ``limits``, every score must be 0 or 1. The items of ``answer_key`` hold raw
+    options. ``advance`` is told each further part of the work that is done, in per cent.
     """
     options = ReadingOptions(
         scorer=Scorer.of(missing, omitted),
         limits=limits or ScoreLimits(),
         wanted=None if only is None else set(map(key, only)),
+        excluded=set(map(key, excluded)),
         bank=set(map(key, bank)),
         id_column=id_column,
         score_column=score_column,

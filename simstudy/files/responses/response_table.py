@@ -7,7 +7,7 @@ import pandas as pd
 
 from estimators.arrays import Array
 from simstudy.errors import InputError
-from simstudy.files.names import is_among
+from simstudy.files.names import is_among, key
 from simstudy.files.remarks import Remarks
 from simstudy.files.responses.answer_key import AnswerKey, ItemKey
 from simstudy.files.responses.scores import ScoreLimits, Scorer
@@ -19,6 +19,7 @@ class ReadingOptions(NamedTuple):
     scorer: Scorer
     limits: ScoreLimits
     wanted: set[str] | None  # the keys of the items to read, or None for all
+    excluded: set[str]  # and of those not to read
     bank: set[str]  # the keys of the bank's items
     id_column: str | None
     score_column: str | None
@@ -34,7 +35,8 @@ class ReadingOptions(NamedTuple):
         return self.key is not None or bool(self.scorer.omitted)
 
     def wants(self, item: str) -> bool:
-        return self.wanted is None or is_among(item, self.wanted)
+        is_wanted = self.wanted is None or is_among(item, self.wanted)
+        return is_wanted and key(item) not in self.excluded
 
 
 @dataclass(frozen=True, eq=False)

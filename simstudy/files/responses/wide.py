@@ -163,9 +163,9 @@ def _examinees(table: Table, id_columns: list[int]) -> tuple[Array, list[str]]:
 
 
 def _is_item(table: Table, k: int, options: ReadingOptions) -> bool:
-    if options.wanted is not None:
-        return options.wants(table.header[k])
-    if _is_known_item(table, k, options):
+    if not options.wants(table.header[k]):
+        return False
+    if options.wanted is not None or _is_known_item(table, k, options):
         return True
     # Names, dates and remarks are no item. Single letters may be one that was never scored.
     scorer = options.scorer

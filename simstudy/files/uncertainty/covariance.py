@@ -164,7 +164,8 @@ def _compare_with_the_banks_errors(table: Table, covariance: Array, bank: BankTa
         j = odd.argmax()
         raise table.fault(
             f"{MISMATCH}: se_{bank.items.models[j].names[0]} of {(bank.names or [])[j]} is "
-            f"{found[j]:.3g} here and {stated[j]:.3g} there; give the files of one fit"
+            f"{found[j]:.3g} here and {stated[j]:.3g} there; give the files of one fit, and "
+            "any --scale that the bank needs"
         )
 
 
