@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimators.catalogue import BUILT_IN as ESTIMATORS
 from simstudy.design.combinations import check_combinations
 from simstudy.design.factors import FACTORS, built_in_spelling, checked, choice, number
 from simstudy.design.grid import Grid, ResultKey, Scenario, factor_columns
@@ -29,6 +30,7 @@ from simstudy.summarise.measures import count
 from simstudy.summarise.scoring import Scoring, data_for, having, score_results
 from simstudy.summarise.selection import pooled_items, show
 from simstudy.user_code.entry import Entry
+from simstudy.user_code.r.function import RFunction
 from simstudy.workflow import run_study
 
 _SIZES_PER_PASS = 16
@@ -59,7 +61,7 @@ def solve_n_pilot(
     study, *overrides, **settings
         The study, as given to ``load_study``.
     estimator : str, function or dict, default "mlc_rr_firth"
-        One entry of the kind that the key ``estimators`` takes.
+        One entry of the kind that the key ``estimators`` takes, or the label of one in the study.
     parameter : str, default "a"
         The pilot item's parameter to which the target applies, or a difficulty such as ``b``.
     measure : str or function, default "rmse"
@@ -91,6 +93,8 @@ def solve_n_pilot(
     at_least = at_least or measure == "coverage"
     if proportion is not None:
         proportion = checked("proportion", number(0.001, 1), proportion)
+    if isinstance(estimator, str) and ":" not in estimator and estimator.lower() not in ESTIMATORS:
+        estimator = _entry_in(load_study(study, *overrides, **settings), estimator)
     settings |= {"estimators": [estimator], "report": False, "check": False, "design.n_pilot": 2}
     settings |= {"measures": [measure], "parameters": []}
     base = load_study(study, *overrides, **settings)
@@ -166,6 +170,17 @@ def describe_answers(answers: pd.DataFrame) -> Iterator[str]:
         if row["failure_rate"]:
             text += f"; {row['failure_rate']:.1%} of the estimates failed"
         yield f"{scenario}: {text}"
+
+
+def _entry_in(study: Study, label: str) -> Any:
+    """Return the entry of one of a study's own estimators, or a name that is none of them."""
+    own = study.inputs.estimators
+    if (entry := own.get(label)) is None:
+        if swept := [name for name in own if own[name].base == label]:
+            raise InputError(f"{label} stands for several estimators; name one, as {swept[0]!r}")
+        return label
+    given = {"function": entry.source, "label": label, "kwargs": dict(entry.kwargs), "sweep": []}
+    return given | ({"timeout": entry.code.timeout} if isinstance(entry.code, RFunction) else {})
 
 
 def _only_estimator(study: Study) -> str:

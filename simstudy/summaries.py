@@ -119,7 +119,7 @@ class Summaries:
         order = users_order(folder.manifest, {})
         if needs_overview := not show_the_study(folder, self.pooled, supplement):
             ordered = in_users_order(self.pooled, order)
-            figures.append(overview_section(ordered, replace(THEME, order=order)))
+            figures.append(overview_section(ordered, folder.manifest, replace(THEME, order=order)))
         if scenarios_of_the_model(folder):
             figures += figure_sections(folder, self.pooled, supplement, jobs, folded=needs_overview)
             tables.append(claims_section(self.verdicts))

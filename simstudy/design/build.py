@@ -91,10 +91,9 @@ class GridBuilder:
     def build_all(self, config: Mapping[str, Any]) -> tuple[Grid, ...]:
         """Return the main grid's parts, or those of ``grids``, and those of ``also``."""
         grids = [] if config["grids"] else self._build(config)
-        for extra in (*as_list(config["grids"]), *as_list(config["also"])):
-            if not isinstance(extra, Mapping):
-                raise InputError("an entry of also or grids must be like {design: {bank: [1, 2]}}")
-            changes = self._narrowed(flatten(extra, _GRID_KEYS))
+        # Overrides act on grids as on the main grid, for which those stand.
+        further = [self._overridden(_entry(each)) for each in as_list(config["grids"])]
+        for changes in (*further, *(self._narrowed(_entry(x)) for x in as_list(config["also"]))):
             if changes is not None:
                 exclude = [*as_list(config["exclude"]), *as_list(changes.get("exclude", []))]
                 grids += self._build({**config, **changes, "exclude": exclude})
@@ -103,12 +102,11 @@ class GridBuilder:
             if self._left_out:
                 cure = "choose one that fits every model, such as modular_ml"
                 raise InputError(f"no estimator is left to run; {cure}. {self.notes[-1]}")
-            if config["grids"] and not self._scenarios:
-                raise InputError(
-                    "no entry of grids has those levels; edit a copy of the study file"
-                )
             raise InputError("exclude leaves no condition to run; remove an entry from it")
         return tuple(grids)
+
+    def _overridden(self, changes: dict[str, Any]) -> dict[str, Any]:
+        return {k: x for k, x in changes.items() if k == "exclude" or k not in self.overrides}
 
     def _narrowed(self, changes: dict[str, Any]) -> dict[str, Any] | None:
         """Overrides limit a further grid too. None if they leave nothing of it."""
@@ -235,6 +233,12 @@ class GridBuilder:
 
     def _locate(self, name: str) -> Path:
         return locate(name, self.study_files)
+
+
+def _entry(extra: Any) -> dict[str, Any]:
+    if not isinstance(extra, Mapping):
+        raise InputError("an entry of also or grids must be like {design: {bank: [1, 2]}}")
+    return flatten(extra, _GRID_KEYS)
 
 
 def _split(levels: Levels, factors: tuple[str, ...]) -> Iterator[Levels]:

@@ -25,6 +25,13 @@ def _uses(*models: str) -> Applies:
     return lambda at: any(at[factor] in models for factor in MODEL_FACTORS)
 
 
+def _draws(*models: str) -> Applies:
+    return lambda at: (
+        (at["op_model"] in models and not at["bank_file"])
+        or (at["pilot_model"] in models and not at["pilot_file"])
+    )
+
+
 def _is_calibrated(at: Scenario) -> bool:
     return isinstance(at["n_op"], int)
 
@@ -82,7 +89,19 @@ _PARAGRAPHS: dict[str, list[tuple[Applies, str]]] = {
             lambda at: at["op_guessing"] and at["op_model"] == FROM_THE_FILE,
             "Its binary items without a lower asymptote were given {op_guessing}.",
         ),
-        (_uses("graded", "gpcm", "pcm"), "Drawn polytomous items had {categories} categories."),
+        (
+            _draws("graded", "gpcm", "pcm"),
+            "Drawn polytomous items had K = {categories} categories.",
+        ),
+        (
+            _draws("graded"),
+            "A graded item with the overall intercept d had dk = d + logit(1 - k / K).",
+        ),
+        (
+            _draws("gpcm", "pcm"),
+            "A partial credit item with the overall intercept d had d + logit(1 - k / K) as the "
+            "intercept of its step to the score k.",
+        ),
         (
             lambda at: at["traits"] > 1,
             "There were {traits} traits, with correlation {trait_correlation}.",
@@ -92,7 +111,15 @@ _PARAGRAPHS: dict[str, list[tuple[Applies, str]]] = {
         (
             _is_calibrated,
             "In each replication, {n_op} new examinees calibrated the bank. It was fitted by "
-            "marginal likelihood with the model {op_fit}, taking their abilities as N(0, 1).",
+            "marginal likelihood, taking their abilities as N(0, 1).",
+        ),
+        (
+            lambda at: _is_calibrated(at) and at["op_fit"] != FROM_THE_FILE,
+            "The fitted model was {op_fit}.",
+        ),
+        (
+            lambda at: _is_calibrated(at) and at["op_fit"] == FROM_THE_FILE,
+            "Each item was fitted with its model in the file.",
         ),
         *_abilities("bank_cohort", "Their", _is_calibrated),
         (
@@ -107,8 +134,8 @@ _PARAGRAPHS: dict[str, list[tuple[Applies, str]]] = {
         ),
         (
             lambda at: at["drift_share"],
-            "The intercepts of a proportion {drift_share} of the operational items then moved by "
-            "{drift_size}, unknown to the estimators.",
+            "The intercepts of a proportion {drift_share} of the operational items, rounded to "
+            "whole items, then moved by {drift_size}, unknown to the estimators.",
         ),
     ],
     "The pilot items": [
@@ -188,8 +215,15 @@ _PARAGRAPHS: dict[str, list[tuple[Applies, str]]] = {
     ],
 }
 SCORING: list[tuple[Applies, str]] = [
-    (_always, "Pilot items were fitted with the model {pilot_fit}."),
-    (_uses("3pl"), "In a fitted 3PL, the prior of logit g was {guessing_prior}."),
+    (
+        lambda at: at["pilot_fit"] != FROM_THE_FILE,
+        "Pilot items were fitted with the model {pilot_fit}.",
+    ),
+    (
+        lambda at: at["pilot_fit"] == FROM_THE_FILE,
+        "Each pilot item was fitted with its model in the file.",
+    ),
+    (_uses("3pl", FROM_THE_FILE), "In any fitted 3PL, the prior of logit g was {guessing_prior}."),
     (_always, "Posteriors were summed over {nodes} equally spaced nodes on [-6, 6] for a trait."),
     (lambda at: at["prior"] == "standard", "Examinees were scored under the prior N(0, 1)."),
     (
@@ -208,6 +242,8 @@ def describe_mechanisms(folder: Folder) -> Iterator[str]:
         f"Under {code(name)}, {_routing(folder.manifest, name)}." for name in routings
     )
     named = {scenario[factor] for scenario in folder.requested for factor in MODEL_FACTORS}
+    of_files = folder.manifest.bare_inputs().banks.values()
+    named |= {model.name for bank in of_files for model in bank.item_models()}
     if formulas := [f"- {code(k)}: `{model.formula}`" for k, model in MODELS.items() if k in named]:
         yield "**The models.**\n\n" + "\n".join(formulas)
 

@@ -23,6 +23,7 @@ from simstudy.handover.mechanisms import (
 from simstudy.store.folder import Folder
 from simstudy.store.gaps import count, missing
 from simstudy.store.manifest import Record
+from simstudy.summarise.estimator_labels import options_of
 from simstudy.user_code.recorded import can_be_loaded
 
 _PAPER = "Jewsbury & Nydick"
@@ -65,7 +66,7 @@ def describe_methods(folder: Folder) -> str:
 
 
 def _aims(folder: Folder) -> Iterator[str]:
-    n, factors = len(folder.manifest.estimators), varied(folder)
+    n, factors = len(_that_ran(folder)), [*varied(folder), *options_of(folder.manifest)]
     what = f"compared how well {n} estimators" if n > 1 else "measured how well one estimator"
     how = f", and how that depends on {listed(factors, 'and')}" if factors else ""
     yield f"The study {what} recovered the parameters of pilot items{how}."
@@ -106,8 +107,10 @@ def _estimands(folder: Folder) -> Iterator[str]:
 
 
 def _methods(folder: Folder) -> Iterator[str]:
-    records = folder.manifest.estimators
+    records = _that_ran(folder)
     yield "\n".join(f"- {code(label)}: {_estimator(record)}" for label, record in records.items())
+    if left_out := folder.manifest.left_out():
+        yield f"The study also named {listed(left_out, 'and')}, which could serve no condition."
     settings = [paragraph(folder, SCORING)]
     if draws := levels(folder, "s"):
         settings.append(f"Estimators that draw banks and abilities used S = {listed(draws)} draws.")
@@ -148,9 +151,14 @@ def _software(folder: Folder) -> Iterator[str]:
 
 
 def _references(folder: Folder) -> Iterator[str]:
-    sources = (record["source"] for record in folder.manifest.estimators.values())
+    sources = (record["source"] for record in _that_ran(folder).values())
     cited = {text for source in sources if source in BUILT_IN for text in _cited_by(source)}
     yield from sorted({*_REFERENCES, *(text for text in cited if _PAPER not in text)})
+
+
+def _that_ran(folder: Folder) -> dict[str, Record]:
+    left_out = folder.manifest.left_out()
+    return {k: record for k, record in folder.manifest.estimators.items() if k not in left_out}
 
 
 def _estimator(record: Record) -> str:

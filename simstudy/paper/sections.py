@@ -12,6 +12,7 @@ from simstudy.report.figures import draw_figures
 from simstudy.report.write import FigureSection, TableSection
 from simstudy.store.folder import Folder
 from simstudy.summarise.arranging import sorted_by, users_order
+from simstudy.summarise.estimator_labels import options_of
 from simstudy.summarise.selection import varying
 
 _MOST_WORKERS = 4
@@ -33,7 +34,7 @@ _ABOUT_THE_VERDICTS = (
 
 def show_the_study(folder: Folder, summary: pd.DataFrame, with_supplement: bool) -> bool:
     """Whether the paper's figures show every factor and level that a run varies."""
-    if len(scenarios_of_the_model(folder)) < len(folder.requested):
+    if len(scenarios_of_the_model(folder)) < len(folder.requested) or options_of(folder.manifest):
         return False
     shown = {*MOST_LEVELS, "n_pilot", "s", *(PAPER_FACTORS if with_supplement else ())}
     fits = all(summary[name].nunique() <= most for name, most in MOST_LEVELS.items())

@@ -13,7 +13,7 @@ from simstudy.plots.replications import distributions, zip_plot
 from simstudy.plots.theme import Theme
 from simstudy.summarise.counts import with_truncation_count
 from simstudy.summarise.scoring import Scoring
-from simstudy.summarise.selection import OPTION, keys_in, levels, show, varying
+from simstudy.summarise.selection import OPTION, held_fixed, keys_in, levels, show, varying
 from simstudy.summarise.summary import measures_in
 
 OF_A_MEASURE = ("lines", "nested")
@@ -64,7 +64,7 @@ def draw_estimates(
 
 def fixed_levels(table: pd.DataFrame, placed: list[str], theme: Theme) -> str:
     """Return a figure's title, which lists the keys that have one level and no other place."""
-    fixed = (key for key in keys_in(table) if key not in placed and table[key].nunique() == 1)
+    fixed = (key for key in held_fixed(table) if key not in placed)
     return ",  ".join(theme.level_label(name, levels(table, name)[0]) for name in fixed)
 
 

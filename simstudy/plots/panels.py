@@ -201,7 +201,7 @@ def mark_as_empty(axes: Axes, reason: str = "no results") -> None:
 def set_scale(axes: Axes, measure: str, cell: pd.DataFrame, theme: Theme) -> None:
     """Use a log scale for what spans orders of magnitude, and mark the value to aim for."""
     if theme.is_logarithmic(measure) and (cell["value"] > 0).any():
-        axes.set_yscale("log", nonpositive="mask")
+        axes.set_yscale("log", nonpositive="clip")  # a bar that passes 0 runs off the panel
         axes.yaxis.set_major_locator(_LogTicks())
         axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_locator(ticker.NullLocator())

@@ -15,7 +15,9 @@ def describe_design(folder: Folder) -> list[tuple[str, str]]:
     """Return the rows of the design's table, each a heading and its text."""
     manifest, grids = folder.manifest, folder.manifest.grids
     levels = {name: [x for grid in grids for x in grid.levels.get(name, [])] for name in FACTORS}
-    levels["estimators"] = list(manifest.estimators)
+    left_out = manifest.left_out()
+    levels["estimators"] = [label for label in manifest.estimators if label not in left_out]
+    levels["estimators that can serve no condition"] = left_out
     levels["replications"] = [grid.replications for grid in grids]
     levels["left out"] = [
         " with ".join(f"{name} = {'/'.join(map(show, rule[name]))}" for name in rule)

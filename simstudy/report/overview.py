@@ -13,7 +13,9 @@ from simstudy.plots.panels import BARS, by_measure, facets, line_grid
 from simstudy.plots.theme import Theme
 from simstudy.report.figures import FigureJob, draw_figures
 from simstudy.report.write import FigureSection
+from simstudy.store.manifest import Manifest
 from simstudy.summarise.arranging import over_banks
+from simstudy.summarise.estimator_labels import options_of, with_options
 from simstudy.summarise.labels import Labels, without_mathematics
 from simstudy.summarise.selection import at_largest_s, varying
 
@@ -25,7 +27,7 @@ _OVER_BANKS = "Bars are ±1.96 standard errors, which include the variation betw
 _name = Labels(mathematics=without_mathematics).name_label
 
 
-def overview_section(summary: pd.DataFrame, theme: Theme) -> FigureSection:
+def overview_section(summary: pd.DataFrame, manifest: Manifest, theme: Theme) -> FigureSection:
     """Draw a figure for each factor that varies, and others of the conditions that these omit."""
     if summary.empty:
         return FigureSection([])
@@ -40,6 +42,11 @@ def overview_section(summary: pd.DataFrame, theme: Theme) -> FigureSection:
         FigureJob(PREFIX + x, f"{_name(x)}, on its own", partial(_draw, slices[x], x, theme))
         for x in shown
     ]
+    for option in options_of(manifest)[:_MOST_FIGURES]:
+        rows = with_options(manifest, _widest_slice(table, "estimator", varied), [option])
+        if rows[option].notna().any():
+            draw = partial(_draw, rows, option, theme)
+            jobs.append(FigureJob(PREFIX + option, f"{_name(option)}, on its own", draw))
     n_shown, n_conditions = (
         len(rows.drop_duplicates(varied or "n_pilot"))
         for rows in (pd.concat([slices[x] for x in shown]), table)

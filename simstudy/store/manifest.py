@@ -131,6 +131,10 @@ class Manifest:
         record = self.estimators.get(label, {})
         return record.get("base", label), record.get("options", {})
 
+    def left_out(self) -> list[str]:
+        """Return the estimators that were named, but that can serve no condition."""
+        return [x for x in self.estimators if all(x not in grid.estimators for grid in self.grids)]
+
     def records(self, *kinds: str) -> list[tuple[str, Record]]:
         """Return the label and record of each function of these kinds, or of every kind."""
         return [

@@ -17,6 +17,7 @@ from simstudy.summarise.scoring import FURTHER_ARGUMENTS, TRUE, Scoring
 from simstudy.summarise.selection import KEYS, Where, normalised, select_keys
 from simstudy.summarise.summary import summary_columns
 from simstudy.terminal import warn
+from simstudy.user_code.changes import has_changed
 from simstudy.user_code.entry import Entry, load_measures, load_model
 from simstudy.user_code.recorded import can_be_loaded, current_entry
 
@@ -162,6 +163,10 @@ class Additions:
             raise InputError(
                 f"the measure {label} is code that the run names; if you trust it, add --trust-code"
             )
+        if record.get("origins"):  # the run's copy gives the same values as its summary
+            if has_changed(record, self._folder.path):
+                warn(f"the source of {label} has changed, and the run's earlier copy is used")
+            record = {**record, "origins": {}}
         return load_measures([self._as_entry(label, record)])[label]
 
     @cached_property

@@ -25,6 +25,7 @@ from simstudy.summarise.table_formats import with_error
 
 COMPARED = ("mean_bias", "mse", "coverage")  # unless other measures are asked for
 PAIR_COUNTS = ("first_failed", "second_failed", "first_truncated", "second_truncated")
+_OF_THE_POOL = ("pilot_items=", "pilot_file=")  # how the levels of two pools are named
 
 Pair: TypeAlias = tuple[ResultKey, ResultKey]
 
@@ -98,17 +99,19 @@ def is_paired(comparison: pd.DataFrame) -> bool:
 def describe_comparison(comparison: pd.DataFrame, first: str, second: str) -> str:
     """Say what a comparison's standard errors cover, and what failed or was truncated."""
     pooled = " and the variation between banks" if (comparison["banks"] > 1).any() else ""
-    items = describe_pooling(comparison)
+    items, pools_differ = describe_pooling(comparison), first.startswith(_OF_THE_POOL)
+    if pools_differ and "pilot_items" not in comparison:
+        items = "The items of each pool are pooled."
     unit = "estimate" if items else "replication"
     counted = f"in which both {'levels' if 'paired' in comparison else 'estimators'} succeeded"
     sentences = [f"In brackets: the standard error, from Monte Carlo error{pooled}."]
-    if not is_paired(comparison):
+    if pools_differ or not is_paired(comparison):
         counted = "of the level that has fewer"
-        if not pooled:
-            sentences.append(
-                "Unless the study shares one bank, each level has its own, which this error "
-                "leaves out. Several levels of design.bank bring it in."
-            )
+    if not (is_paired(comparison) or pooled):
+        sentences.append(
+            "Unless the study shares one bank, each level has its own, which this error "
+            "leaves out. Several levels of design.bank bring it in."
+        )
     sentences.append(f"n counts the {unit}s {counted}. {items}".strip())
     events = {
         "failed": "failed",

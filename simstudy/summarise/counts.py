@@ -51,9 +51,10 @@ def describe_counts(rows: pd.DataFrame, label: Callable[[str], str] = str) -> st
         sentences = [pooling, f"Estimates in each condition: {describe_range(replications)}."]
     if "banks" in rows:
         banks = describe_range(rows["banks"])
-        sentences.insert(
-            0, f"Values are means over {banks} generating banks, and counts are totals."
-        )
+        on_banks = [f"Values are means over {banks} generating banks, and counts are totals."]
+        if rows["banks"].nunique() > 1:
+            on_banks.append("Values over different banks differ for that reason too.")
+        sentences = on_banks + sentences
     failed = by_estimator(rows["n_failed"], replications)
     sentences.append(f"Failed, and left out: {failed}." if failed else "None failed.")
     if "n_interval" in rows and (

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy.design.factors import FACTORS, as_list, defaults_given, rounded
-from simstudy.design.grid import ResultKey, Scenario
+from simstudy.design.grid import MOMENTS_LABEL, ResultKey, Scenario
 from simstudy.design.truth import ItemTruth
 from simstudy.errors import InputError, unknown
 from simstudy.store.folder import Folder
@@ -146,6 +146,13 @@ def varying(table: pd.DataFrame) -> list[str]:
     return [name for name in keys_in(table) if table[name].nunique() > 1]
 
 
+def held_fixed(table: pd.DataFrame) -> list[str]:
+    """Return the keys that have one level. A file of pilot items has no a_true and d_true."""
+    from_a_file = "pilot_file" in table and table["pilot_file"].fillna("").ne("").all()
+    idle = ("a_true", "d_true") if from_a_file else ()
+    return [name for name in keys_in(table) if name not in idle and table[name].nunique() == 1]
+
+
 def levels(
     table: pd.DataFrame, name: str, order: Mapping[str, Sequence[Any]] | None = None
 ) -> list[Any]:
@@ -201,6 +208,8 @@ def _require(name: str, levels: list[Any], present: list[Any]) -> None:
     for level in levels:
         if level not in present and (present or name != "s"):
             if isinstance(level, str) and present:
-                raise unknown(f"{name} in this run:", level, map(show, present))
+                raise unknown(
+                    f"{name} in this run:", level, [show(x) for x in present if x != MOMENTS_LABEL]
+                )
             there = ", ".join(map(show, present)) or "none"
             raise InputError(f"no rows have {name}={show(level)}; the levels there are: {there}")

@@ -10,7 +10,7 @@ from simstudy.errors import InputError, unknown
 from simstudy.summarise.arranging import over_banks, sorted_by
 from simstudy.summarise.counts import COUNTS, describe_counts, with_truncation_count
 from simstudy.summarise.labels import AsTyped, Labels
-from simstudy.summarise.selection import keys_in, levels, varying
+from simstudy.summarise.selection import held_fixed, keys_in, levels, varying
 from simstudy.summarise.summary import measures_in
 from simstudy.summarise.table_formats import FORMATS, Cell, Format, Table
 
@@ -181,9 +181,9 @@ def _notes(
     notes.append(describe_counts(summary, lambda name: names.get(name, name)))
     notes = list(map(labels.escape, notes))
     fixed = [
-        labels.level_label(key, found[0])
-        for key in keys_in(summary)
-        if key not in placed and len(found := levels(summary, key)) == 1
+        labels.level_label(key, levels(summary, key)[0])
+        for key in held_fixed(summary)
+        if key not in placed
     ]
     if fixed:
         notes.append(f"Held fixed: {', '.join(fixed)}.")

@@ -187,3 +187,33 @@ def test_the_citation_is_of_this_version():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_bytes())
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     assert (citation["title"], citation["version"]) == (project["name"], project["version"])
+
+
+def test_overrides_reach_every_part_of_a_run_that_has_grown(here):
+    run("r", replications=2)
+    run("r", {"n_op": "inf"}, estimators=["method_a"], replications=3)
+    assert "grids" in Path("r/study.yaml").read_text()
+    again = load_study("r", "replications=4", "estimators=[pelc]", "design.n_op=300,500", out="x")
+    assert {scenario["n_op"] for scenario in again.requested} == {300, 500}
+    for counts in again.requested.values():
+        assert {n for key, n in counts.items() if key.estimator == "pelc"} == {4}
+
+
+def test_a_measures_bare_name_means_the_runs_copy(here, capsys):
+    Path("m.py").write_text("def size(estimates, truth): return 1.0")
+    run("r", measures=["m.py:size"], replications=2)
+    Path("m.py").write_text("def size(estimates, truth): return 100.0")
+    found = simstudy.open_run("r", trust_code=True).summary(["size", "icc_rmse"])
+    assert set(found["size"]) == {1}
+    assert "earlier copy is used" in capsys.readouterr().err
+
+
+def test_the_methods_name_a_files_models_and_only_the_estimators_that_ran(here):
+    Path("p.csv").write_text("item,model,a,d,g,d1,d2\nx,3pl,1,0,0.2,,\ny,graded,1,,,1,-1\n")
+    design = {"pilot_file": "p.csv", "n_op": "inf", "routing": "mcar"}
+    found = run("r", design, estimators=["oem", "biserial"], replications=2)
+    text = Path("r/methods.md").read_text(encoding="utf-8")
+    for words in ("one estimator", "`biserial`, which could serve no", "- `graded`:", "logit g"):
+        assert words in text
+    assert "`file`" not in text
+    assert "true" not in found.table(["rmse"], rows="parameter").partition("Held fixed")[2]

@@ -29,6 +29,17 @@ quits <- function(sample) quit(status = 3)
 crashes <- function(sample) tools::pskill(Sys.getpid(), 11)
 hangs <- function(sample) { writeLines("", "hanging"); repeat Sys.sleep(1) }
 reversed <- function(sample) coef(glm(sample$responses ~ sample$eap, family = binomial))
+on_eap <- function(sample, how) {
+  fit <- glm(sample$responses ~ sample$eap, family = binomial)
+  b <- coef(fit); v <- vcov(fit); named <- structure(v, dimnames = list(c("d", "a"), c("d", "a")))
+  switch(how,
+    list(values = unname(b[2:1]), covariance = unname(v[2:1, 2:1])),
+    list(values = b[2:1], covariance = v),
+    list(values = c(a = b[[2]], d = b[[1]]), covariance = named),
+    list(values = c(d = b[1], a = b[2]), covariance = v),
+    list(values = c(d = b[[1]], a = b[[2]]), covariance = v),
+    list(values = c(a = b[[2]], d = b[[1]]), covariance = v))
+}
 undeclared <- function(sample) sample$plausible_values
 wrong <- function(sample) list(a = 1, d = 2)
 reads <- structure(uses_draws = TRUE, predictions = TRUE, function(sample) {
@@ -89,6 +100,14 @@ def test_the_mirt_example_equals_oem_on_one_worker_and_on_two():
     assert_same_rows(one.estimates(), two.estimates())
     ours, mirts = (one.estimates(estimator=x)[["a", "d", "se_a"]] for x in ("oem", "mirt_fixed"))
     assert abs(ours - mirts).to_numpy().max() < 1e-4
+
+
+@needs_r
+def test_names_decide_the_order_of_values_and_of_their_covariance():
+    entry = {"function": "m.R:on_eap", "kwargs": {"how": [1, 2, 3, 4, 5, 6]}, "sweep": ["how"]}
+    rows = run("r", estimators=[entry], replications=1).estimates().sort_values("estimator")
+    assert len(rows[:5].drop_duplicates(["a", "d", "se_a", "se_d"])) == 1
+    assert rows["error"].fillna("").str.contains("covariance must be").tolist() == [0] * 5 + [1]
 
 
 @needs_r

@@ -59,29 +59,45 @@ class Shared:
 
 
 def as_estimate(answer: list[Any], model: ItemModel) -> Estimate:
-    """Return what serve.R has made of a function's result. Named values may be in any order."""
+    """Return what serve.R has made of a function's result. Named parts may be in any order."""
     (values, _, names), covariance, interval, (extras, _, extra_names), flags = answer
-    if names and names[0] == "(Intercept)":
-        raise ValueError(f"values must be in the order {', '.join(model.names)}; glm's are not")
     if len(extras) and not all(extra_names or [""]):
         raise ValueError("extras must have names, as in c(iterations = 12)")
-    found = Estimate(
-        values,
-        _matrix(*covariance),
-        _matrix(*interval),
-        flags,
-        dict(zip(extra_names or [], extras, strict=True)),
+    named_extras = dict(zip(extra_names or [], extras, strict=True))
+    found = Estimate(values, _matrix(*covariance), _matrix(*interval), flags, named_extras)
+    order = _order("values", names, model.names, {}) or list(range(len(values)))
+    # Rows without names of their own follow the values. c(d = coef(fit)[1]) is "d.(Intercept)".
+    meanings = {}
+    for place, parameter in zip(order, model.names, strict=False) if names else ():
+        meanings[names[place].removeprefix(f"{parameter}.")] = parameter
+    first = dict(zip(order, model.names, strict=False)).get(0, "")
+    rows, ends = (
+        _order(part, labels, model.names, meanings, first) or order
+        for part, labels in (("covariance", covariance[2]), ("interval", interval[2]))
     )
-    if sorted(names or []) != sorted(model.names):
-        return found
-    order = [names.index(name) for name in model.names]
     return Estimate(
         found.values[order],
-        None if found.covariance is None else found.covariance[np.ix_(order, order)],
-        None if found.interval is None else found.interval[order],
+        None if found.covariance is None else found.covariance[np.ix_(rows, rows)],
+        None if found.interval is None else found.interval[ends],
         found.flags,
         found.extras,
     )
+
+
+def _order(
+    part: str,
+    labels: list[str] | None,
+    parameters: Sequence[str],
+    meanings: dict[str, str],
+    first: str = "a",
+) -> list[int] | None:
+    """Return where each parameter stands, if the labels say. Otherwise ``first`` comes first."""
+    meant = [meanings.get(label, label.partition(".")[0]) for label in labels or []]
+    if sorted(meant) == sorted(parameters):
+        return [meant.index(name) for name in parameters]
+    if labels and labels[0] == "(Intercept)" and first.startswith("a") and len(parameters) > 1:
+        raise ValueError(f"{part} must be in the order {', '.join(parameters)}; glm's is not")
+    return None
 
 
 def _matrix(numbers: Any, dim: Any, _: Any) -> Any:

@@ -102,7 +102,8 @@ local(envir = new.env(parent = baseenv()), {
       if (!is.null(found) && !is.numeric(found) && !is.logical(found)) {
         stop(part, " must be numbers", call. = FALSE)
       }
-      list(as.double(found), dim(found), names(drop(found)))
+      labels <- if (is.matrix(drop(found))) rownames(found) else names(drop(found))
+      list(as.double(found), dim(found), labels)
     }
     c(lapply(parts[-4], numbers), list(as.character(x[["flags"]])))
   }
