@@ -116,6 +116,7 @@ def assemble(
             "not used to score" if operational is others else "each left out of its own scores only"
         )
         notes.append(("From the bank", f"{listed(again)}: calibrated again, and {how}"))
+    notes += _describe_untested(responses, items)
     if named.excluded:
         notes.append(("Excluded", f"{listed(named.excluded, 20)}: not used to score or calibrated"))
 
@@ -136,7 +137,6 @@ def assemble(
         )
     remarks += _remark_on_bank(scoring, selected, responses)
     remarks += choice.remark_on([item.model for item in items])
-    remarks += _remark_on_dif(responses, items)
     examinees_of = {item.name: item.examinees for item in items}
     cure = "to use it too, join it with the column of --group" if levels else "name it with --group"
     remarks += remark_on_groups(table.groups[row_of >= 0], examinees_of, cure)
@@ -294,16 +294,13 @@ def _remark_on_bank(names: list[str], bank: Bank, responses: Responses) -> Remar
     return remarks
 
 
-def _remark_on_dif(responses: Responses, items: list[NamedPilotItem]) -> Remarks:
+def _describe_untested(responses: Responses, items: list[NamedPilotItem]) -> list[tuple[str, str]]:
     if (groups := responses.groups) is None:
-        return Remarks()
+        return []
     sizes = {item.name: np.bincount(groups[item.examinees]) for item in items}
-    if untested := [name for name, n in sizes.items() if (n >= FEWEST_IN_A_GROUP).sum() < 2]:
-        return warning(
-            f"{listed(untested)}: no DIF test, since fewer than two groups gave "
-            f"{FEWEST_IN_A_GROUP} responses"
-        )
-    return Remarks()
+    untested = [name for name, n in sizes.items() if (n >= FEWEST_IN_A_GROUP).sum() < 2]
+    why = f"fewer than two groups gave {FEWEST_IN_A_GROUP} responses"
+    return [("No DIF test", f"{listed(untested, 20)}, since {why}")] if untested else []
 
 
 def _nothing_shared(bank: BankTable, table: ResponseTable, alike: dict[str, str]) -> InputError:

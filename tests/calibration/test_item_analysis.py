@@ -143,4 +143,4 @@ def test_a_dif_test_that_cannot_be_made_is_named(simulate):
     responses.loc[responses["mode"] == "paper", "one"] = np.nan
     table = simstudy.calibrate(bank, responses, group="mode", estimators="oem", quiet=True)
     assert table["dif_p"].isna().tolist() == [False, True]
-    assert [text[:16] for text in table.attrs["warnings"]] == ["one: no DIF test"]
+    assert table.attrs["notes"]["No DIF test"].startswith("one, since")

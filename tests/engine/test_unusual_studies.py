@@ -75,9 +75,11 @@ def test_a_pool_with_other_traits_than_the_bank_names_the_key(files):
 def test_the_overview_varies_one_factor_at_a_time(here, monkeypatch):
     design = POOL | {"n_pilot": [40, 60], "pilot_model": ["2pl", "rasch"]}
     exclude = [{"pilot_model": "rasch", "n_pilot": 60}]
-    summary = run("r", design, replications=2, exclude=exclude).summary()
+    found = run("r", design, replications=2, exclude=exclude)
     monkeypatch.setattr(overview, "draw_figures", lambda jobs, n_workers: jobs)
-    jobs = overview.overview_section(summary, overview.Theme()).figures
+    jobs = overview.overview_section(
+        found.summary(), found._folder.manifest, overview.Theme()
+    ).figures
     assert [job.name for job in jobs] == ["overview_n_pilot", "overview_pilot_model"]
     shown = ["pilot_model == '2pl'", "n_pilot == 40"]
     for job, rows in zip(jobs, shown, strict=True):

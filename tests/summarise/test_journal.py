@@ -216,7 +216,9 @@ def test_method_a_and_ffmle_differ_even_in_grey():
 
 def test_the_report_draws_every_condition_and_states_the_design(found, monkeypatch):
     monkeypatch.setattr(overview, "draw_figures", lambda jobs, n_workers: jobs)
-    section = overview.overview_section(found.summary(parameter="a", estimator="a"), THEME)
+    section = overview.overview_section(
+        found.summary(parameter="a", estimator="a"), found._folder.manifest, THEME
+    )
     assert "8 of 8 conditions, pooled over banks" in section.introduction
     figure = section.figures[1].draw().figure
     drawn = sorted(y for axes in figure.axes for y in axes.lines[0].get_ydata())
