@@ -76,6 +76,7 @@ def test_the_overview_varies_one_factor_at_a_time(here, monkeypatch):
     design = POOL | {"n_pilot": [40, 60], "pilot_model": ["2pl", "rasch"]}
     exclude = [{"pilot_model": "rasch", "n_pilot": 60}]
     found = run("r", design, replications=2, exclude=exclude)
+    summary = found.summary()
     monkeypatch.setattr(overview, "draw_figures", lambda jobs, n_workers: jobs)
     jobs = overview.overview_section(
         found.summary(), found._folder.manifest, overview.Theme()
