@@ -20,7 +20,9 @@ def with_truncation_count(summary: pd.DataFrame) -> pd.DataFrame:
     return summary.assign(n_truncated=truncated.round().astype(int))
 
 
-def describe_counts(rows: pd.DataFrame, label: Callable[[str], str] = str) -> str:
+def describe_counts(
+    rows: pd.DataFrame, label: Callable[[str], str] = str, pooling: str = ""
+) -> str:
     """Say in sentences how many replications these rows have, and what was lost or truncated.
 
     Parameters
@@ -30,6 +32,8 @@ def describe_counts(rows: pd.DataFrame, label: Callable[[str], str] = str) -> st
         estimates count as untruncated.
     label
         A function that gives an estimator's name as it is printed.
+    pooling
+        Which pilot items the rows pool, if their columns do not say.
     """
     if rows.empty:
         return "No replications are stored."
@@ -47,7 +51,7 @@ def describe_counts(rows: pd.DataFrame, label: Callable[[str], str] = str) -> st
         return ", ".join(parts)
 
     sentences = [f"Replications in each condition: {describe_range(replications)}."]
-    if pooling := describe_pooling(rows):
+    if pooling := pooling or describe_pooling(rows):
         sentences = [pooling, f"Estimates in each condition: {describe_range(replications)}."]
     if "banks" in rows:
         banks = describe_range(rows["banks"])

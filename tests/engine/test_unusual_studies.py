@@ -78,9 +78,7 @@ def test_the_overview_varies_one_factor_at_a_time(here, monkeypatch):
     found = run("r", design, replications=2, exclude=exclude)
     summary = found.summary()
     monkeypatch.setattr(overview, "draw_figures", lambda jobs, n_workers: jobs)
-    jobs = overview.overview_section(
-        found.summary(), found._folder.manifest, overview.Theme()
-    ).figures
+    jobs = overview.overview_section(summary, found._folder.manifest, overview.Theme()).figures
     assert [job.name for job in jobs] == ["overview_n_pilot", "overview_pilot_model"]
     shown = ["pilot_model == '2pl'", "n_pilot == 40"]
     for job, rows in zip(jobs, shown, strict=True):

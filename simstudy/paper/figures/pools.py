@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from simstudy.paper.figures.theme import THEME as PAPER_THEME
 from simstudy.plots.panels import BARS, Facet, by_measure, facets, line_grid
 from simstudy.plots.style import LineStyle
+from simstudy.summarise.counts import describe_counts
 
 _BIAS_AND_COVERAGE = ("median_bias", "coverage")
 _STYLES = PAPER_THEME.estimators
@@ -84,7 +85,9 @@ def _draw(
     long: pd.DataFrame, rows: list[Facet], columns: list[Facet], x: str, title: str
 ) -> Figure:
     styles = THEME.line_styles(THEME.estimators)
-    note = f"{BARS} Items that share a replication are allowed for."
+    counted = long.dropna(subset="n_failed").astype({"n": int, "n_failed": int})
+    counts = describe_counts(counted, THEME.estimator_label, pooling="Items are pooled.")
+    note = f"{BARS} Items that share a replication are allowed for. {counts}"
     return line_grid(
         long, rows, columns, theme=THEME, x=x, styles=styles, title=title, note=note, row_height=1.6
     )
