@@ -20,9 +20,9 @@ import numpy as np
 import pandas as pd
 from benchmark_speed import CELLS, in_r, in_simstudy
 from environment import python_in
-from published.files import refresh
+from published.files import Published, refresh
 from published.manual import markdown, with_copies
-from timing import baseline, cpu_seconds, timed_study, watch
+from timing import baseline, cpu_seconds, timed_command, timed_study
 
 import simstudy
 from estimators.arrays import Array
@@ -62,6 +62,8 @@ class Bench(argparse.Namespace):
     """The options, and the folder through which data reach a peer and its results come back."""
 
     folder: Path
+    rounds: int | None = None
+    replications: int = 1000
 
     def give(self, **tables: Any) -> None:
         for name, table in tables.items():
@@ -168,7 +170,7 @@ def cat(bench: Bench) -> Iterator[Comparison]:
 
 def online(bench: Bench) -> Iterator[Comparison]:
     """R has random routing and four of the six estimators. We run those, and then everything."""
-    n_pilot, replications = 1000, 10
+    n_pilot, replications = 1000, 20
     replication = generator_for("online", n_pilot=n_pilot).replication(1, n_pilot, 2)
     cohort, data = replication.pilot_cohort, replication.pilot_data(n_pilot)
     potential = cohort.examinees.respond(cohort.banks.true, cohort.test.keys)
@@ -308,8 +310,9 @@ def replications(bench: Bench) -> Iterator[Comparison]:
 
 def _command(python: Path | str, folder: Path, study: str, **variables: str) -> float:
     """The wall time of what reproduce.py runs, once it has set up .venv."""
-    words = "-P", "-m", "simstudy", "run", f"study={study}", "out=out"
-    return watch(python, *words, cwd=folder, env=variables).wall
+    return timed_command(
+        folder, "run", f"study={study}", "out=out", python=python, **variables
+    ).wall
 
 
 def reproduce(bench: Bench) -> Iterator[Comparison]:
@@ -352,6 +355,25 @@ def measure(row: str, comparison: Comparison, rounds: int | None) -> dict[str, A
     return about | times | {"agreement": text, "agrees": bool(agrees)}
 
 
+def measure_row(row: str, bench: Bench) -> pd.DataFrame:
+    with tempfile.TemporaryDirectory() as folder:
+        bench.folder = Path(folder)
+        comparisons = (PEERS | CHECKOUT)[row](bench)
+        return pd.DataFrame(measure(row, each, bench.rounds) for each in comparisons)
+
+
+def require_agreement(table: pd.DataFrame) -> pd.DataFrame:
+    if works := ", ".join(table.query("~agrees")["work"]):
+        sys.exit(f"The results disagree, and are not saved: {works}")
+    return table
+
+
+def against_peers(rscript: str, catsim: str) -> Published:
+    bench = Bench(rscript=rscript, catsim=catsim)
+    table = pd.concat(measure_row(row, bench) for row in PEERS)
+    return Published({"speed": require_agreement(table)})
+
+
 def save(table: pd.DataFrame, root: Path) -> None:
     """Replace these rows in results/speed.csv, and keep the others."""
     if (path := root / "results" / "speed.csv").exists():
@@ -371,7 +393,7 @@ def main() -> None:
     parser.add_argument("--catsim", default=sys.executable, help="a Python with catsim")
     parser.add_argument("--checkout", type=Path, help="another version, with its own .venv")
     parser.add_argument("--rounds", type=int, help="turns that each side takes")
-    parser.add_argument("--replications", type=int, default=1000, help="of the paper, in a turn")
+    parser.add_argument("--replications", type=int, help="of the paper, in a turn")
     parser.add_argument("--no-save", action="store_true", help="only print the table")
     bench = parser.parse_args(namespace=Bench())
     chosen = bench.rows or list(rows if bench.checkout else PEERS)
@@ -382,18 +404,12 @@ def main() -> None:
 
     measured = []
     for row in chosen:
-        with tempfile.TemporaryDirectory() as folder:
-            bench.folder = Path(folder)
-            own = pd.DataFrame(measure(row, each, bench.rounds) for each in rows[row](bench))
-        measured.append(own)
+        measured.append(own := measure_row(row, bench))
         if row in PEERS and own["agrees"].all() and not bench.no_save:
             save(own, ROOT)  # at once, so that a later failure loses nothing
     table = pd.concat(measured)
     print("\n" + markdown("speed", table))
-    if not table["agrees"].all():
-        sys.exit(
-            f"The results disagree, and are not saved: {', '.join(table.query('~agrees').work)}"
-        )
+    require_agreement(table)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ python scripts/benchmark_calibrate.py --people 20000 200000 --rscript Rscript
 
 import argparse
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -14,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 from scipy.special import expit
-from timing import watch
+from timing import timed_command
 
 from estimators.arrays import Array
 
@@ -22,6 +21,7 @@ BANK_ITEMS, PILOT_ITEMS, BANK_ANSWERS, PILOT_ANSWERS = 2000, 1000, 40, 5
 MEAN, SD = 0.3, 0.9
 BANK_SE = 0.05
 MIRT_ITEMS = 5
+COMMAND = ("calibrate", "--bank", "bank.csv", "--responses", "responses.csv", "--out", "out.csv")
 
 
 def make_items(rng: np.random.Generator) -> pd.DataFrame:
@@ -91,19 +91,17 @@ def main() -> None:
     parser.add_argument("--rscript", help="Rscript with mirt, to compare on the last size")
     parser.add_argument("--estimators", default="mlc_rr_firth", help="one estimator's name")
     options = parser.parse_args()
-    command = [sys.executable, "-m", "simstudy", "calibrate", "--bank", "bank.csv"]
-    command += ["--responses", "responses.csv", "--out", "out.csv"]
-    command += ["--estimators", options.estimators]
+    command = [*COMMAND, "--estimators", options.estimators]
     command += ["--covariance", "covariance.csv"] * options.covariance
 
     lines = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_files(folder, 2000, options.covariance)
-        subprocess.run(command, cwd=folder, check=True, capture_output=True)  # compiles
+        timed_command(folder, *command)  # compiles
         for people in options.people:
             truth = write_files(folder, people, options.covariance)
-            wall, cpu, peak, _ = watch(*command, cwd=folder)
+            wall, cpu, peak, _ = timed_command(folder, *command)
             ours = pd.read_csv(folder / "out.csv", index_col="item")
             errors = ours[["a", "d"]] - truth.loc[ours.index]
             rmse = (errors**2).mean() ** 0.5

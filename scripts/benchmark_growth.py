@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import pandas as pd
+from published.files import Published
 from published.manual import save
 from timing import Usage, timed_study
 
@@ -64,7 +65,7 @@ def run(base: Base, design: dict[str, Any], *overrides: str) -> Usage:
         return timed_study(base.study, *levels, *overrides, "also=[]", f"out={out}")
 
 
-def sizes() -> None:
+def growth() -> Published:
     rows = []
     for work, base in BASES.items():
         usual = 0.0
@@ -77,7 +78,11 @@ def sizes() -> None:
             row = {"work": work, "ten_times": size, "ms": ms, "ratio": ms / usual}
             rows.append(row | {"mb": usage.peak / 1e6, "arithmetic": base.arithmetic.get(size)})
             print(f"{work}, ten times {size}: {ms / usual:.1f}", flush=True)
-    save(ROOT, "speed_growth", pd.DataFrame(rows))
+    return Published({"speed_growth": pd.DataFrame(rows)})
+
+
+def sizes() -> None:
+    save(ROOT, growth())
 
 
 def workers() -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from published.files import Published
 from published.manual import save
 from threadpoolctl import threadpool_limits
 
@@ -35,7 +36,7 @@ SHARED_WORK = {
 }
 
 
-def main() -> None:
+def costs() -> Published:
     rng = np.random.default_rng(1)
     abilities = rng.normal(size=EXAMINEES + 1000)
     a, d = rng.lognormal(0, 0.25, OPERATIONAL_ITEMS), rng.normal(size=OPERATIONAL_ITEMS)
@@ -63,9 +64,9 @@ def main() -> None:
         shared, own = 1000 * np.array([cost(name, size, PILOT_ITEMS) for size in SIZES]).T
         by_size = {f"ms_{size}": ms for size, ms in zip(SIZES, own, strict=True)}
         rows.append({"estimator": name, "shared_ms": shared.mean(), **by_size})
-    save(ROOT, "speed_items", pd.DataFrame(rows))
+    return Published({"speed_items": pd.DataFrame(rows)})
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main()
+        save(ROOT, costs())

@@ -1,7 +1,10 @@
 """Refresh the published tables and figures, and the manual's copies of tables.
 
-python scripts/publish.py                 # every part, running what is missing of each study
+python scripts/publish.py --ecpe FILE --rscript Rscript --catsim PYTHON    # everything
+python scripts/publish.py                 # every part that needs none of those three
 python scripts/publish.py models online   # some parts
+
+Only what is missing of a study is run. The parts speed* measure times, and need an idle machine.
 
 To publish another table:
 
@@ -10,8 +13,6 @@ To publish another table:
 2. Name it in ``PARTS`` below, with those studies.
 3. If a page shows the table, give its columns in ``COPIES`` of scripts/published/manual.py, and put
    that header line in the page. Publishing fills in the rows, and the tests compare the two.
-
-Times depend on the machine, so the benchmarks publish their own tables.
 """
 
 import argparse
@@ -19,8 +20,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import benchmark
+import benchmark_growth
+import benchmark_items
 import pandas as pd
-from published import beyond, calibration, models, monthly, paper, pools
+from published import beyond, calibration, commands, ecpe, models, monthly, paper, pools, recovery
 from published.files import Published, figure_files, refresh
 from published.manual import COPIES, with_copies
 from threadpoolctl import threadpool_limits
@@ -35,6 +39,7 @@ ROOT = Path(__file__).resolve().parents[1]
 class Part(NamedTuple):
     make: Callable[..., Published]
     studies: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()  # of the command, whose values follow the runs as arguments
 
 
 PARTS = {
@@ -50,6 +55,12 @@ PARTS = {
     "bank_check": Part(monthly.bank_check),
     "dif": Part(monthly.dif),
     "cycles": Part(monthly.cycles),
+    "recovery": Part(recovery.check),
+    "ecpe": Part(ecpe.check, options=("ecpe",)),
+    "speed": Part(benchmark.against_peers, options=("rscript", "catsim")),
+    "speed_commands": Part(commands.times),
+    "speed_growth": Part(benchmark_growth.growth),
+    "speed_items": Part(benchmark_items.costs),
 }
 
 
@@ -64,13 +75,13 @@ def completed(name: str, runs: Path) -> Run:
     return run
 
 
-def publish(name: str, runs: Sequence[Run] = (), root: Path = ROOT) -> None:
+def publish(name: str, runs: Sequence[Run] = (), root: Path = ROOT, *options: str) -> None:
     """Write one part's files under ``root``, all or none."""
     for run, study in zip(runs, PARTS[name].studies, strict=True):
         if (found := run._folder.manifest.name) != study:
             raise InputError(f"{run.path} is a run of study={found}, not of study={study}")
     with threadpool_limits(1):
-        tables, figures, others = PARTS[name].make(*runs)
+        tables, figures, others = PARTS[name].make(*runs, *options)
     files = {root / path: content for path, content in others.items()}
     refresh(root, files | figure_files(root, figures) | with_copies(root, tables))
 
@@ -83,17 +94,31 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(known)}")
     parser.add_argument("--runs", type=Path, default=Path("runs"), help="has a folder for a study")
     parser.add_argument("--to", type=Path, default=ROOT, help="where results/ and figures/ are")
+    parser.add_argument("--ecpe", help="the ECPE responses, as docs/evidence/calibration.md says")
+    parser.add_argument("--rscript", help="an R with mirt and brglm2")
+    parser.add_argument("--catsim", help="a Python with catsim")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(known):
         parser.error(f"there is no part {min(unknown)}; choose from {', '.join(known)}")
+    lacking = {
+        name: f"the part {name} needs --{option}"
+        for name, part in PARTS.items()
+        for option in part.options
+        if getattr(options, option) is None
+    }
+    if refused := lacking.keys() & options.parts:
+        parser.error(lacking[min(refused)])
     try:
         for name in options.parts or known:
             if name == "manual":  # the copies of the tables as they stand
                 paths = {table: options.to / "results" / f"{table}.csv" for table in COPIES}
                 tables = {table: pd.read_csv(p) for table, p in paths.items() if p.exists()}
                 refresh(options.to, with_copies(options.to, tables))
+            elif name in lacking:
+                print(f"Not refreshed: {lacking[name]}")
             else:
-                publish(name, [completed(s, options.runs) for s in PARTS[name].studies], options.to)
+                runs = [completed(study, options.runs) for study in PARTS[name].studies]
+                publish(name, runs, options.to, *(vars(options)[o] for o in PARTS[name].options))
     except InputError as error:
         parser.exit(2, f"{error}\n")
 

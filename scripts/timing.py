@@ -28,11 +28,11 @@ print(time.process_time() - started)
 
 
 class Usage(NamedTuple):
-    """What a process took, and what it printed."""
+    """What a process and its workers took, and what it printed."""
 
     wall: float
     cpu: float
-    peak: int  # bytes of memory
+    peak: int  # bytes of memory, in the largest process
     printed: str
 
     @property
@@ -53,28 +53,39 @@ def cpu_seconds(call: Callable[[], object], at_least: float = 0.0) -> float:
 
 def watch(*command: Any, cwd: Path | None = None, env: Mapping[str, str] = {}) -> Usage:
     """Run a command with further environment variables, and sample its usage as it goes."""
-    words, started, cpu, peak = list(map(str, command)), time.perf_counter(), 0.0, 0
+    words, started, peak = list(map(str, command)), time.perf_counter(), 0
+    cpu: dict[int, float] = {}
     with tempfile.TemporaryFile() as printed:
         try:
             process = psutil.Popen(words, cwd=cwd, stdout=printed, env={**os.environ, **env})
         except OSError as error:
             sys.exit(f"{error}; docs/evidence/performance.md says what the benchmarks need")
-        while process.poll() is None:
+        while True:
             with contextlib.suppress(psutil.Error):
-                cpu, peak = sum(process.cpu_times()[:2]), max(peak, process.memory_info().rss)
-            time.sleep(0.02)
+                for each in (process, *process.children(recursive=True)):
+                    cpu[each.pid] = sum(each.cpu_times()[:2])
+                    peak = max(peak, each.memory_info().rss)
+            with contextlib.suppress(psutil.TimeoutExpired):
+                process.wait(0.05)
+                break
         if process.returncode:
             sys.exit(f"This failed: {subprocess.list2cmdline(words)}")
+        wall = time.perf_counter() - started
         printed.seek(0)
-        return Usage(
-            time.perf_counter() - started, cpu, peak, printed.read().decode(errors="replace")
-        )
+        return Usage(wall, sum(cpu.values()), peak, printed.read().decode(errors="replace"))
 
 
 def baseline(program: str, script: str, *arguments: Any) -> float:
     """Run a script of baseline/ on one thread, and return the CPU seconds that it reports."""
     program = str(Path(program).absolute()) if Path(program).is_file() else program
     return watch(program, script, *arguments, cwd=BASELINES, env=ONE_THREAD).reported
+
+
+def timed_command(
+    folder: Path, *words: str, python: Path | str = sys.executable, **variables: str
+) -> Usage:
+    """Run `simstudy WORDS` in a folder, with further environment variables."""
+    return watch(python, "-P", "-m", "simstudy", *words, cwd=folder, env=variables)
 
 
 def timed_study(name: str, *overrides: str, python: Path | str = sys.executable) -> Usage:

@@ -14,6 +14,7 @@ from types import SimpleNamespace
 import environment as environment_script
 import numpy as np
 import pandas as pd
+import publish
 import pytest
 from matplotlib.figure import Figure
 from support import ROOT, cli, has_r
@@ -40,20 +41,29 @@ SMALL_SCRIPTS = {
     "benchmark_calibrate.py": {
         "= 2000, 1000, 40, 5": "= 40, 5, 40, 5",
         "options.people:": "[99]:",
-        "subprocess.run(command, cwd=folder, check=True, capture_output=True)": "",
+        "timed_command(folder, *command)  # compiles": "",
     },
-    "benchmark_calibrate_recovery.py": {"default=500": "default=2"},
     "benchmark_growth.py": {
         "BASES.items()": "list(BASES.items())[:1]",
         '("nothing", *base.arithmetic, "replications")': '["s"]',
         '"replications={n}"': '"replications=1"',
     },
     "benchmark_items.py": {"= 20_000,": "= 2000,", "(250, 1000), 1000": "(250, 1000), 2"},
-    "ecpe.py": {"default=200": "default=2"},
 }
+# The sizes of the parts of publish.py that are not studies.
 SMALL_PARTS = {
     "published.beyond": {"N_PILOT": 100, "S": 5, "DATA_SETS": 2, "REFITS": 3},
+    "published.calibration": {"COHORTS": 1, "ITEMS_IN_A_COHORT": 2},
+    "published.ecpe": {"SPLITS": 2},
     "published.models": {"REFITS": 3},
+    "published.monthly": {
+        "SOUND_RUNS": {500: 1},
+        "FAULTY_RUNS": 1,
+        "DIF_COHORTS": 1,
+        "DIF_ITEMS": 5,
+        "PROGRAMMES": {"modular_ml": 2},
+    },
+    "published.recovery": {"REPLICATIONS": 2},
 }
 
 
@@ -153,8 +163,11 @@ class Reader:
             assert large in source, f"{path} has changed: update SMALL_SCRIPTS"
             source = source.replace(large, small)
         path.write_text(source, encoding="utf-8")
-        if path.name == "ecpe.py":  # The real data are not ours to ship.
-            write_responses(arguments[0], n_examinees=2922, n_items=28)
+        if path.name == "publish.py":
+            for part in (publish.PARTS[name] for name in arguments if name in publish.PARTS):
+                assert part.studies or part.make.__module__ in SMALL_PARTS, "update SMALL_PARTS"
+        if "--ecpe" in arguments:  # The real data are not ours to ship.
+            write_responses(arguments[-1], n_examinees=2922, n_items=28)
         if path.name == "benchmark.py":  # It needs R. tests/claims/test_published.py tries a row.
             arguments = [*arguments, "--help"]
         with self.monkeypatch.context() as patch:
@@ -227,6 +240,13 @@ def test_the_array_script_runs_a_shard(reader):
     arguments = subprocess.check_output(["bash", "-c", show_command], env=variables, text=True)
     reader.command("simstudy", *arguments.splitlines())
     assert Path("runs/paper-shard-1-of-8/manifest.json").exists()
+
+
+@pytest.mark.parametrize("command", ["ecpe.py e.csv", "benchmark_calibrate_recovery.py"])
+def test_a_script_of_the_first_release_prints_its_table(command, reader, capsys):
+    write_responses("e.csv", n_examinees=2922, n_items=28)
+    reader.command("python", *f"scripts/{command}".split())
+    assert "mlc_rr_firth" in capsys.readouterr().out
 
 
 def test_the_example_responses_are_those_that_their_script_makes(reader):

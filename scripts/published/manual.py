@@ -12,17 +12,22 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from published.files import refresh, table_text
+from published.files import Published, refresh, table_text
 from simstudy.errors import InputError
 
 
 class Copy(NamedTuple):
     page: str  # under docs/
     columns: Mapping[str, tuple[str, Callable[[Any], str]]]  # {column: (header, format)}
+    rows: str = "index == index"  # a query, if the page shows only some
 
 
 def three_digits(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.10g}"
+
+
+def signed(value: float) -> str:
+    return f"{value:z.2f}".replace("-", "−")
 
 
 def percent(share: float) -> str:
@@ -59,6 +64,51 @@ COPIES = {
             "shared_ms": ("Shared (ms)", "{:.0f}".format),
             "ms_250": ("N_pilot = 250", "{:.2f}".format),
             "ms_1000": ("N_pilot = 1,000", "{:.2f}".format),
+        },
+    ),
+    "speed_commands": Copy(
+        "evidence/performance.md",
+        {
+            "work": ("Command", str),
+            "wall": ("Wall time (s)", "{:,.0f}".format),
+            "cpu": ("CPU time (s)", "{:,.0f}".format),
+            "gb": ("Largest process (GB)", "{:.2f}".format),
+        },
+    ),
+    "ecpe": Copy(
+        "evidence/calibration.md",
+        {
+            "n": ("n", str),
+            "estimator": ("Estimator", "`{}`".format),
+            "mean_gap_a": ("a: mean gap", signed),
+            "rms_gap_a": ("RMS gap", signed),
+            "holds_a": ("holds", "{:.0%}".format),
+            "mean_gap_d": ("d: mean gap", signed),
+            "rms_gap_d": ("RMS gap", signed),
+            "holds_d": ("holds", "{:.0%}".format),
+        },
+        "routing == 'adaptive'",
+    ),
+    "recovery": Copy(
+        "evidence/calibration.md",
+        {
+            "prior": ("Prior", str),
+            "estimator": ("Estimator", "`{}`".format),
+            "n": ("n", "{:,}".format),
+            "mean_a": ("Mean a", signed),
+            "coverage_a": ("Coverage", "{:.0%}".format),
+            "mean_d": ("Mean d", signed),
+            "coverage_d": ("Coverage", "{:.0%}".format),
+        },
+        "item == 'steep' and n != 1000",
+    ),
+    "misfit": Copy(
+        "evidence/calibration.md",
+        {
+            "item": ("Item", str),
+            "flagged_250": ("n = 250", percent),
+            "flagged_1000": ("1,000", percent),
+            "flagged_3000": ("3,000", percent),
         },
     ),
     "bank_check": Copy(
@@ -113,7 +163,7 @@ COPIES = {
 
 def markdown(name: str, table: pd.DataFrame) -> str:
     """Return a table as its page shows it. Numbers are aligned to the right."""
-    columns = COPIES[name].columns
+    columns, table = COPIES[name].columns, table.query(COPIES[name].rows)
     cells = [table[column].map(show, na_action="ignore") for column, (_, show) in columns.items()]
     rule = ["--:" if pd.api.types.is_numeric_dtype(table[column]) else ":--" for column in columns]
     header = [header for header, _ in columns.values()]
@@ -121,10 +171,11 @@ def markdown(name: str, table: pd.DataFrame) -> str:
     return "".join("| " + " | ".join(row) + " |\n" for row in rows)
 
 
-def save(root: Path, name: str, table: pd.DataFrame) -> None:
-    """Publish a benchmark's table, and print it."""
-    refresh(root, with_copies(root, {name: table}))
-    print(markdown(name, table))
+def save(root: Path, published: Published) -> None:
+    """Publish a benchmark's tables, and print them."""
+    refresh(root, with_copies(root, published.tables))
+    for name, table in published.tables.items():
+        print(markdown(name, table))
 
 
 def with_copies(root: Path, tables: Mapping[str, pd.DataFrame]) -> dict[Path, bytes | str]:

@@ -23,7 +23,7 @@ NODES = make_nodes()
 BANK_SIZES, TEST_LENGTH = {"fixed form": 25, "CAT": 100}, 20
 BANKS = ("known", "estimated", "estimated, no covariance")
 CALIBRATION, COHORT_MEAN = 500, 0.2
-SOUND_RUNS, FAULTY_RUNS, FAULTY_EXAMINEES = {500: 200, 200_000: 30}, 100, 2_000
+SOUND_RUNS, FAULTY_RUNS, FAULTY_EXAMINEES = {500: 400, 200_000: 200}, 400, 2_000
 FAULTS = ("miskeyed", "forgotten_d", "drift")
 
 
@@ -175,7 +175,7 @@ def one_programme(estimator: str, run: int) -> pd.DataFrame:
         "the items' SEs alone": simstudy.calibrate(bank, **settings),
         "nothing": simstudy.calibrate(bank[["item", "a", "d"]], **settings),
     }
-    rows = pd.concat(accounts, names=["given"]).join(true, on="item", rsuffix="_true")
+    rows = pd.concat(accounts, names=["given"]).join(true.add_suffix("_true"), on="item")
     covered = {x: rows[f"{x}_true"].between(rows[f"{x}_lower"], rows[f"{x}_upper"]) for x in "ad"}
     return pd.DataFrame(covered).groupby("given", sort=False).mean()
 
@@ -186,5 +186,5 @@ def cycles() -> Published:
     for estimator, n in PROGRAMMES.items():
         runs = pd.concat(one_programme(estimator, run) for run in range(n))
         by_account = runs.groupby("given", sort=False)
-        tables[estimator] = by_account.mean().join(by_account.sem(), rsuffix="_mcse")
+        tables[estimator] = by_account.mean().join(by_account.sem().add_suffix("_mcse"))
     return Published({"cycles": pd.concat(tables, names=["estimator"]).reset_index()})
