@@ -104,7 +104,8 @@ def analyse_bank(
     if bank.n_traits == 1:  # the fine nodes of a very long test would cost much and add nothing
         nodes = nodes[:: max(int(_NODE_SPACING * cohort.prior.sd / (nodes[1] - nodes[0])), 1)]
     check = BankChecker(responses, nodes, cohort.prior, n, choices, advance).check(bank)
-    each = zip(data.responses.score_counts().sum(1).tolist(), check.fits(nodes), strict=False)
+    sizes = check.n if responses.weights is None else responses.count(axis=0)[1]  # not Kish's
+    each = zip(sizes[:n].round().astype(int).tolist(), check.fits(nodes), strict=False)
     items = [_analysed(data, check, j, *pair) for j, pair in enumerate(each)]
     verdict = _verdict(check, data.bank_table, data.names)
 
