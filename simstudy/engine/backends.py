@@ -90,6 +90,8 @@ def _dask_client(study: Study) -> Iterator[Any]:
                 n_workers=study.jobs,
                 threads_per_worker=1,
                 dashboard_address=None,
+                # Even with no dashboard Dask takes port 8787, and warns if another run has it.
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
                 memory_limit=None,
                 silence_logs=logging.CRITICAL,
             )

@@ -1,8 +1,10 @@
 import asyncio
 import json
 import os
+import socket
 import subprocess
 import sys
+from contextlib import suppress
 
 import psutil
 from support import PATIENCE, TINY, assert_same_summary, cli, run, start, wait_for
@@ -26,9 +28,25 @@ def mine(sample):
 """
 
 
+def idle_cluster():
+    from distributed import LocalCluster
+
+    any_port = {"dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(n_workers=0, dashboard_address=None, scheduler_kwargs=any_port)
+
+
 def test_a_local_cluster_gives_the_same_summary(here):
     settings = {"estimators": ["oem", "mlc_ec"], "replications": 12}
     assert_same_summary(run("dask", backend="dask", jobs=2, **settings), run("local", **settings))
+
+
+def test_a_local_cluster_runs_quietly_beside_another(here, recwarn):
+    with socket.socket() as other_cluster:
+        with suppress(OSError):  # a real one has Dask's usual port
+            other_cluster.bind(("127.0.0.1", 8787))
+            other_cluster.listen()
+        run("dask", backend="dask", jobs=1, estimators=["oem"])
+    assert not [warning for warning in recwarn if "already in use" in str(warning.message)]
 
 
 def test_a_real_cluster_survives_the_loss_of_a_worker(here, capsys):
@@ -78,9 +96,7 @@ def test_without_the_extra_the_error_says_how_to_install_it(here, capsys, monkey
 
 
 def test_a_lost_scheduler_stops_the_run_with_a_message(here):
-    from distributed import LocalCluster
-
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+    with idle_cluster() as cluster:
         address = cluster.scheduler_address
         process = start("run", *TINY, "out=r", "backend=dask", f"scheduler={address}")
         wait_for(lambda: cluster.scheduler.tasks)
@@ -91,10 +107,8 @@ def test_a_lost_scheduler_stops_the_run_with_a_message(here):
 
 
 def test_a_hung_scheduler_stops_the_run_with_a_message(here, capsys, monkeypatch):
-    from distributed import LocalCluster
-
     monkeypatch.setattr(backends, "_SCHEDULER_PATIENCE", 0.5)
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+    with idle_cluster() as cluster:
         cluster.scheduler.handlers["ncores"] = lambda **_: asyncio.sleep(PATIENCE)
         address = f"scheduler={cluster.scheduler_address}"
         status, _, err = cli(capsys, "run", *TINY, "backend=dask", address)
