@@ -7,7 +7,7 @@ import numpy as np
 from estimators.arrays import Array
 from estimators.estimate import Estimate, EstimateArray
 from estimators.fitting.item import ItemData, bias_reduced, maximum_likelihood
-from estimators.kernels.logistic import fit_rows
+from estimators.kernels.logistic import FAR_OUT, fit_rows
 from estimators.models.base import ItemModel
 from estimators.models.fast_path import with_fast_path
 
@@ -80,7 +80,8 @@ def regress(model: ItemModel, x: Array, counts: Array, firth: bool = False) -> R
     plain = maximum_likelihood(data)
     fits, flags = [plain.estimates(plain.likelihood.expected_information)], plain.flags
     if firth:
-        ran_away = (flags["separated"] | flags["boundary"])[:, None]
+        far_out = np.abs(plain.likelihood.parameters).max(1) > FAR_OUT
+        ran_away = (flags["separated"] | flags["boundary"] | far_out)[:, None]
         start = np.where(ran_away, model.start(counts.sum(-1)), plain.likelihood.parameters)
         reduced = bias_reduced(data, start)
         fits.append(reduced.estimates(reduced.likelihood.expected_information))

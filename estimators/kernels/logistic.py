@@ -12,6 +12,8 @@ Derivatives = tuple[Pair, Symmetric, tuple[float, ...], tuple[float, ...]]
 
 TOLERANCE = 1e-10  # on the error that is left, with the predictor standardised
 MAX_ITERATIONS = 200
+_TIE = 1e-12  # standardised predictors this close differ only by rounding
+FAR_OUT = 10.0  # a plain fit beyond this is all but separated, and no start for Firth's
 _UNKNOWN: Derivatives = ((np.nan,) * 2, (np.nan,) * 3, (np.nan,) * 4, (np.nan,) * 5)
 
 
@@ -45,6 +47,8 @@ def fit_rows(x: Array, wrong: Array, right: Array, sizes: Array, firth: bool) ->
             elif separated[row] and fit == 0:
                 (beta, information), done = _iterate_as_glm(points, n, p, product), True
             else:
+                if not abs(start[0]) < FAR_OUT:  # out there, Firth's penalty has maxima of its own
+                    start, at_start = (0.0, 0.0), _UNKNOWN
                 start, at_start, done = _maximise(points, n, start, at_start, fit == 1)
                 beta, information = start, at_start[1]
             # Back from the standardised predictor.
@@ -107,7 +111,7 @@ def _overlap(points: Array, n: int) -> bool:
             low_wrong, high_wrong = min(low_wrong, z), max(high_wrong, z)
         if points[2, i] > 0:
             low_right, high_right = min(low_right, z), max(high_right, z)
-        if high_wrong > low_right and high_right > low_wrong:
+        if high_wrong > low_right + _TIE and high_right > low_wrong + _TIE:
             return True
     return False
 

@@ -34,7 +34,7 @@ def bank_aware(sample: PilotSample) -> Estimate:
 
     References
     ----------
-    It is ours, and responses the open problem of Jewsbury & Nydick, Section 4.3.
+    It is ours, and answers the open problem of Jewsbury & Nydick, Section 4.3.
     """
     drawn, mirrored = sample.draw_moments, sample.mirror_moments
     means = np.vstack([sample.eap, drawn.mean, mirrored.mean])

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from scipy.special import expit, log_expit, logsumexp, softmax
 from support import random_answers, random_bank
 
-from estimators.fitting.regression import fit_binomial
+from estimators.fitting.regression import fit_binomial, regress
 from estimators.kernels import jit
 from estimators.kernels.bank import expectation_step
 from estimators.kernels.lanes import LANES, load, store, total
@@ -227,6 +227,38 @@ def test_regressions_reach_their_maximum(rng, n, a, d, grouped):
         np.testing.assert_allclose(
             fits.covariance[firth, 0], np.linalg.inv(information(found)), 1e-5, 1e-8
         )
+
+
+def barely_overlapping(rng, overlap):
+    """Abilities, wrong and right: the groups are apart but for one pair of examinees."""
+    x = np.sort(rng.normal(size=rng.integers(5, 60)))
+    first_right = rng.integers(1, len(x))
+    x[first_right] = x[first_right - 1] - overlap
+    right = 1.0 * (np.arange(len(x)) >= first_right)
+    return x, 1 - right, right
+
+
+@pytest.mark.parametrize("overlap", [3e-16, 1e-13, 1e-9, 1e-5])
+def test_firths_fit_does_not_follow_a_plain_fit_that_runs_away(two_pl, overlap):
+    for seed in range(100):
+        found, at_a_tie = (
+            regress(two_pl, x, np.array(counts), firth=True).firth.at(0)
+            for x, *counts in (
+                barely_overlapping(np.random.default_rng(seed), o) for o in (overlap, 0)
+            )
+        )
+        assert "not_converged" not in found.flags
+        np.testing.assert_allclose(found.values, at_a_tie.values, rtol=0.01, atol=0.01)
+
+
+def test_examinees_who_tie_but_for_rounding_are_separated():
+    for seed in range(100):
+        found, at_a_tie = (
+            fit_binomial(*barely_overlapping(np.random.default_rng(seed), overlap)).plain.at(0)
+            for overlap in (1e-15, 0)
+        )
+        assert found.flags == {"separated"}
+        np.testing.assert_allclose(found.values, at_a_tie.values, rtol=1e-4)
 
 
 @pytest.mark.parametrize("x", [[], [0.3], [0.3] * 7, [0.0] * 7])
