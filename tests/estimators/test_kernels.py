@@ -23,6 +23,7 @@ from estimators.kernels.powers import (
     weigh_by_powers,
 )
 from estimators.kernels.random import draw_responses, uniforms
+from estimators.models.two_pl import TWO_PL
 from estimators.scoring.imputation import impute
 from estimators.scoring.ml_ability import ml_abilities
 from estimators.scoring.posterior import posterior
@@ -229,34 +230,29 @@ def test_regressions_reach_their_maximum(rng, n, a, d, grouped):
         )
 
 
-def barely_overlapping(rng, overlap):
-    """Abilities, wrong and right: the groups are apart but for one pair of examinees."""
+def fit_barely_overlapping(model, seed, overlap):
+    """Regressions on wrong and right groups that are apart but for one pair of examinees."""
+    rng = np.random.default_rng(seed)
     x = np.sort(rng.normal(size=rng.integers(5, 60)))
     first_right = rng.integers(1, len(x))
     x[first_right] = x[first_right - 1] - overlap
     right = 1.0 * (np.arange(len(x)) >= first_right)
-    return x, 1 - right, right
+    return regress(model, x, np.array([1 - right, right]), firth=True)
 
 
 @pytest.mark.parametrize("overlap", [3e-16, 1e-13, 1e-9, 1e-5])
 def test_firths_fit_does_not_follow_a_plain_fit_that_runs_away(two_pl, overlap):
     for seed in range(100):
-        found, at_a_tie = (
-            regress(two_pl, x, np.array(counts), firth=True).firth.at(0)
-            for x, *counts in (
-                barely_overlapping(np.random.default_rng(seed), o) for o in (overlap, 0)
-            )
-        )
+        found = fit_barely_overlapping(two_pl, seed, overlap).firth.at(0)
+        at_a_tie = fit_barely_overlapping(two_pl, seed, 0).firth.at(0)
         assert "not_converged" not in found.flags
         np.testing.assert_allclose(found.values, at_a_tie.values, rtol=0.01, atol=0.01)
 
 
 def test_examinees_who_tie_but_for_rounding_are_separated():
     for seed in range(100):
-        found, at_a_tie = (
-            fit_binomial(*barely_overlapping(np.random.default_rng(seed), overlap)).plain.at(0)
-            for overlap in (1e-15, 0)
-        )
+        found = fit_barely_overlapping(TWO_PL, seed, 1e-15).plain.at(0)
+        at_a_tie = fit_barely_overlapping(TWO_PL, seed, 0).plain.at(0)
         assert found.flags == {"separated"}
         np.testing.assert_allclose(found.values, at_a_tie.values, rtol=1e-4)
 
