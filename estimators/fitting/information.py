@@ -1,22 +1,21 @@
 """The observed information of a set of items, and its inverse."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
 from estimators.arrays import Array
-from estimators.kernels.tables import expected_gradients, expected_products
+from estimators.kernels.information import sum_across_items, sum_by_item, sum_score_products
 from estimators.models.items import Items
 from estimators.scoring.factored import Weights
 from estimators.scoring.margins import Margins
 from estimators.scoring.posterior import expected_counts
 from estimators.scoring.responses import Responses
 
-_NUMBERS_AT_ONCE = 4_000_000  # bounds each temporary table
 _ROWS_AT_ONCE = 256
-_SPARSE = 0.08  # sparse products are quicker if examinees took a smaller share of the items
 
 
 class CalibrationError(ValueError):
@@ -29,107 +28,100 @@ class CalibrationError(ValueError):
         return cls(f"the bank's likelihood has no finite maximum (see item {item})")
 
 
-def observed_information(
-    items: Items, responses: Responses, nodes: Array, weights: Weights, factors: Array | None = None
-) -> Array:
-    """Return minus the Hessian of the marginal log-likelihood, with the items' priors.
+@dataclass(frozen=True)
+class Derivatives:
+    """Those of the marginal log-likelihood in the items' parameters, with the items' priors.
 
-    By Louis's (1982) identity it is the information that known abilities would give, less each
-    examinee's posterior variance of the gradient. ``weights`` are the posteriors (examinees,
-    nodes), and the result is (flat parameters, flat parameters). If examinee i counts c_i times,
-    their ``weights`` sum to c_i, and the outer product of their score has the factor 1 / c_i.
+    Let g be the gradient of log P at a node, and m_i its mean under examinee i's posterior
+    ``weights``. By Louis's (1982) identity, with n the expected counts::
+
+        gradient = sum_i m_i
+        information within an item = sum_i m_i m_i^T - sum n P'' / P
+        information between items j and k = sum_i (m_ij m_ik^T - E_i[g_j g_k^T])
+
+    If examinee i counts c_i times, their weights sum to c_i, and m_i m_i^T has the factor 1 / c_i.
     """
-    margins = Margins.of(weights, items, nodes)
-    table, nodes = margins.table(weights), margins.nodes
-    gradients = items.log_gradients(nodes, responses.n_scores)
-    spread = margins.spread(gradients)
-    n_items, n_scores, width, _ = gradients.shape
-    bounds, cells = responses.cells(n_scores)
-    members = responses.examinees_by_cell
-    cell_bounds = np.append(0, responses.score_counts(n_scores).cumsum())
-    products = expected_products(bounds, cells, cell_bounds, members, table, spread)
-    information = _mirror_lower_triangle(products.reshape(n_items * width, -1))
-    if margins.traits is not None:  # so far only items of the same trait have met
-        for across in weights.products_across_traits(responses, margins.traits, gradients):
-            information += across.reshape(information.shape)
-            information += across.reshape(information.shape).T
-    information *= -1
 
-    _add_score_products(information, responses, table, spread, factors)
+    items: Items
+    responses: Responses
+    nodes: Array
+    weights: Weights
 
-    blocks = information.reshape(products.shape)
-    counts = margins.own(expected_counts(responses, table, n_scores))
-    for model, numbers, parameters in items.by_model():
-        k, n = len(model.names), counts[numbers[:, None], model.scores]
-        p, own = model.probabilities(parameters, nodes), gradients[numbers[:, None], model.scores]
-        complete = np.einsum("jkfq,jkgq->jfg", own[:, :, :k] * n[:, :, None], own[:, :, :k])
-        complete -= np.einsum("jfgkq,jkq->jfg", model.hessian(parameters, nodes), n / p)
-        blocks[numbers, :k, numbers, :k] += complete + model.log_prior(parameters).precision
-    return _of_filled(items, information)
+    def by_item(self) -> tuple[Array, Array, Array]:
+        """Return each item's gradient, its sum of m m^T, and its information, filled up with 0."""
+        gradient, products = sum_by_item(*self._cells, self._table, self._spread)
+        prior_gradient, precision = self._priors
+        return gradient + prior_gradient, products + precision, products + precision - self._bends
 
+    def information(self, factors: Array | None = None) -> Array:
+        """Return minus the Hessian: (flat parameters, flat parameters)."""
+        responses, traits = self.responses, self._margins.traits
+        total = self._score_products(factors, self._priors[1] - self._bends)
+        cell_bounds = np.append(0, responses.score_counts(self._gradients.shape[1]).cumsum())
+        by_cell = *self._cells, cell_bounds, responses.examinees_by_cell
+        total -= sum_across_items(*by_cell, self._table, self._spread).reshape(total.shape)
+        if traits is not None:  # so far only items of the same trait have met
+            for across in self.weights.products_across_traits(responses, traits, self._gradients):
+                total -= across.reshape(total.shape)
+                total -= across.reshape(total.shape).T
+        return self._symmetric(total)
 
-def score_products(
-    items: Items, responses: Responses, nodes: Array, weights: Weights, factors: Array
-) -> Array:
-    """Return the filling of a sandwich: the sum of the outer products of the examinees' scores.
+    def score_products(self, factors: Array) -> Array:
+        """Return the filling of a sandwich: the sum of factor * m m^T, and prior precisions."""
+        return self._symmetric(self._score_products(factors, self._priors[1]))
 
-    Each score is summed with ``weights`` (examinees, nodes), and its product is multiplied by one
-    of ``factors``. The items' priors add their precision.
-    """
-    margins = Margins.of(weights, items, nodes)
-    gradients = margins.spread(items.log_gradients(margins.nodes, responses.n_scores))
-    products = np.zeros((items.parameters.size, items.parameters.size))
-    _add_score_products(products, responses, margins.table(weights), gradients, factors)
-    blocks = products.reshape(2 * items.parameters.shape)
-    for model, numbers, parameters in items.by_model():
-        k = len(model.names)
-        blocks[numbers, :k, numbers, :k] += model.log_prior(parameters).precision
-    return _of_filled(items, products)
+    def _score_products(self, factors: Array | None, within_items: Array) -> Array:
+        factors = np.ones(len(self._table)) if factors is None else factors.astype(float)
+        total = sum_score_products(*self._cells, self._table, self._spread, factors)
+        places = np.arange(len(total)).reshape(len(self.items), -1)
+        total[places[:, :, None], places[:, None]] += within_items
+        return total
 
+    def _symmetric(self, lower: Array) -> Array:
+        matrix, filled = _mirror_lower_triangle(lower), self.items.filled.ravel()
+        return matrix if filled.all() else matrix[np.ix_(filled, filled)]
 
-def _of_filled(items: Items, matrix: Array) -> Array:
-    filled = items.filled.ravel()
-    return matrix if filled.all() else matrix[np.ix_(filled, filled)]
+    @cached_property
+    def _margins(self) -> Margins:
+        return Margins.of(self.weights, self.items, self.nodes)
 
+    @cached_property
+    def _table(self) -> Array:
+        return self._margins.table(self.weights)
 
-def _add_score_products(
-    total: Array, responses: Responses, weights: Array, gradients: Array, factors: Array | None
-) -> None:
-    n_items, n_scores, width, _ = gradients.shape
-    (bounds, cells), at_once = responses.cells(n_scores), max(1, _NUMBERS_AT_ONCE // len(total))
-    factors = np.ones(len(weights)) if factors is None else factors
-    if len(cells) < _SPARSE * len(weights) * n_items:
-        columns = responses.entries.items[:, None].astype(int) * width + np.arange(width)
-        values = _mean_gradients(responses, weights, gradients)
-        shape = (len(weights), len(total))
-        means = sparse.csr_array((values.ravel(), columns.ravel(), bounds * width), shape)
-        transposed = (sparse.diags_array(1.0 * factors) @ means).T.tocsr()
-        for first in range(0, len(total), at_once):
-            rows = slice(first, first + at_once)
-            total[rows] += (transposed[rows] @ means).toarray()
-    else:
-        for first in range(0, len(weights), at_once):
-            rows = slice(first, first + at_once)
-            means = expected_gradients(bounds[first:], cells, weights[rows], gradients)
-            means = means.reshape(len(means), -1)
-            # A matrix times its own transpose takes half the time.
-            total += means.T @ (
-                means if (factors[rows] == 1).all() else means * factors[rows, None]
-            )
+    @cached_property
+    def _gradients(self) -> Array:
+        return self.items.log_gradients(self._margins.nodes, self.responses.n_scores)
 
+    @property
+    def _spread(self) -> Array:
+        return self._margins.spread(self._gradients)
 
-def _mean_gradients(responses: Responses, weights: Array, gradients: Array) -> Array:
-    """Return the posterior mean of each response's gradient: (entries, parameters).
+    @property
+    def _cells(self) -> tuple[Array, Array]:
+        return self.responses.cells(self._gradients.shape[1])
 
-    ``gradients`` is the table of ``Items.log_gradients``.
-    """
-    _, n_scores, width, n_nodes = gradients.shape
-    examinees, order = responses.entries.examinees, responses.cells(n_scores)[1].argsort()
-    ends, means = responses.score_counts(n_scores).cumsum(), np.empty((len(order), width))
-    by_cell = zip(np.split(order, ends[:-1]), gradients.reshape(-1, width, n_nodes), strict=True)
-    for entries, gradient in by_cell:
-        means[entries] = weights[examinees[entries]] @ gradient.T
-    return means
+    @cached_property
+    def _bends(self) -> Array:
+        """sum n P'' / P: (items, parameters, parameters)."""
+        n_items, n_scores, width, _ = self._gradients.shape
+        counts = self._margins.own(expected_counts(self.responses, self._table, n_scores))
+        bends, nodes = np.zeros((n_items, width, width)), self._margins.nodes
+        for model, numbers, parameters in self.items.by_model():
+            ratios = counts[numbers[:, None], model.scores] / model.probabilities(parameters, nodes)
+            k, hessian = len(model.names), model.hessian(parameters, nodes)
+            bends[numbers, :k, :k] = np.einsum("jfgkq,jkq->jfg", hessian, ratios)
+        return bends
+
+    @cached_property
+    def _priors(self) -> tuple[Array, Array]:
+        """Their gradients and precisions, item by item."""
+        n_items, width = self.items.parameters.shape
+        gradient, precision = np.zeros((n_items, width)), np.zeros((n_items, width, width))
+        for model, numbers, parameters in self.items.by_model():
+            k = len(model.names)
+            _, gradient[numbers, :k], precision[numbers, :k, :k] = model.log_prior(parameters)
+        return gradient, precision
 
 
 def invert_information(information: Array) -> Array | None:

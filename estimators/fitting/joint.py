@@ -9,13 +9,11 @@ import numpy as np
 from estimators.arrays import Array
 from estimators.estimate import Estimate
 from estimators.fitting.histogram import fit_histogram, information_lost
-from estimators.fitting.information import invert_information, observed_information
+from estimators.fitting.information import Derivatives, invert_information
 from estimators.fitting.item import invert
-from estimators.kernels.tables import sum_by_item
 from estimators.models.items import Items
 from estimators.scoring.factored import Weights, totals
-from estimators.scoring.margins import Margins
-from estimators.scoring.posterior import expected_counts, posterior
+from estimators.scoring.posterior import posterior
 from estimators.scoring.responses import Responses
 
 MAX_PARAMETERS = 8000  # their information is a dense matrix, which then takes 0.5 GB
@@ -47,30 +45,15 @@ class _Point:
     histogram: Array | None  # the best for these items, if the prior of ability is fitted too
 
     @cached_property
+    def derivatives(self) -> Derivatives:
+        return Derivatives(self.items, self.responses, self.nodes, self.weights)
+
+    @cached_property
     def own(self) -> _OwnSteps:
-        """With m_i the posterior mean of examinee i's gradient, and n the expected counts::
-
-            gradient = sum_i m_i,    observed information = sum_i m_i m_i^T - sum n P'' / P
-
-        Where that information is not positive definite, its first term stands in for it.
-        """
-        items, responses = self.items, self.responses
-        margins = Margins.of(self.weights, items, self.nodes)
-        weights, nodes = margins.table(self.weights), margins.nodes
-        table = margins.spread(items.log_gradients(nodes, responses.n_scores))
-        counts = margins.own(expected_counts(responses, weights, table.shape[1]))
-        gradient, products = sum_by_item(*responses.cells(table.shape[1]), weights, table)
-        products += np.where(items.filled[:, None], 0, np.eye(gradient.shape[1]))  # for inversion
-        bends = np.zeros_like(products)
-        for model, numbers, parameters in items.by_model():
-            k, prior = len(model.names), model.log_prior(parameters)
-            ratios = counts[numbers[:, None], model.scores] / model.probabilities(parameters, nodes)
-            hessian = model.hessian(parameters, nodes)
-            bends[numbers, :k, :k] = np.einsum("jfgkq,jkq->jfg", hessian, ratios)
-            gradient[numbers, :k] += prior.gradient
-            products[numbers, :k, :k] += prior.precision
-
-        information = products - bends
+        """Where an item's information is not positive definite, its sum of m m^T stands in."""
+        gradient, products, information = self.derivatives.by_item()
+        unused = np.where(self.items.filled[:, None], 0, np.eye(gradient.shape[1]))  # for inversion
+        products, information = products + unused, information + unused
         eigenvalues = np.linalg.eigvalsh(np.nan_to_num(information))
         concave = eigenvalues[:, 0] > 1e-12 * eigenvalues[:, -1]
         curvature = np.where(concave[:, None, None], information, products)
@@ -90,10 +73,9 @@ class _Point:
 
     def joint_covariance(self, free: Array) -> Array | None:
         """Return the inverse information of the ``free`` cells (items, parameters), if positive."""
-        here = self.items, self.responses, self.nodes, self.weights
-        information = observed_information(*here)
+        information = self.derivatives.information()
         if self.histogram is not None:
-            information -= information_lost(*here)
+            information -= information_lost(self.items, self.responses, self.nodes, self.weights)
         kept = free[self.items.filled]
         return invert_information(information if kept.all() else information[np.ix_(kept, kept)])
 

@@ -10,12 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from estimators.arrays import Array, read_only
-from estimators.fitting.information import (
-    CalibrationError,
-    invert_information,
-    observed_information,
-    score_products,
-)
+from estimators.fitting.information import CalibrationError, Derivatives, invert_information
 from estimators.fitting.sandwich import sums_by_cluster
 from estimators.fitting.scored_blocks import Block, PriorTerms, ScoredBlock, in_blocks
 from estimators.models.items import Items
@@ -127,11 +122,8 @@ class Point:
         """Return minus the Hessian of ``height``."""
         if not self._items_are_free:
             return self._by_prior[2]
-        responses, nodes = self.likelihood.in_order, self.likelihood.nodes
         factors = np.concatenate([each.product_factors for each in self._scored])
-        items = observed_information(
-            self.items, responses, nodes, self._weighted_posteriors(), factors
-        )
+        items = self._derivatives().information(factors)
         if not self.prior.n_free:
             return items
         cross = self._cross_derivative()
@@ -229,10 +221,10 @@ class Point:
             move[numbers, :k] = np.linalg.solve(information + 1e-10 * np.eye(k), slope)[..., 0]
         return gradient[items.filled], move[items.filled].clip(-1, 1)
 
-    def _weighted_posteriors(self) -> Weights:
-        """In the order of the blocks: (examinees, nodes)."""
-        parts = (scored.weighted_posterior() for scored in self._scored)
-        return stacked(parts, len(self.likelihood.in_order))
+    def _derivatives(self) -> Derivatives:
+        responses, parts = self.likelihood.in_order, (x.weighted_posterior() for x in self._scored)
+        weights = stacked(parts, len(responses))
+        return Derivatives(self.items, responses, self.likelihood.nodes, weights)
 
     def _cross_derivative(self) -> Array:
         """The prior's score moves with the items by its posterior covariance with their score."""
@@ -279,13 +271,7 @@ class Point:
         if not self._items_are_free:
             return own
         are_real = [np.full(len(each.weights), not each.block.stands_in) for each in self._scored]
-        items = score_products(
-            self.items,
-            self.likelihood.in_order,
-            nodes,
-            self._weighted_posteriors(),
-            np.concatenate(are_real),
-        )
+        items = self._derivatives().score_products(np.concatenate(are_real))
         return np.block([[items, cross.T], [cross, own]])
 
     def _scores_by_cluster(self) -> Array:

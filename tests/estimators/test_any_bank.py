@@ -21,13 +21,14 @@ from pilot_samples import bank_of
 from scipy.special import logit, logsumexp, softmax
 
 from estimators.fitting.bank import calibrate_bank
-from estimators.fitting.information import observed_information
+from estimators.fitting.information import Derivatives
 from estimators.fitting.prior import estimate_prior
 from estimators.methods.oem import oem
 from estimators.models.catalogue import MODELS
 from estimators.pilot_data import PilotData, PilotItem
 from estimators.scoring.bank import Bank
 from estimators.scoring.cohort import Cohort
+from estimators.scoring.margins import Margins
 from estimators.scoring.posterior import item_gradients, posterior
 from estimators.scoring.prior import Prior
 from estimators.scoring.quadrature import make_nodes
@@ -58,6 +59,7 @@ def stepped(bank, step):
 def test_posteriors_gradients_and_the_observed_information(rng, n_traits, missing):
     bank, responses, nodes, log_prior = data(rng, n_traits, missing)
     table, k = responses.table(), np.count_nonzero(bank.filled)
+    margins = Margins.for_items(bank, nodes)
 
     def height(step):
         joint = plain_log_likelihood(stepped(bank, step), table, nodes) + log_prior
@@ -67,16 +69,16 @@ def test_posteriors_gradients_and_the_observed_information(rng, n_traits, missin
         moved = stepped(bank, step)
         weights = posterior(moved, responses, nodes, log_prior).weights
         of_priors = np.concatenate([m.log_prior(values).gradient for m, values in each_item(moved)])
-        return item_gradients(moved, responses, nodes, [weights])[0] + of_priors
+        return item_gradients(moved, responses, nodes, [margins.table(weights)])[0] + of_priors
 
     weights, log_likelihood = posterior(bank, responses, nodes, log_prior)
     joint = plain_log_likelihood(bank, table, nodes) + log_prior
     assert_allclose(weights, softmax(joint, axis=1), atol=1e-12)
     assert log_likelihood == pytest.approx(height(np.zeros(k)))
     close = {"rtol": 1e-5, "atol": 1e-5}
-    (found,) = item_gradients(bank, responses, nodes, [weights])
+    (found,) = item_gradients(bank, responses, nodes, [margins.table(weights)])
     assert_allclose(found, differences(height, k), **close)
-    information = observed_information(bank, responses, nodes, weights)
+    information = Derivatives(bank, responses, nodes, weights).information()
     assert_allclose(information, -differences(gradient, k), **close)
 
 

@@ -7,10 +7,10 @@ from item_cases import rngs
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logsumexp, softmax
 
-from estimators.kernels import tables
+from estimators.kernels import information, tables
 from estimators.scoring.responses import Responses
 
-N, SCORES = 11, 3
+N, SCORES = 70, 3  # more examinees than one batch
 item_counts = st.sampled_from([1, 3, 4, 9])  # around the four responses of one sweep
 node_counts = st.sampled_from([1, 7, 8, 61])  # around the width of a vector register
 
@@ -51,24 +51,26 @@ def test_sum_by_cell_alone(rng, n_nodes):
     )
 
 
-@given(rngs, item_counts, node_counts, st.integers(1, 4))
-def test_expected_gradients_and_products(rng, n_items, n_nodes, width):
+@given(rngs, item_counts, node_counts, st.sampled_from([1, 2, 3, 17]))
+def test_the_sums_in_the_information(rng, n_items, n_nodes, width):
     bounds, cells, given = responses(rng, n_items)
     weights, table = rng.random((N, n_nodes)), rng.normal(size=(n_items, SCORES, width, n_nodes))
     gradients = np.einsum("ijk,jkfq->ijfq", given, table)
-    found = tables.expected_gradients(bounds, cells, weights, table)
-    assert_allclose(found, np.einsum("ijfq,iq->ijf", gradients, weights), atol=1e-12)
+    means, factors = np.einsum("ijfq,iq->ijf", gradients, weights), rng.normal(size=N)
+    sums, products = information.sum_by_item(bounds, cells, weights, table)
+    assert_allclose(sums, means.sum(0), atol=1e-11)
+    assert_allclose(products, np.einsum("ijf,ijg->jfg", means, means), atol=1e-10)
 
-    sums, products = tables.sum_by_item(bounds, cells, weights, table)
-    assert_allclose(sums, found.sum(0), atol=1e-11)
-    assert_allclose(products, np.einsum("ijf,ijg->jfg", found, found), atol=1e-10)
+    found = information.sum_score_products(bounds, cells, weights, table, factors)
+    flat = means.reshape(N, -1)
+    assert_allclose(np.tril(found), np.tril(flat.T * factors @ flat), atol=1e-10)
 
     by_cell = given.reshape(N, -1).T
     members = np.ascontiguousarray(np.nonzero(by_cell)[1])
     cell_bounds = np.append(0, np.count_nonzero(by_cell, axis=1).cumsum())
-    found = tables.expected_products(bounds, cells, cell_bounds, members, weights, table)
+    found = information.sum_across_items(bounds, cells, cell_bounds, members, weights, table)
     products = np.einsum("ijfq,ilgq,iq->jflg", gradients, gradients, weights)
-    assert_allclose(found, products * np.tri(n_items)[:, None, :, None], atol=1e-11)
+    assert_allclose(found, products * np.tri(n_items, k=-1)[:, None, :, None], atol=1e-11)
 
 
 @given(rngs, st.sampled_from([1, 7, 40_000]))  # more than 16 bits can count

@@ -55,7 +55,6 @@ def test_with_one_pilot_item_each_it_equals_oem(seed, models):
 
 def test_a_large_sparse_pool_is_at_the_maximum_with_its_curvature():
     data = make_pool(2, [TWO_PL] * 40, n=1500, each=3)
-    assert information._SPARSE > 3 / 40
     found, table = mem(data), data.responses
 
     def gradient(flat):
@@ -124,5 +123,4 @@ def test_the_information_is_the_same_when_it_is_made_in_parts(monkeypatch):
     data = make_pool(5, (TWO_PL,) * 30, n=1500)
     whole = [each.standard_errors for each in mem(data)]
     monkeypatch.setattr(information, "_ROWS_AT_ONCE", 7)
-    monkeypatch.setattr(information, "_NUMBERS_AT_ONCE", 500)
     np.testing.assert_array_equal([each.standard_errors for each in mem(data)], whole)
