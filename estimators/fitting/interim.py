@@ -13,7 +13,6 @@ from estimators.models.items import Items
 
 _CYCLES = 4  # of EM after each batch, each from where the last ended
 _IMAGINED_EXAMINEES = 5
-_STEP = 1e-5  # of a central difference
 
 
 class InterimFit(NamedTuple):
@@ -66,9 +65,7 @@ class InterimFit(NamedTuple):
 
     def information_at_nodes(self) -> Array:
         """Return what one more examinee would add: (items, parameters, parameters, nodes)."""
-        return self._by_item(
-            lambda x: np.einsum("jfkq,jgkq,jkq->jfgq", x.log_rates, x.log_rates, x.p)
-        )
+        return self._by_item(lambda x: x.data.model.information_matrices(x.parameters, self.nodes))
 
     def gains(self, criterion: str = "d") -> Array:
         """Return the criterion's relative gain from one more examinee at each node: (items, nodes).
@@ -130,9 +127,5 @@ def _parameter_rates(model: ItemModel, parameters: Array) -> Array:
 
 def _difficulty_rates(model: ItemModel, parameters: Array) -> Array:
     """(items, difficulties, working parameters)."""
-    steps = _STEP * np.eye(len(model.names))
-    above, below = (
-        np.stack(list(model.difficulties(model.moved(parameters[:, None], h)).values()), axis=1)
-        for h in (steps, -steps)
-    )
-    return (above - below) / (2 * _STEP)
+    gradients = np.stack([*model.difficulty_gradients(parameters).values()], axis=1)
+    return gradients * model.working_rates(parameters)[:, None]

@@ -39,9 +39,7 @@ def difficulties_with_errors(
     model: ItemModel, values: Array, covariance: Array
 ) -> dict[str, tuple[float, float]]:
     """Return each difficulty, such as b = -d / a, with its SE by the delta method."""
-    # A tiny imaginary step gives an algebraic function's derivative without rounding error.
-    stepped = model.difficulties(values + 1e-30j * np.eye(len(values)))
-    gradients = {name: each.imag * 1e30 for name, each in stepped.items()}
+    gradients = model.difficulty_gradients(values)
     return {
         name: (float(value), float(np.sqrt(gradients[name] @ covariance @ gradients[name])))
         for name, value in model.difficulties(values).items()

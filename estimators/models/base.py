@@ -209,6 +209,13 @@ class ItemModel:
             return {}
         return {"b": -parameters[..., self.names.index("d")] / self.discrimination(parameters)}
 
+    def difficulty_gradients(self, parameters: Array) -> dict[str, Array]:
+        """Return each difficulty's derivatives in the parameters: (..., parameters)."""
+        steps = 1e-6 * np.maximum(abs(parameters), 0.01)
+        moves = steps[..., None] * np.eye(len(self.names))
+        above, below = (self.difficulties(parameters[..., None, :] + h) for h in (moves, -moves))
+        return {name: (above[name] - below[name]) / (2 * steps) for name in above}
+
     def discrimination(self, parameters: Array) -> Array:
         """Return the slope or, with several, the length of their vector (Reckase's MDISC)."""
         slopes = self.slopes(parameters)
@@ -294,6 +301,11 @@ class ItemModel:
         """Return the Fisher information sum(P'^2 / P), along the item's slopes: (..., points)."""
         p, first, _ = self.along_z(parameters, abilities)
         return self.discrimination(parameters)[..., None] ** 2 * (first**2 / p).sum(0)
+
+    def information_matrices(self, parameters: Array, abilities: Array) -> Array:
+        """Return what a response tells of the item: (..., parameters, parameters, points)."""
+        rates, p = self.gradient(parameters, abilities), self.probabilities(parameters, abilities)
+        return np.einsum("...fkq,...gkq->...fgq", rates / p[..., None, :, :], rates)
 
     def loaded(self, abilities: Array) -> Array:
         """Return the abilities on which the item loads: (..., points, loaded traits)."""

@@ -9,6 +9,7 @@ from estimators.arrays import Array
 from estimators.models.items import Items
 
 
+@np.errstate(invalid="ignore", divide="ignore")  # an item that nobody took has NaN
 def d_efficiencies(
     items: Items, abilities: Array, takers: Sequence[Any], at_random: Array
 ) -> Array:
@@ -19,22 +20,22 @@ def d_efficiencies(
     An efficiency of 1.2 means that random assignment needs 1.2 times the responses.
     """
     points, place = _rounded(np.concatenate([abilities, at_random]))
-
-    def shares(examinees: Any) -> Array:
-        return np.bincount(place[examinees], minlength=len(points)) / len(place[examinees])
-
-    population, found = shares(slice(len(abilities), None)), np.full(len(items), np.nan)
-    for item, model in enumerate(items.models):
-        if len(place[takers[item]]):
-            parameters = items.parameters[item, : len(model.names)]
-            rates = model.gradient(parameters, points)
-            information = np.einsum(
-                "fkq,gkq->fgq", rates / model.probabilities(parameters, points), rates
-            )
+    population = np.bincount(place[len(abilities) :], minlength=len(points))
+    counts = np.array([np.bincount(place[own], minlength=len(points)) for own in takers])
+    found = np.full(len(items), np.nan)
+    for model, numbers, parameters in items.by_model():
+        for some in np.array_split(
+            np.arange(len(numbers)), 1 + len(numbers) * len(points) // 10_000
+        ):
+            matrices = model.information_matrices(parameters[some], points)
             own, random = (
-                np.linalg.det(information @ x) for x in (shares(takers[item]), population)
+                np.linalg.det(
+                    (matrices @ (n / n.sum(-1, keepdims=True))[..., None, :, None])[..., 0]
+                )
+                for n in (counts[numbers[some]], population)
             )
-            found[item] = (max(own, 0) / random) ** (1 / len(parameters)) if random > 0 else np.nan
+            ratios = np.where(random > 0, np.maximum(own, 0) / random, np.nan)
+            found[numbers[some]] = ratios ** (1 / len(model.names))
     return found
 
 

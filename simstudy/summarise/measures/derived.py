@@ -22,7 +22,6 @@ from simstudy.store.results import Results
 from simstudy.support.errors import InputError
 from simstudy.user_code.entry import Entry
 
-_STEP = 1e-6  # of a central difference, relative to the parameter
 _POINTS_AT_ONCE = 200_000  # of fitted curves
 
 
@@ -107,12 +106,13 @@ class PoolModels:
         """Add difficulties as if they had been estimated, with the delta method's variances."""
         columns = defaultdict(lambda: np.full(results.shape, np.nan), results.columns)
         for model, places, values in self._estimates(results):
-            gradients = dict(zip(model.names, _gradient(model, values), strict=True))
+            gradients = model.difficulty_gradients(values)
             for name, difficulty in model.difficulties(values).items():
                 if name in names:
                     columns[name][:, places] = difficulty
+                    rates = dict(zip(model.names, np.moveaxis(gradients[name], -1, 0), strict=True))
                     columns[f"cov_{name}_{name}"][:, places] = sum(
-                        gradients[p][name] * gradients[q][name] * results.column(cov)[:, places]
+                        rates[p] * rates[q] * results.column(cov)[:, places]
                         for p, q, cov in _covariances(model.names)
                     )
         for place in range(len(results.items)):
@@ -153,16 +153,6 @@ class PoolModels:
             places = np.arange(len(models))[places]
             values = [results.column(name)[:, places] for name in model.names]
             yield model, places, np.stack(values, axis=-1, dtype=float)
-
-
-def _gradient(model: ItemModel, values: Array) -> Iterator[dict[str, Array]]:
-    """Yield the difficulties' derivatives in each parameter in turn."""
-    for k, direction in enumerate(np.eye(values.shape[-1])):
-        step = _STEP * np.maximum(abs(values[..., k]), 0.01)
-        above, below = (
-            model.difficulties(values + h[..., None] * direction) for h in (step, -step)
-        )
-        yield {name: (above[name] - below[name]) / (2 * step) for name in above}
 
 
 def _covariances(names: Sequence[str]) -> Iterator[tuple[str, str, str]]:
