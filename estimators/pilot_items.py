@@ -76,10 +76,10 @@ def intercept_rates(model: ItemModel) -> Array:
 
 def pilot_responses(items: Sequence[PilotItem], n_examinees: int) -> Responses:
     """Return the responses to these items as one table of the cohort's examinees by items."""
-    everyone = np.arange(n_examinees)
+    everyone = np.arange(n_examinees, dtype=np.int32)
     return Responses.from_entries(
         np.concatenate([everyone[item.examinees] for item in items]),
-        np.repeat(np.arange(len(items)), [len(item.responses) for item in items]),
+        np.repeat(np.arange(len(items), dtype=np.int32), [len(item.responses) for item in items]),
         np.concatenate([item.responses for item in items]),
         (n_examinees, len(items)),
     )

@@ -99,8 +99,10 @@ class Responses:
         return self.shape[0]
 
     def __getitem__(self, examinees: slice | Array) -> "Responses":
+        if isinstance(examinees, slice) and range(len(self))[examinees] == range(len(self)):
+            return self  # which keeps all that is known of them
         fields = (self.scores, self.taken, *self._facts)
-        some = [None if each is None else each[examinees] for each in fields]
+        some = [None if each is None else _rows(each, examinees) for each in fields]
         return Responses(*some, zero_scores=self.zero_scores)  # type: ignore[misc]
 
     @property
@@ -156,8 +158,9 @@ class Responses:
         if self.taken is None:
             items = np.tile(np.arange(n_items, dtype=np.uint32), n)
             return Entries(np.arange(n + 1) * n_items, items, self.scores.astype(np.uint8).ravel())
-        bounds, items = self.scores.indptr.astype(int), self.scores.indices.astype(np.uint32)
-        return Entries(bounds, items, self.scores.data.astype(np.uint8))
+        items = self.scores.indices.astype(np.int32, copy=False).view(np.uint32)
+        scores = self.scores.data.astype(np.uint8, copy=False)
+        return Entries(self.scores.indptr.astype(int), items, scores)
 
     @property
     def n_entries(self) -> int:
@@ -229,3 +232,23 @@ class Responses:
             form = items[bounds[examinee] : bounds[examinee + 1]].tobytes()
             takers.setdefault(form, []).append(examinee)
         return takers
+
+
+def _rows(table: Any, rows: slice | Array) -> Any:
+    """Return some rows. A run of them shares a sparse table's memory, which SciPy would copy."""
+    if (
+        not (
+            sparse.issparse(table)
+            and isinstance(rows, slice)
+            and (run := range(table.shape[0])[rows])
+        )
+        or run.step != 1
+    ):
+        return table[rows]
+    bounds = table.indptr[run.start : run.stop + 1]
+    part, own = (
+        sparse.csr_array((len(run), table.shape[1]), dtype=table.dtype),
+        slice(*bounds[[0, -1]]),
+    )
+    part.data, part.indices, part.indptr = table.data[own], table.indices[own], bounds - bounds[0]
+    return part

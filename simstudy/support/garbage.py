@@ -1,16 +1,24 @@
-"""Sparing Python's garbage collector, for work that makes many objects and keeps them."""
+"""When memory that is no longer needed is looked for, and given back."""
 
+import ctypes
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 
 @contextmanager
 def rare_collections() -> Iterator[None]:
-    """Collect seldom. Drawing a figure or compiling otherwise spends a tenth of its time on it."""
+    """Collect seldom. Importing, compiling and drawing otherwise spend a tenth of their time so."""
     usual = gc.get_threshold()
     gc.set_threshold(100_000, 3, 3)
     try:
         yield
     finally:
         gc.set_threshold(*usual)
+
+
+def release_memory() -> None:
+    """Give back to the system what a large step has freed."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)  # glibc keeps the gaps between arrays that are still in use

@@ -1,7 +1,7 @@
 """The steps of a calibration: score the cohort, check the bank, and calibrate each pilot item."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -31,6 +31,7 @@ from simstudy.calibration.inputs.calibration_data import CalibrationData
 from simstudy.calibration.options import Draws
 from simstudy.calibration.population import Population
 from simstudy.support.errors import InputError
+from simstudy.support.garbage import release_memory
 from simstudy.support.terminal import progress_bar
 from simstudy.user_code.entry import Entry
 
@@ -128,11 +129,14 @@ def _calibrate_items(
             advance(1)
 
 
+@contextmanager
 def _progress(
     data: CalibrationData, quiet: bool, total: int, unit: str, least: int = _MANY_RESPONSES
-) -> AbstractContextManager[Callable[[int], None]]:
+) -> Iterator[Callable[[int], None]]:
     n_responses = data.responses.n_entries + sum(len(item.examinees) for item in data.pilots)
-    return progress_bar(total, unit, silent=quiet or n_responses < least)
+    with progress_bar(total, unit, silent=quiet or n_responses < least) as advance:
+        yield advance
+    release_memory()
 
 
 def _is_large(data: CalibrationData) -> bool:

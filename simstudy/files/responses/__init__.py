@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from simstudy.files.names import key, listed
 from simstudy.files.responses import examinee_facts, long, wide
@@ -14,11 +15,11 @@ from simstudy.files.responses.key_layouts import ITEM_HEADINGS
 from simstudy.files.responses.response_table import ReadingOptions, ResponseTable
 from simstudy.files.responses.scores import OMITTED
 from simstudy.files.responses.scoring import scored
-from simstudy.files.tables.coding import release_memory
 from simstudy.files.tables.delimited import Expected
 from simstudy.files.tables.reading import read_table
 from simstudy.files.tables.table import Source, Table
 from simstudy.support.errors import InputError
+from simstudy.support.garbage import release_memory
 
 _PER_CENT_FOR_FILES = 70  # of the work; the rest is numbering and checking
 
@@ -51,7 +52,7 @@ def read_responses(
         codes = listed([str(code) for code in options.omitted], 10)
         n_omitted = np.count_nonzero(responses.choices == OMITTED)
         description += f"; {n_omitted:,} omitted ({codes}), which count as wrong"
-    release_memory()
+    _release_memory()
     advance(100 - _PER_CENT_FOR_FILES)
     return replace(responses, description=description)
 
@@ -76,7 +77,7 @@ def _read_all(
     for k, source in enumerate(sources):
         label = f"responses[{k}]" if len(sources) > 1 else "responses"
         table = read_table(source, label, expected, on_read)
-        release_memory()
+        _release_memory()
         on_read(1)
         parts.append(_read_one(table, options))
         del table  # before the next one is read
@@ -95,3 +96,8 @@ def _read_one(table: Table, options: ReadingOptions) -> ResponseTable:
     items = table.find(ITEM_HEADINGS)
     read = wide.read(table, options) if items is None else long.read(table, items, options)
     return replace(read, ignored=read.ignored + ignored)
+
+
+def _release_memory() -> None:
+    pa.default_memory_pool().release_unused()
+    release_memory()

@@ -3,8 +3,6 @@
 A file of 90 million responses then takes 7 bytes for each, and is never in memory as text.
 """
 
-import ctypes
-import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -128,10 +126,3 @@ def rows_by_range(codes: Array) -> Iterator[Array]:
         inside = codes >= low
         inside &= codes <= min(low + step, n_codes) - 1
         yield np.flatnonzero(inside)
-
-
-def release_memory() -> None:
-    """Give the memory that reading has freed back to the system."""
-    pa.default_memory_pool().release_unused()
-    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
-        library.malloc_trim(0)  # glibc keeps the gaps between arrays that are still in use
