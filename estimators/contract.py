@@ -34,6 +34,7 @@ class Capabilities(NamedTuple):
     sampling_weights: bool = False  # it heeds them
     corrects: bool = False  # it applies the paper's correction
     stores_moments: bool = False  # a study stores the correction's moments beside its rows
+    whole_posteriors: bool = False  # it holds a table of the whole cohort by all the nodes
     most_parameters: float = math.inf  # of all the pilot items together
     version: int = 1  # of a built-in's numbers; raise it whenever the same data give other ones
 

@@ -25,6 +25,7 @@ from estimators.methods.oem_one_cycle import oem_one_cycle
 from estimators.pilot_data import PilotData
 from estimators.sample import Unavailable
 from estimators.scoring.cohort import Cohort
+from estimators.scoring.factored import Weights
 from estimators.scoring.posterior import posterior_by_blocks
 
 _LEAST_WEIGHT = 1e-300  # keeps the log finite
@@ -76,7 +77,7 @@ def owu_mem(data: PilotData) -> list[Estimate | Exception]:
     return mem(_updated_once(data))
 
 
-@capable(capabilities_of(mem))
+@capable(capabilities_of(mem)._replace(whole_posteriors=True))
 def mwu_mem(data: PilotData) -> list[Estimate | Exception]:
     """Update the prior's weights in every EM cycle, from all responses, until convergence::
 
@@ -99,7 +100,7 @@ def mwu_mem(data: PilotData) -> list[Estimate | Exception]:
     Kim, S. (2006). A comparative study of IRT fixed parameter calibration methods. *Journal of
     Educational Measurement*, 43, 355-381.
     """
-    likelihoods = _everyones_posteriors(data.cohort, np.zeros(len(data.nodes)))
+    likelihoods = np.asarray(_everyones_posteriors(data.cohort, np.zeros(len(data.nodes))))
     return fit_together(data, likelihoods, histogram=likelihoods.mean(0))
 
 
@@ -116,16 +117,17 @@ class _UpdatedCohort(Cohort):
 
 def _updated_once(data: PilotData) -> PilotData:
     cohort = data.cohort
-    histogram = _everyones_posteriors(cohort, cohort.log_prior).mean(0)
+    posteriors = _everyones_posteriors(cohort, cohort.log_prior)
+    histogram = np.ones(len(posteriors)) @ posteriors / len(posteriors)
     same = {field.name: getattr(cohort, field.name) for field in fields(Cohort) if field.init}
     return replace(data, cohort=_UpdatedCohort(**same, histogram=histogram))
 
 
-def _everyones_posteriors(cohort: Cohort, log_prior: Array) -> Array:
+def _everyones_posteriors(cohort: Cohort, log_prior: Array) -> Weights:
     """(examinees, nodes), with the rows of ``cohort.responses`` first."""
     if not cohort.prior.is_common:
         raise Unavailable("it fits one prior for all, and groups or covariates give several")
     everyone = cohort.responses
     if cohort.others is not None:
         everyone = everyone.stacked([everyone, cohort.others()])
-    return np.asarray(posterior_by_blocks(cohort.bank, everyone, cohort.nodes, log_prior))
+    return posterior_by_blocks(cohort.bank, everyone, cohort.nodes, log_prior)

@@ -10,14 +10,16 @@ from estimators.scoring.prior import Prior
 from estimators.scoring.quadrature import MAX_NODES, NODES_PER_TRAIT
 from estimators.scoring.responses import Responses
 from simstudy.design.factors import Factor
-from simstudy.design.parts import Part
+from simstudy.design.parts import Part, Sizes
 from simstudy.simulate.items.pool import PilotItems
 from simstudy.simulate.items.source import USUAL_GUESSING
-from simstudy.simulate.population.traits import standard_prior
+from simstudy.simulate.population.traits import n_nodes, standard_prior
+from simstudy.simulate.routing.sample import Sample
 from simstudy.simulate.scenario import FROM_THE_FILE, S
 from simstudy.support.errors import InputError
 from simstudy.support.values import Level, choice, number, whole
 
+_TABLES = 5  # of posteriors, which a joint fit holds at once
 _PRIORS = {
     "standard": "the prior N(0, 1)",
     "estimated": "a normal prior that was estimated from the whole cohort",
@@ -90,6 +92,13 @@ class Estimators(Part):
                     f"{label} fits up to {most:,} parameters together, and the pool has {n:,}; "
                     f"lower design.pilot_items, or leave {label} out"
                 )
+
+    def memory(self, sizes: Sizes) -> dict[str, float]:
+        entries = self.inputs.estimators
+        if not (labels := [x for x in entries if entries[x].capabilities.whole_posteriors]):
+            return {}
+        cells = self.other(Sample).cohort_size(sizes.n_pilot) * n_nodes(self.scenario, True)
+        return {f"design.nodes or the cohort, or leave out {labels[0]}": _TABLES * 8 * cells}
 
     def describe(self) -> Iterator[str]:
         declared = [entry.capabilities for entry in self.inputs.estimators.values()]

@@ -14,7 +14,7 @@ from simstudy.support.values import number, whole
 
 _ITEMS_PER_TRAIT = 3  # fewer do not identify it
 _LOWEST_SUM_OF_CORRELATIONS = -0.9  # of one trait with the others; at -1 their matrix is singular
-_SHARE_OF_GRID_KEPT = {1: 1.0, 2: 0.8, 3: 0.5}  # by the number of traits; its corners are left out
+_SHARE_OF_GRID_KEPT = {1: 1.0, 2: 0.8, 3: 0.5, 4: 0.1, 5: 0.04}  # by traits, without the corners
 _COPIES_OF_FACTORS = 3
 TRAITS = Factor(
     "traits",
@@ -40,12 +40,12 @@ def nodes_of(scenario: Scenario) -> Array:
     return make_nodes(scenario["nodes"], standard_prior(scenario))
 
 
-def n_nodes(scenario: Scenario) -> float:
+def n_nodes(scenario: Scenario, as_a_table: bool = False) -> float:
     """Return about how many numbers hold an examinee's posterior."""
     n, traits = scenario["nodes"], scenario["traits"]
     may_need_a_table = scenario["bank_file"] or scenario["bank_generator"] != "none"
     may_need_a_table = may_need_a_table or scenario["test"] != "fixed"
-    if traits == 1 or (may_need_a_table and traits <= MAX_MIXED_TRAITS):
+    if as_a_table or traits == 1 or (may_need_a_table and traits <= MAX_MIXED_TRAITS):
         return n**traits * _SHARE_OF_GRID_KEPT[traits]
     return _COPIES_OF_FACTORS * n * traits
 
