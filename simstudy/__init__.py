@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simstudy.public_names import HOMES
+from simstudy.support.garbage import rare_collections
 
 if TYPE_CHECKING:
     from estimators.check_estimator import check_estimator as check_estimator
@@ -46,7 +47,8 @@ def __getattr__(name: str) -> Any:
     if name not in HOMES:
         raise AttributeError(f"module 'simstudy' has no attribute {name!r}")
     _refuse_a_shadow()
-    return getattr(importlib.import_module(HOMES[name]), name)
+    with rare_collections():
+        return getattr(importlib.import_module(HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from importlib import import_module
 
 from simstudy.design.study import Study
 from simstudy.engine.backends import open_backend, starting_workers
@@ -13,6 +12,7 @@ from simstudy.engine.execute import execute, find_work, grown_manifest
 from simstudy.engine.limits import check_memory
 from simstudy.engine.merge import copy_blocks, merged_manifest
 from simstudy.engine.warm_up import warm_up
+from simstudy.engine.worker import load_libraries
 from simstudy.files.paths import as_path
 from simstudy.handover.write import (
     copy_inputs,
@@ -23,6 +23,7 @@ from simstudy.handover.write import (
 )
 from simstudy.paper.claims.show import show_verdicts
 from simstudy.paper.pop_delta_se import BENCHMARKS
+from simstudy.paper.scope import scenarios_of_the_model
 from simstudy.results.stored_run import Run
 from simstudy.store.access import locked
 from simstudy.store.folder import Folder
@@ -36,6 +37,7 @@ from simstudy.support.terminal import duration, say, show_problems, show_study_n
 from simstudy.user_code.r.session import closing_r
 
 RESUME = "Finished blocks are kept: run the same command again to resume."
+_FOR_FIGURES, _FEW_WORKERS = ["simstudy.paper.sections", "matplotlib.backends.backend_pdf"], 4
 
 
 @ignoring_closed_pipes()
@@ -89,10 +91,11 @@ def run_study(study: Study) -> Run:
             if tasks != lacking:
                 say(f"Passing over {', '.join(folder.manifest.corrected())}, which needs redo=.")
             write_methods(folder)  # which says that the run is incomplete, in case it stays so
-            with starting_workers(study):
+            # Matplotlib loads now, while kernels may be compiling. Of many workers, few will draw.
+            drawing = _FOR_FIGURES if study.report and scenarios_of_the_model(folder) else []
+            with starting_workers(study, drawing if study.jobs <= _FEW_WORKERS else []):
                 warm_up(study.inputs, tasks)
-                if study.report:  # now, or the workers would later wait for Matplotlib to load
-                    import_module("simstudy.paper.sections")
+                load_libraries(drawing[:1])
             execute(study, folder, tasks, backend)
         elif not lacking:
             say(f"Nothing to compute: {study.out} already holds these results.")

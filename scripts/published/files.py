@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.plots.style import compact, render
+from simstudy.plots.style import compact_png, fix_layout, render
 from simstudy.results.stored_run import Run
 from simstudy.support.output import csv_text, write_together
 
@@ -41,7 +41,8 @@ def table_text(table: pd.DataFrame) -> str:
 def figure_files(root: Path, figures: Mapping[str, Figure]) -> dict[Path, bytes | str]:
     files: dict[Path, bytes | str] = {}
     for name, figure in figures.items():
-        files[root / "figures" / f"{name}.png"] = compact(render(figure, "png"))
+        fix_layout(figure)
+        files[root / "figures" / f"{name}.png"] = compact_png(figure)
         files[root / "figures" / f"{name}.pdf"] = render(figure, "pdf")
     return files
 

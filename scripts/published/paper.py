@@ -6,7 +6,6 @@ from pathlib import Path
 import simstudy
 from published.files import Published
 from simstudy.paper.claims.findings import FINDINGS
-from simstudy.plots.style import compact
 from simstudy.results.stored_run import Run
 from simstudy.support.output import csv_text
 
@@ -25,7 +24,6 @@ def study(paper: Run, claims: Run) -> Published:
     }
     files[results / "origin.json"] = json.dumps(origin, indent=1) + "\n"
     for path in sorted((paper.path / "figures").rglob("*.*")):
-        content = compact(path.read_bytes()) if path.suffix == ".png" else path.read_bytes()
         folder = results if path.suffix == ".csv" else Path("figures")
-        files[folder / path.relative_to(paper.path / "figures")] = content
+        files[folder / path.relative_to(paper.path / "figures")] = path.read_bytes()
     return Published({}, files=files)

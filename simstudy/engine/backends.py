@@ -12,7 +12,7 @@ from joblib.externals.loky import get_reusable_executor
 
 from estimators.attempt import describe
 from simstudy.design.study import Study
-from simstudy.engine.worker import Job, load_compiler, run_packed
+from simstudy.engine.worker import Job, load_libraries, run_packed
 from simstudy.store.block import Encoded
 from simstudy.store.gaps import Task
 from simstudy.support.errors import InputError, Stopped, is_machine_failure
@@ -46,10 +46,10 @@ def open_backend(study: Study) -> Iterator[Backend]:
 
 
 @contextmanager
-def starting_workers(study: Study) -> Iterator[None]:
-    """Let any local workers load their libraries while this process does something else."""
+def starting_workers(study: Study, modules: list[str]) -> Iterator[None]:
+    """Let any local workers load their libraries and these modules, while this process goes on."""
     n = 1 if study.backend == "dask" else study.jobs
-    with in_workers(n, [load_compiler] * n if n > 1 else []) as started:
+    with in_workers(n, [partial(load_libraries, modules)] * n if n > 1 else []) as started:
         yield
         list(started)
 

@@ -4,6 +4,7 @@ import functools
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 
 import cloudpickle
 import numpy as np
@@ -23,6 +24,7 @@ from simstudy.support.errors import (
     is_machine_failure,
     stopping_on_machine_failure,
 )
+from simstudy.support.garbage import rare_collections
 from simstudy.support.pipes import ignoring_closed_pipes
 from simstudy.user_code.fingerprint import home_of
 
@@ -97,6 +99,9 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def load_compiler() -> None:
-    """Call a kernel, since Numba loads most of itself only then."""
+@rare_collections()
+def load_libraries(modules: list[str]) -> None:
+    """Import these modules, and call a kernel, since Numba loads most of itself only then."""
+    for module in modules:
+        import_module(module)
     uniforms(np.zeros(1, np.uint64), 1)

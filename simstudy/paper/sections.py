@@ -56,7 +56,7 @@ def figure_sections(
     sections = [FigureSection(four)]
     if folded:
         if four[1].png and not {"j_op", "n_op"} & set(varying(rows_of_the_model(folder, summary))):
-            four[1] = four[1]._replace(compact_png=b"", caption=_REPEATS_FIGURE_1)
+            four[1] = four[1]._replace(is_on_the_page=False, caption=_REPEATS_FIGURE_1)
         sections = [FigureSection(four, "In the paper's layout", _ABOUT_THE_FOUR, folded=True)]
     if supplement:
         heading = "The supplement, reconstructed"

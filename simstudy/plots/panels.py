@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -232,7 +233,8 @@ def line_grid(
     axis = _Axis(x, levels(table, x, theme.order), room, theme)
     if len(styles) == 1 and all(isinstance(level, str) for level in axis.levels):
         styles = {name: style._replace(line="none") for name, style in styles.items()}  # no trend
-    first_with_scale: dict[tuple[Any, ...], Axes] = {}
+    first_with_scale: dict[object, Axes] = {}
+    keys: list[object] = []  # of the panels' scales. A panel beside its like needs no labels.
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
         cell = matching(table, where)
@@ -247,16 +249,19 @@ def line_grid(
                 )
         if cell["value"].isna().all():
             mark_as_empty(axes)
+        place: Any = axes.get_subplotspec()
         axis.apply(axes)
+        axes.tick_params(labelbottom=place.is_last_row())
         set_scale(axes, measure, cell, theme)
         if isinstance(share, pd.DataFrame):
             hold_values(axes, matching(share, {"measure": measure}), where)
             return
-        key = (axes.get_subplotspec().rowspan.start, measure, where.get("parameter"))  # type: ignore[union-attr]
-        first = first_with_scale.setdefault((*key, axes.get_yscale()), axes)
-        if share and first is not axes:
+        key = (place.rowspan.start, measure, where.get("parameter"), axes.get_yscale())
+        if share and (first := first_with_scale.setdefault(key, axes)) is not axes:
             axes.sharey(first)
             axes.autoscale(axis="y")
+            axes.tick_params(labelleft=key != keys[-1])
+        keys.append(key)
 
     note = theme.note(table) if note is None else note
     legend = [] if x == series else list(styles.values())
@@ -360,7 +365,6 @@ class _Axis:
                 axes.set_xticks(
                     self.places, labels, rotation=slant, ha="right", rotation_mode="anchor"
                 )
-                axes.tick_params(labelbottom=axes.get_subplotspec().is_last_row())  # type: ignore[union-attr]
             return
         character_width = (np.ptp(self.places) + 2 * margin) / self.room
         half = np.array([_length(label) + 0.2 for label in labels]) * character_width / 2
@@ -375,5 +379,7 @@ def _draw_line(axes: Axes, x: Array, line: Array, style: LineStyle, band: bool) 
     if band:
         axes.fill_between(x, low, high, color=style.colour, alpha=0.2, lw=0)
     elif not np.isnan(low).all():
-        axes.vlines(x, low, high, color=style.colour, lw=0.6)
+        ends = np.column_stack([x, low, x, high]).reshape(-1, 2, 2)  # vlines takes twice as long
+        axes.add_collection(LineCollection(list(ends), color=style.colour, lw=0.6), autolim=False)
+        axes.update_datalim(ends.reshape(-1, 2))
     axes.plot(x, value, **style.keywords())

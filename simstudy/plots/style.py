@@ -5,12 +5,14 @@ from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
 PAGE_WIDTH = 7.0  # inches
 FONT = "DejaVu Sans"  # comes with Matplotlib, so figures are the same everywhere
 FORMATS = ("png", "pdf", "svg")
+_DPI = 200
 
 
 class LineStyle(NamedTuple):
@@ -93,6 +95,8 @@ def plain(text: str) -> str:
 
 def fix_layout(figure: Figure) -> None:
     """Lay a figure out once. Otherwise each file that is saved draws it twice."""
+    FigureCanvasAgg(figure)  # which keeps the sizes of the texts for the image
+    figure.set_dpi(_DPI)
     with journal_style():
         for axes in figure.axes:
             for axis in (axes.xaxis, axes.yaxis):
@@ -103,7 +107,7 @@ def fix_layout(figure: Figure) -> None:
         figure.set_layout_engine(None)
 
 
-def render(figure: Figure, format: str, dpi: int = 200) -> bytes:
+def render(figure: Figure, format: str, dpi: int = _DPI) -> bytes:
     """Return a figure's file. It holds no date or version, so its bytes never vary."""
     stamps = {"png": ["Software"], "pdf": ["CreationDate", "Creator", "Producer"], "svg": ["Date"]}
     buffer = io.BytesIO()
@@ -116,9 +120,11 @@ def render(figure: Figure, format: str, dpi: int = 200) -> bytes:
     return buffer.getvalue()
 
 
-def compact(png: bytes) -> bytes:
-    """Return the image in 256 colours, which suffice for line drawings, at a third of the size."""
-    buffer = io.BytesIO()
-    image = Image.open(io.BytesIO(png)).convert("RGB")
-    image.quantize(256, Image.Quantize.MAXCOVERAGE).save(buffer, "png", dpi=image.info.get("dpi"))
-    return buffer.getvalue()
+def compact_png(figure: Figure) -> bytes:
+    """Return an image in 256 colours, which suffice for line drawings, at a third of the size."""
+    pixels, png = io.BytesIO(), io.BytesIO()
+    with journal_style():
+        figure.savefig(pixels, format="tiff", dpi=_DPI)  # which is not compressed
+    image = Image.open(pixels).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    image.save(png, "png", dpi=(_DPI, _DPI))
+    return png.getvalue()

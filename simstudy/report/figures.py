@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from simstudy.plots.captioned import CaptionedFigure, NotApplicable
-from simstudy.plots.style import compact, fix_layout, render
+from simstudy.plots.style import compact_png, fix_layout, render
 from simstudy.support.garbage import rare_collections
 from simstudy.support.output import csv_text
 from simstudy.support.workers import in_workers
@@ -33,7 +33,7 @@ class DrawnFigure(NamedTuple):
     png: bytes = b""
     pdf: bytes = b""
     table: pd.DataFrame | None = None
-    compact_png: bytes = b""  # for the page
+    is_on_the_page: bool = True
 
     def files(self) -> dict[str, bytes | str]:
         """Return the content of each of its files, by name."""
@@ -67,5 +67,5 @@ def _draw(job: FigureJob) -> DrawnFigure:
     except NotApplicable as reason:
         return DrawnFigure(job.name, job.title, f"This figure does not apply: {reason}.")
     fix_layout(figure)
-    png, pdf = render(figure, "png"), render(figure, "pdf")
-    return DrawnFigure(job.name, job.title, caption, png, pdf, table, compact(png))
+    png, pdf = compact_png(figure), render(figure, "pdf")
+    return DrawnFigure(job.name, job.title, caption, png, pdf, table)

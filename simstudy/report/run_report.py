@@ -101,7 +101,7 @@ def _figure(figure: DrawnFigure) -> dict[str, Any]:
     return {
         "title": figure.title,
         "caption": figure.caption,
-        "image": png_address(figure.compact_png) if figure.compact_png else None,
+        "image": png_address(figure.png) if figure.png and figure.is_on_the_page else None,
         "table": None if figure.table is None else _cells(figure.table),
     }
 

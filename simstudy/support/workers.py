@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import operator
 import os
 import re
 import signal
@@ -31,7 +32,7 @@ def in_workers(n: int, calls: Iterable[Callable[[], Any]], ordered: bool = True)
             initializer=_follow_main_process,
             initargs=(os.getpid(),),
         )
-    results = parallel(joblib.delayed(call)() for call in calls)
+    results = parallel(joblib.delayed(_collecting if n > 1 else operator.call)(x) for x in calls)
     try:
         yield results
     except BrokenProcessPool as error:
@@ -43,11 +44,22 @@ def in_workers(n: int, calls: Iterable[Callable[[], Any]], ordered: bool = True)
             results.close()
 
 
+def _collecting(call: Callable[[], Any]) -> Any:
+    """Make a call in a worker. The collector searches only its objects, and not the libraries'."""
+    gc.freeze()
+    gc.enable()
+    try:
+        return call()
+    finally:
+        gc.disable()
+        gc.collect()
+
+
 def _follow_main_process(main_pid: int) -> None:
     """Leave Ctrl-C to the main process, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.freeze()  # the collector need not search the libraries' objects again and again
-    atexit.register(gc.freeze)  # nor any at the end, for which the main process would wait
+    gc.disable()  # until a call begins, by when its libraries have been imported
+    atexit.register(gc.freeze)  # or the main process would wait for a last collection
 
     def watch() -> None:
         with suppress(psutil.NoSuchProcess):
