@@ -25,6 +25,7 @@ from benchmarks import checkout, commands, growth, items, peers
 from benchmarks.bench import Bench, Comparison
 from published.files import refresh
 from published.manual import markdown, with_copies
+from threadpoolctl import threadpool_info
 from timing import ROOT
 
 COMPARISONS: dict[str, Callable[[Bench], Iterator[Comparison]]] = {
@@ -70,6 +71,8 @@ def machine() -> pd.DataFrame:
         processor = about.split("model name")[1].splitlines()[0].strip("\t :")
         processor += " with AVX-512" * ("avx512f" in about)
     versions = [f"{name} {metadata.version(name)}" for name in ("NumPy", "Numba", "Matplotlib")]
+    kernels = {x["architecture"] for x in threadpool_info() if x["internal_api"] == "openblas"}
+    versions += [f"OpenBLAS with its {name} kernels" for name in sorted(kernels)]
     software = ", ".join([platform.system(), f"Python {platform.python_version()}", *versions])
     return pd.DataFrame([{"processor": processor, "cores": os.cpu_count(), "software": software}])
 

@@ -9,6 +9,7 @@ import pandas as pd
 from timing import study_seconds
 
 import simstudy
+from benchmarks import programmes
 from benchmarks.bench import Bench
 from simstudy.engine.analyse import analyse
 
@@ -68,6 +69,12 @@ BASES = {
         2,
         {"j_op": "J² N_op + J³", "n_op": "N_op", "n_pilot": "N_pilot"},
     ),
+    "A data file": Base(
+        "headline",
+        {"examinees": 3000, "items": 20, "n_op": 1000, "n_pilot": 500, "routing": "mcar"},
+        50,
+        {"examinees": "examinees", "items": "J² N_op + J³"},
+    ),
 }
 
 
@@ -75,6 +82,9 @@ def _cost(
     bench: Bench, base: Base, design: dict[str, Any], replications: int
 ) -> tuple[float, float]:
     """A replication's milliseconds, and the most MB that computing a block of them holds."""
+    if "examinees" in (design := dict(design)):
+        sizes = design.pop("examinees"), design.pop("items")
+        design["data_file"] = str(programmes.write_one_form(bench.folder, *sizes))
 
     def study(n: int) -> simstudy.Study:
         settings: dict[str, Any] = {"jobs": 1, "report": False, "also": [], "design": design}

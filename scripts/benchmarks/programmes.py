@@ -71,6 +71,15 @@ def write_several_traits(folder: Path, people: int, n_traits: int) -> "pd.Series
     return items[n_bank:].stack()
 
 
+def write_one_form(folder: Path, people: int, items: int) -> Path:
+    """Everyone takes every item. This one returns the file, which a study can resample."""
+    rng, path = np.random.default_rng(1), folder / "form.csv"
+    a, d = make_items(rng).head(items)[["a", "d"]].to_numpy().T
+    right = rng.random((people, items)) < expit(rng.normal(size=(people, 1)) * a + d)
+    pd.DataFrame(right.astype(int)).add_prefix("item").to_csv(path, index=False)
+    return path
+
+
 def estimates(path: Path) -> pd.DataFrame:
     """Return the ``value`` and ``se`` of each slope and intercept in calibrate's results."""
     table = pd.read_csv(path, index_col="item")
