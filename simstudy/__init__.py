@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from simstudy.simulate.tests.sitting import InterimResults as InterimResults
     from simstudy.solve import solve_n_pilot as solve_n_pilot
     from simstudy.support.errors import InputError as InputError
-    from simstudy.user_code.entry import get_estimator as get_estimator
+    from simstudy.user_code.kinds import get_estimator as get_estimator
     from simstudy.workflow import merge_runs as merge_runs
     from simstudy.workflow import run_study as run_study
 

@@ -16,7 +16,7 @@ HOMES = {
     "check_runs": "simstudy.results.stored_run",
     "declare": "estimators.contract",
     "fit_bank": "simstudy.calibration.fit_bank.command",
-    "get_estimator": "simstudy.user_code.entry",
+    "get_estimator": "simstudy.user_code.kinds",
     "joint": "estimators.contract",
     "load_study": "simstudy.config.load",
     "merge_runs": "simstudy.workflow",

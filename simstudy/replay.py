@@ -26,7 +26,9 @@ from simstudy.support.errors import InputError, is_machine_failure
 from simstudy.support.output import csv_text, write_together
 from simstudy.support.terminal import announcing_compilation, warn
 from simstudy.support.values import checked, whole
-from simstudy.user_code.entry import KINDS, Entry, load_function
+from simstudy.user_code.entry import Entry
+from simstudy.user_code.kinds import KINDS
+from simstudy.user_code.loading import load_function
 from simstudy.user_code.r.session import closing_r
 from simstudy.user_code.recorded import can_be_loaded, current_entry, files_run_by
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.catalogue import BUILT_IN as ESTIMATORS
+from simstudy.config.conditions import InEveryRow
 from simstudy.config.load import load_study
 from simstudy.config.overrides import parse_overrides
 from simstudy.design.factors import FACTORS
@@ -102,8 +103,8 @@ def solve_n_pilot(
         proportion = checked("proportion", number(0.001, 1), proportion)
     if isinstance(estimator, str) and ":" not in estimator and estimator.lower() not in ESTIMATORS:
         estimator = _entry_in(load_study(study, *overrides, **settings), estimator)
-    settings |= {"estimators": [estimator], "report": False, "check": False, "design.n_pilot": 2}
-    settings |= {"measures": [measure], "parameters": []}
+    settings |= {"estimators": [estimator], "report": False, "check": False}
+    settings |= {"measures": [measure], "parameters": [], "design.n_pilot": InEveryRow(2)}
     base = load_study(study, *overrides, **settings)
     if len(measures := base.measures) > 1:
         raise InputError("solve takes one measure; give each of its options one value")

@@ -31,3 +31,10 @@ def test_solve_trusts_no_size_at_which_most_estimates_fail(here):
     answer = solve_n_pilot("headline", estimator=rare, target=1, between=(20, 22), **settings)
     assert answer["n_pilot"].isna().all()
     assert answer["failure_rate"].item() > 0.5
+
+
+def test_solve_takes_the_place_of_a_table_of_conditions_own_sizes(here):
+    rows = [{"j_op": 10, "n_pilot": 100}, {"j_op": 12, "n_pilot": 200}]
+    settings = {"conditions": rows, "design": {"routing": "mcar"}, "replications": 3, "jobs": 1}
+    answers = solve_n_pilot("headline", estimator="oem", target=50, between=(60, 62), **settings)
+    assert answers[["j_op", "n_pilot"]].to_numpy().tolist() == [[10, 60], [12, 60]]

@@ -12,7 +12,8 @@ from simstudy.files.tables.cells import clean
 from simstudy.files.tables.reading import read_lines
 from simstudy.support.errors import InputError
 from simstudy.support.values import as_list
-from simstudy.user_code.entry import Entry, load_estimator
+from simstudy.user_code.entry import Entry
+from simstudy.user_code.loading import load_estimator
 
 Names = str | Iterable[str] | None
 

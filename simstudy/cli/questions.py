@@ -27,7 +27,7 @@ from simstudy.support.errors import InputError
 from simstudy.support.output import csv_text
 from simstudy.support.terminal import say, show_frame, show_problems, warn
 from simstudy.support.values import as_list
-from simstudy.user_code.entry import load_measures
+from simstudy.user_code.loading import load_measures
 
 # The methods among whose own arguments the chosen levels are passed.
 _METHODS = (Run.compare, Run.table, Run.plot, Run.replay)

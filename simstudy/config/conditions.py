@@ -19,6 +19,10 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 Row = dict[str, Any]  # levels by flat key, as in {"design.j_op": 25}
 
 
+class InEveryRow(int):
+    """A level that replaces the rows' own. Any other override chooses among them."""
+
+
 def as_rows(table: Any) -> Any:
     """Return a DataFrame as a list of mappings without its empty cells, and all else as it is."""
     if not hasattr(table, "columns"):
@@ -85,6 +89,8 @@ def _read_file(path: Path) -> list[dict[str, Any]]:
     table = read_table(path, "conditions", expected)
     if len(set(table.headings)) < len(table.headings):
         raise table.fault("two columns have one heading; keep one")
+    if table.header and all(name.isdigit() for name in table.header):
+        raise table.fault("it needs factors as headings; in a lone column, write 1.5 and not 1,5")
     rows: list[dict[str, Any]] = [{} for _ in range(len(table))]
     for k, name in enumerate(table.header):
         if (not name and k == 0) or _REMARKS.fullmatch(table.headings[k]):  # or R's row names

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.config.compose import design_keys, flatten, is_a_run, locate
-from simstudy.config.conditions import Row, read_conditions
+from simstudy.config.conditions import InEveryRow, Row, read_conditions
 from simstudy.config.study_file import read_study_file
 from simstudy.design.factors import FACTORS, Factor, OwnLabel
 from simstudy.design.grid import DRAWS, MOMENTS_LABEL, Grid, Levels, Scenario
@@ -27,7 +27,8 @@ from simstudy.files.paths import split_sheet
 from simstudy.support.errors import InputError, unknown
 from simstudy.support.values import Level, as_list, built_in_spelling, checked, whole
 from simstudy.user_code.copies import Copies
-from simstudy.user_code.entry import load_swept, register_entry
+from simstudy.user_code.entry import register_entry
+from simstudy.user_code.loading import load_swept
 
 MAX_CONDITIONS = 200_000
 MAX_REPLICATIONS = 10_000_000
@@ -128,6 +129,8 @@ class GridBuilder:
     def _among(self, key: str, given: Any, chosen: Mapping[str, Any]) -> list[Level]:
         if key not in chosen:
             return as_list(given)
+        if isinstance(chosen[key], InEveryRow):
+            return [chosen[key]]
         factor = FACTORS[key.removeprefix("design.")]
         allowed = set(self._levels(factor, chosen[key]))
         return [x for x in as_list(given) if allowed & set(self._levels(factor, x))]

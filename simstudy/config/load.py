@@ -21,7 +21,8 @@ from simstudy.support.errors import InputError, unknown
 from simstudy.support.output import as_command
 from simstudy.support.text import as_unicode
 from simstudy.support.values import as_list, checked, choice, truth, whole
-from simstudy.user_code.entry import Entry, load_measures
+from simstudy.user_code.entry import Entry
+from simstudy.user_code.loading import load_measures
 from simstudy.user_code.r.session import closing_r
 
 

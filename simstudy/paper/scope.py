@@ -9,7 +9,7 @@ import pandas as pd
 from estimators.arrays import Array
 from simstudy.design.factors import FACTORS
 from simstudy.design.grid import Scenario
-from simstudy.simulate.items.source import MODEL_FACTORS
+from simstudy.simulate.items.common_factors import MODEL_FACTORS
 from simstudy.simulate.scenario import has_pool
 from simstudy.store.folder import Folder
 

@@ -32,7 +32,8 @@ from simstudy.summarise.queries.where import (
 )
 from simstudy.support.output import write_together
 from simstudy.support.terminal import say, warn
-from simstudy.user_code.entry import KINDS, Entry
+from simstudy.user_code.entry import Entry
+from simstudy.user_code.kinds import KINDS
 
 
 class Summaries:

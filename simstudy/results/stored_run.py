@@ -35,7 +35,8 @@ from simstudy.support.errors import InputError, unknown
 from simstudy.support.notebook import html_table
 from simstudy.support.terminal import say, warn
 from simstudy.support.values import as_list, checked
-from simstudy.user_code.entry import Entry, load_measures
+from simstudy.user_code.entry import Entry
+from simstudy.user_code.loading import load_measures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,8 +11,8 @@ from estimators.scoring.quadrature import MAX_NODES, NODES_PER_TRAIT
 from estimators.scoring.responses import Responses
 from simstudy.design.factors import Factor
 from simstudy.design.parts import Part, Sizes
+from simstudy.simulate.items.common_factors import USUAL_GUESSING
 from simstudy.simulate.items.pool import PilotItems
-from simstudy.simulate.items.source import USUAL_GUESSING
 from simstudy.simulate.population.traits import n_nodes, standard_prior
 from simstudy.simulate.routing.sample import Sample
 from simstudy.simulate.scenario import FROM_THE_FILE, S

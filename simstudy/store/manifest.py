@@ -16,7 +16,8 @@ from simstudy.store.block import PackageVersions
 from simstudy.support.errors import InputError
 from simstudy.support.output import write_atomically
 from simstudy.user_code.changes import find_again, has_changed
-from simstudy.user_code.entry import KINDS, Entry
+from simstudy.user_code.entry import Entry
+from simstudy.user_code.kinds import KINDS, recorded_entry
 from simstudy.user_code.objects import is_plain_data
 from simstudy.user_code.r.function import RFunction
 
@@ -181,7 +182,7 @@ class Manifest:
     def bare_inputs(self) -> StudyInputs:
         """The run's inputs, in which a user's function is described and cannot be run."""
         functions = {
-            kind: {label: Entry.recorded(label, record) for label, record in self.records(kind)}
+            kind: {label: recorded_entry(label, record) for label, record in self.records(kind)}
             for kind in ("estimators", *_OF_FACTORS)
         }
         return StudyInputs(self.seed, functions, {k: ItemFile(**x) for k, x in self.banks.items()})

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.support.errors import InputError
-from simstudy.user_code.entry import Entry, load_function
+from simstudy.user_code.entry import Entry
 from simstudy.user_code.fingerprint import fingerprint, home_of, is_installed
+from simstudy.user_code.loading import load_function
 
 
 def is_plain_data(kwargs: Mapping[str, Any]) -> bool:

@@ -62,6 +62,12 @@ def test_thousands_of_examinees_are_never_read_as_a_few(number, tmp_path):
         load(conditions=file)
 
 
+def test_decimal_commas_in_a_lone_column_are_named(tmp_path):
+    (file := tmp_path / "rows.csv").write_text("cohort_sd\n1,4\n0,8\n")
+    with pytest.raises(InputError, match=r"write 1\.5 and not 1,5"):
+        load(conditions=file)
+
+
 def test_an_override_chooses_among_the_rows_and_never_relabels_one():
     assert levels(load("design.cohort_mean=0.5,1", conditions=ROWS)) == EXPECTED[1:]
     assert levels(load("design.label=1", conditions=ROWS)) == EXPECTED[2:]

@@ -308,6 +308,14 @@ def test_the_check_of_memory_allows_for_the_pool(here, monkeypatch):
         limits.check_memory(study("r", design, replications=100_000))
 
 
+def test_the_check_of_memory_allows_for_a_table_of_all_nodes(here, monkeypatch):
+    monkeypatch.setattr(limits, "shared_memory_limit", lambda: 2e9)
+    design = {"traits": 3, "j_op": 12, "cohort_size": 20_000}
+    limits.check_memory(study("r", design, estimators=["owu_mem"]))
+    with pytest.raises(InputError, match="or leave out mwu_mem"):
+        limits.check_memory(study("r", design, estimators=["owu_mem", "mwu_mem"]))
+
+
 def test_the_warm_up_runs_the_studys_own_kind_of_design_and_no_user_function(here, monkeypatch):
     (here / "mine.py").write_text(USER_FILE)
     design = CAT | {"j_op": 500, "pilot_items": 200, "op_model": "3pl", "bank": [0, 1]}

@@ -41,6 +41,15 @@ def test_sum_by_cell(rng, n_items, n_nodes):
     assert_allclose(found, given.reshape(N, -1).T @ weights, atol=1e-12)
 
 
+@given(rngs, st.slices(N))
+def test_some_rows_of_sparse_responses_are_those_of_their_table(rng, rows):
+    table = np.where(rng.random((N, 4)) < 0.5, rng.integers(SCORES, size=(N, 4)), np.nan)
+    whole = Responses.from_table(table)
+    assert_array_equal(whole[rows].table(), table[rows])
+    assert_array_equal(whole[rows].count(axis=0)[0], np.nansum(table[rows], 0))
+    assert np.shares_memory(whole[5:9].scores.indices, whole.scores.indices)
+
+
 @given(rngs, node_counts)
 def test_sum_by_cell_alone(rng, n_nodes):
     examinees, cells = rng.integers(N, size=30), rng.integers(6, size=30)

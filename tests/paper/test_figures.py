@@ -11,7 +11,7 @@ from simstudy.paper.figures.jobs import main_figures, supplement_figures
 from simstudy.paper.figures.line_styles import THEME
 from simstudy.paper.supplement_tables import variance_terms
 from simstudy.plots.captioned import NotApplicable
-from simstudy.plots.style import render
+from simstudy.plots.style import fix_layout, render
 from simstudy.report.figures import draw_figures
 from simstudy.store.folder import Folder
 
@@ -102,3 +102,14 @@ def test_the_supplement_copes_with_a_run_that_has_almost_nothing(here):
     reasons = [figure.caption for figure in drawn if not figure.png]
     assert len(drawn) == 14 > len(reasons)
     assert any("does not apply: it needs the estimator" in reason for reason in reasons)
+
+
+def test_a_scale_is_labelled_once_where_panels_share_it(small_run):
+    figure = paper.headline(small_run.summary()).figure
+    fix_layout(figure)
+    for axes in figure.axes:
+        place = axes.get_subplotspec()
+        assert bool(axes.get_xticklabels()) == place.is_last_row()
+        left = figure.axes[figure.axes.index(axes) - 1]
+        shares = not place.is_first_col() and axes.get_shared_y_axes().joined(axes, left)
+        assert bool(axes.get_yticklabels()) != shares

@@ -10,7 +10,7 @@ import simstudy
 from estimators.catalogue import BUILT_IN
 from estimators.contract import capabilities_of
 from simstudy import InputError
-from simstudy.simulate.items.source import USUAL_GUESSING
+from simstudy.simulate.items.common_factors import USUAL_GUESSING
 from simstudy.simulate.routing.at_random import AtRandom
 from simstudy.simulate.routing.pilot_driven import PilotDriven
 

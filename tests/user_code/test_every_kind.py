@@ -6,7 +6,7 @@ from support import assert_same_summary, run, study
 import simstudy
 from simstudy.handover.methods import describe_methods
 from simstudy.store.folder import Folder
-from simstudy.user_code.entry import KINDS
+from simstudy.user_code.kinds import KINDS
 
 FILE = """
 import numpy as np

@@ -15,7 +15,8 @@ from simstudy.calibration.flags import FEW_RESPONSES
 from simstudy.calibration.inputs.calibration_data import CalibrationData, NamedPilotItem
 from simstudy.files.names import listed
 from simstudy.support.errors import InputError
-from simstudy.user_code.entry import Entry, load_estimator
+from simstudy.user_code.entry import Entry
+from simstudy.user_code.loading import load_estimator
 
 _CURES = {
     NO_PREDICTIONS: "; give --predicted FILE",

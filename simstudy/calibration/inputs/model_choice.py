@@ -27,7 +27,7 @@ from simstudy.files.names import key, listed
 from simstudy.files.remarks import Remarks
 from simstudy.files.responses.scores import ScoreLimits
 from simstudy.support.errors import InputError, unknown
-from simstudy.user_code.entry import load_model
+from simstudy.user_code.loading import load_model
 
 RASCH = MODELS["rasch"]
 

@@ -20,7 +20,8 @@ from simstudy.design.factors import Factor
 from simstudy.design.grid import Levels
 from simstudy.design.parts import LeftOut, Part, Reading, Sizes
 from simstudy.design.study import ItemFile
-from simstudy.simulate.items import distributions, source
+from simstudy.simulate.items import common_factors as common
+from simstudy.simulate.items import distributions
 from simstudy.simulate.items.true_bank import BankItems, read_stated_bank
 from simstudy.simulate.population.abilities import BankAbilities
 from simstudy.simulate.population.examinees import TrueItems
@@ -35,7 +36,7 @@ _MATRICES = 4  # the size of the bank's covariance, while it is fitted or factor
 # fmt: off
 SHARE = Factor("calibration_share", number(0.001, 1), 1.0, "The chance that an examinee of the "
                "calibration cohort takes an item", needs="a number for design.n_op")
-FIT = source.model_factor("op_fit", "The model that is fitted to the bank, by default the "
+FIT = common.model_factor("op_fit", "The model that is fitted to the bank, by default the "
                           "generating one", "Fitted operational model", follows="op_model")
 SLOPES = Factor("slope_prior", distributions.normal_prior("weak"), "weak", "The prior of log a in "
                 "the bank's fit: `weak`, which only 3PL items get, `none` or a normal",
@@ -81,7 +82,7 @@ class BankEstimates(Part):
 class CalibratedBank(BankEstimates):
     """Each replication fits the bank to a new cohort, as if that were N(0, 1)."""
 
-    factors = (N_OP, SHARE, FIT, SLOPES, source.PRIOR_OF_GUESSING)
+    factors = (N_OP, SHARE, FIT, SLOPES, common.PRIOR_OF_GUESSING)
     small: ClassVar = {"n_op": 300}
     assumed: ClassVar[str] = "N(0, 1)"  # of the cohort's abilities
     held: ClassVar[tuple[str, ...]] = ("mean", "sd", "abilities")  # factors that this contradicts
@@ -152,7 +153,7 @@ class CalibratedBank(BankEstimates):
             yield "The fitted model was {op_fit}."
         if self.other(BankItems).fits_a_3pl():
             is_usual = self.scenario["guessing_prior"] == "bank"
-            prior = f"`{source.USUAL_GUESSING}`" if is_usual else "{guessing_prior}"
+            prior = f"`{common.USUAL_GUESSING}`" if is_usual else "{guessing_prior}"
             yield f"The prior of logit g was {prior}."
         if isinstance(self._slope_prior, tuple):
             yield "The prior of a free log slope was {slope_prior}."
@@ -281,13 +282,13 @@ class UncertainBank(KnownBank):
 
 
 def _key(name: str, scale: float, covariance: str) -> str:
-    return f"{source.file_key(name, scale)}, with {covariance or 'its SEs'}"
+    return f"{common.file_key(name, scale)}, with {covariance or 'its SEs'}"
 
 
 def _read(reading: Reading, name: str, scale: float, covariance: str) -> ItemFile:
     from simstudy.files.uncertainty import read_uncertainty  # here, to spare the workers pandas
 
-    models = reading.inputs.item_files[source.file_key(name, scale)].item_models
+    models = reading.inputs.item_files[common.file_key(name, scale)].item_models
     table = read_stated_bank(
         reading.paths["bank_file", name], scale, list({x.name for x in models})
     )

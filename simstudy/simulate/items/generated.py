@@ -11,7 +11,8 @@ from simstudy.design.factors import Factor
 from simstudy.design.grid import Levels
 from simstudy.design.parts import Reading
 from simstudy.design.study import ItemFile, StudyInputs
-from simstudy.simulate.items import pool, source, true_bank
+from simstudy.simulate.items import common_factors as common
+from simstudy.simulate.items import pool, true_bank
 from simstudy.simulate.items.source import FileItems, RandomItems, with_guessing
 from simstudy.simulate.population.examinees import TrueItems
 from simstudy.simulate.scenario import BANK, FROM_THE_FILE, J_OP
@@ -105,7 +106,7 @@ class GeneratedBank(true_bank.BankItems, GeneratedItems):
     named_by, size, rival = _factor("bank", "bank"), "j_op", "bank_file"
     factors = (
         *(named_by, J_OP, BANK, true_bank.MODEL, true_bank.GUESSING),
-        *(source.SHARED_BANK, source.REDRAW),
+        *(common.SHARED_BANK, common.REDRAW),
     )
 
     @classmethod
@@ -117,7 +118,7 @@ class GeneratedPool(pool.PilotItems, GeneratedItems):
     named_by, size, rival = _factor("pilot", "pilot items"), "pilot_items", "pilot_file"
     factors = (
         *(named_by, pool.SIZE, pool.MODEL, pool.GUESSING, pool.FIT),
-        *(source.PRIOR_OF_GUESSING, source.SHARED_BANK, source.REDRAW),
+        *(common.PRIOR_OF_GUESSING, common.SHARED_BANK, common.REDRAW),
     )
 
     @classmethod

@@ -15,9 +15,9 @@ from simstudy.design.factors import Factor
 from simstudy.design.grid import Levels
 from simstudy.design.parts import LeftOut, Reading, Sizes
 from simstudy.design.study import ItemFile, StudyInputs
-from simstudy.simulate.items import source
+from simstudy.simulate.items import common_factors as common
 from simstudy.simulate.items.distributions import canonical, optional
-from simstudy.simulate.items.source import DrawnItems, FileItems, ItemSource, file_key
+from simstudy.simulate.items.source import DrawnItems, FileItems, ItemSource
 from simstudy.simulate.population.examinees import TrueItems
 from simstudy.simulate.scenario import A_TRUE, D_TRUE, FROM_THE_FILE
 from simstudy.support.errors import InputError
@@ -26,8 +26,8 @@ from simstudy.support.values import number, whole
 _BYTES_PER_CELL = 20  # of a block, from the estimator's return to the encoded file
 
 # fmt: off
-MODEL = source.model_factor("pilot_model", "The pilot items' generating model")
-GUESSING = source.guessing_factor("pilot_guessing", "pilot_model")
+MODEL = common.model_factor("pilot_model", "The pilot items' generating model")
+GUESSING = common.guessing_factor("pilot_guessing", "pilot_model")
 CROSS_SLOPE = Factor("cross_slope", number(-20, 20), 0.5,
                      "A drawn pilot item's slope on each trait after the first",
                      needs="two or three traits, and drawn pilot items with free slopes")
@@ -43,9 +43,9 @@ INTERCEPTS = Factor("pilot_intercepts", canonical, "normal(0,1)",
 DIFFICULTIES = Factor("pilot_difficulties", optional, "", "That of b, in place of the intercepts'; "
                       "the first item is then drawn too", needs="drawn pilot items",
                       changes_model=True)
-FILE, SCALE = source.file_factors("pilot", "A generating pool, in any layout of a bank, which sets "
+FILE, SCALE = common.file_factors("pilot", "A generating pool, in any layout of a bank, which sets "
                                   "its size, names and models", changes_model=True)
-FIT = source.model_factor("pilot_fit", "The model that is fitted to them, by default "
+FIT = common.model_factor("pilot_fit", "The model that is fitted to them, by default "
                           "the generating one", "Fitted pilot model", follows="pilot_model")
 # fmt: on
 
@@ -83,7 +83,7 @@ class DrawnPool(PilotItems, DrawnItems):
 
     factors = (
         *(A_TRUE, D_TRUE, MODEL, GUESSING, CROSS_SLOPE, SIZE, SLOPES, INTERCEPTS, DIFFICULTIES),
-        *(FIT, source.PRIOR_OF_GUESSING, source.CATEGORIES, source.SHARED_BANK, source.REDRAW),
+        *(FIT, common.PRIOR_OF_GUESSING, common.CATEGORIES, common.SHARED_BANK, common.REDRAW),
     )
     locations = ("pilot_intercepts", "pilot_difficulties")
     small: ClassVar = {"pilot_items": 3, "pilots_per_examinee": 2}
@@ -150,7 +150,7 @@ class DrawnPool(PilotItems, DrawnItems):
 
 
 class FilePool(PilotItems, FileItems):
-    factors = (FILE, SCALE, SIZE, MODEL, GUESSING, FIT, source.PRIOR_OF_GUESSING)
+    factors = (FILE, SCALE, SIZE, MODEL, GUESSING, FIT, common.PRIOR_OF_GUESSING)
     named_by = FILE
 
     @property
@@ -200,7 +200,7 @@ def with_one_first_item(levels: Levels, reading: Reading) -> Levels:
 
 
 def _key(name: str, scale: float) -> str:
-    return f"{file_key(name, scale)}, as pilot items"
+    return f"{common.file_key(name, scale)}, as pilot items"
 
 
 def _read(reading: Reading, name: str, scale: float) -> ItemFile:

@@ -15,9 +15,9 @@ from simstudy.design.factors import Factor
 from simstudy.design.grid import Levels
 from simstudy.design.parts import Reading
 from simstudy.design.study import ItemFile, StudyInputs
-from simstudy.simulate.items import source
+from simstudy.simulate.items import common_factors as common
 from simstudy.simulate.items.distributions import canonical, optional
-from simstudy.simulate.items.source import DrawnItems, FileItems, ItemSource, file_key
+from simstudy.simulate.items.source import DrawnItems, FileItems, ItemSource
 from simstudy.simulate.population.examinees import TrueItems
 from simstudy.simulate.scenario import BANK, FROM_THE_FILE, J_OP
 from simstudy.support.errors import InputError
@@ -32,11 +32,11 @@ INTERCEPTS = Factor("intercepts", canonical, "normal(0,1)", "That of its interce
                     label="Bank's intercepts", needs="a drawn bank that has no design.difficulties")
 DIFFICULTIES = Factor("difficulties", optional, "", "That of b, in place of the intercepts'",
                       label="Bank's difficulties")
-FILE, SCALE = source.file_factors("bank", "A generating bank, which sets `j_op`, the models and "
+FILE, SCALE = common.file_factors("bank", "A generating bank, which sets `j_op`, the models and "
                                   "the traits")
 # fmt: on
-MODEL = source.model_factor("op_model", "The bank's generating model", "Operational model")
-GUESSING = source.guessing_factor("op_guessing", "op_model", "Operational guessing")
+MODEL = common.model_factor("op_model", "The bank's generating model", "Operational model")
+GUESSING = common.guessing_factor("op_guessing", "op_model", "Operational guessing")
 _OF_A_DRAWN_BANK = ("slopes", "intercepts", "difficulties", "shared_bank")
 
 
@@ -50,8 +50,8 @@ class DrawnBank(BankItems, DrawnItems):
     """A shorter shared bank is the start of a longer one. Items load on one trait each, in turn."""
 
     factors = (
-        *(J_OP, BANK, SLOPES, INTERCEPTS, DIFFICULTIES, source.SHARED_BANK, source.REDRAW),
-        *(MODEL, GUESSING, source.CATEGORIES),
+        *(J_OP, BANK, SLOPES, INTERCEPTS, DIFFICULTIES, common.SHARED_BANK, common.REDRAW),
+        *(MODEL, GUESSING, common.CATEGORIES),
     )
     locations = ("intercepts", "difficulties")
     small: ClassVar = {"j_op": 12}
@@ -94,7 +94,7 @@ class FileBank(BankItems, FileItems):
 
     @property
     def file(self) -> ItemFile:
-        return self.inputs.item_files[file_key(self.origin, self.scenario["bank_scale"])]
+        return self.inputs.item_files[common.file_key(self.origin, self.scenario["bank_scale"])]
 
     def describe(self) -> Iterator[str]:
         yield "The {j_op} operational items were read from {bank_file}, with D = {bank_scale}."
@@ -130,7 +130,9 @@ class FileBank(BankItems, FileItems):
         """State the model that the file's table may leave open, which is never wrong."""
         if levels.get("op_model") != [FROM_THE_FILE] or not any(levels.get("bank_file", [])):
             return levels
-        bank = inputs.item_files[file_key(*levels["bank_file"], *levels.get("bank_scale", [1]))]
+        bank = inputs.item_files[
+            common.file_key(*levels["bank_file"], *levels.get("bank_scale", [1]))
+        ]
         names = {model.name for model in bank.item_models} & MODELS.keys()
         open_ = list(names - {"rasch", "2pl", "3pl"} or names - {"2pl"})
         others = {name: each for name, each in levels.items() if name != "op_model"}
@@ -178,7 +180,7 @@ def _read(reading: Reading, name: str, scale: float, levels: Levels) -> ItemFile
             "design.n_op=file."
         )
     bank = ItemFile.of(name, items)
-    if reading.inputs.item_files.setdefault(file_key(name, scale), bank) != bank:
+    if reading.inputs.item_files.setdefault(common.file_key(name, scale), bank) != bank:
         raise InputError(f"{name} is read under two levels of design.op_model; state one")
     reading.notes += notes
     return bank

@@ -25,6 +25,7 @@ from simstudy.design.factors import FACTORS, Factor
 from simstudy.design.grid import Levels
 from simstudy.design.parts import LeftOut, Part, Reading
 from simstudy.design.study import ItemFile, StudyInputs
+from simstudy.simulate.items import common_factors as common
 from simstudy.simulate.items import pool, source, true_bank
 from simstudy.simulate.population import abilities
 from simstudy.simulate.population.examinees import Examinees, TrueItems
@@ -129,7 +130,7 @@ class RealItems(OfRealData, source.ItemSource):
 
 
 class RealPool(RealItems, pool.PilotItems):
-    factors = (DATA_FILE, pool.SIZE, pool.MODEL, pool.FIT, source.PRIOR_OF_GUESSING)
+    factors = (DATA_FILE, pool.SIZE, pool.MODEL, pool.FIT, common.PRIOR_OF_GUESSING)
 
     @property
     def places(self) -> slice:

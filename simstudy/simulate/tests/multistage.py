@@ -15,7 +15,7 @@ from simstudy.design.factors import Factor
 from simstudy.design.grid import Levels
 from simstudy.design.parts import Reading
 from simstudy.design.study import ItemFile
-from simstudy.simulate.items.source import file_key
+from simstudy.simulate.items.common_factors import file_key
 from simstudy.simulate.items.true_bank import read_stated_bank
 from simstudy.simulate.scenario import FROM_THE_FILE
 from simstudy.simulate.tests.adaptive import InSittings

@@ -25,7 +25,8 @@ from simstudy.summarise.queries.where import Where, all_keys, normalised, select
 from simstudy.support.errors import InputError, unknown
 from simstudy.support.terminal import warn
 from simstudy.user_code.changes import has_changed
-from simstudy.user_code.entry import Entry, load_measures, load_model
+from simstudy.user_code.entry import Entry
+from simstudy.user_code.loading import load_measures, load_model
 from simstudy.user_code.recorded import can_be_loaded, current_entry
 
 

@@ -19,7 +19,7 @@ from estimators.sample import Unavailable
 from estimators.scoring.bank import Bank
 from estimators.scoring.cohort import Cohort
 from estimators.scoring.responses import Responses
-from simstudy.user_code.entry import load_estimator
+from simstudy.user_code.loading import load_estimator
 
 
 def scored_by_hand(data, item):

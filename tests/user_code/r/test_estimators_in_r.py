@@ -27,7 +27,7 @@ from estimators.check_estimator import example_pool
 from estimators.dispatch import Dispatcher
 from simstudy import check_estimator
 from simstudy.support.errors import InputError
-from simstudy.user_code.entry import load_estimator
+from simstudy.user_code.loading import load_estimator
 from simstudy.user_code.r.session import close_sessions
 
 CODE = """
