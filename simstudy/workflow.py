@@ -91,7 +91,7 @@ def run_study(study: Study) -> Run:
             if tasks != lacking:
                 say(f"Passing over {', '.join(folder.manifest.corrected())}, which needs redo=.")
             write_methods(folder)  # which says that the run is incomplete, in case it stays so
-            # Matplotlib loads now, while kernels may be compiling. Of many workers, few will draw.
+            # Load Matplotlib while kernels compile, unless most workers would never draw.
             drawing = _FOR_FIGURES if study.report and scenarios_of_the_model(folder) else []
             with starting_workers(study, drawing if study.jobs <= _FEW_WORKERS else []):
                 warm_up(study.inputs, tasks)

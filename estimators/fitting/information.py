@@ -30,7 +30,7 @@ class CalibrationError(ValueError):
 
 @dataclass(frozen=True)
 class Derivatives:
-    """Those of the marginal log-likelihood in the items' parameters, with the items' priors.
+    """The gradient and information of the marginal log-likelihood, with the items' priors.
 
     Let g be the gradient of log P at a node, and m_i its mean under examinee i's posterior
     ``weights``. By Louis's (1982) identity, with n the expected counts::
@@ -48,7 +48,7 @@ class Derivatives:
     weights: Weights
 
     def by_item(self) -> tuple[Array, Array, Array]:
-        """Return each item's gradient, its sum of m m^T, and its information, filled up with 0."""
+        """Return each item's gradient, its sum of m m^T, and its information, padded with zeros."""
         gradient, products = sum_by_item(*self._cells, self._table, self._spread)
         prior_gradient, precision = self._priors
         return gradient + prior_gradient, products + precision, products + precision - self._bends

@@ -100,7 +100,7 @@ class Responses:
 
     def __getitem__(self, examinees: slice | Array) -> "Responses":
         if isinstance(examinees, slice) and range(len(self))[examinees] == range(len(self)):
-            return self  # which keeps all that is known of them
+            return self  # with the tables that it has cached
         fields = (self.scores, self.taken, *self._facts)
         some = [None if each is None else _rows(each, examinees) for each in fields]
         return Responses(*some, zero_scores=self.zero_scores)  # type: ignore[misc]

@@ -234,7 +234,7 @@ def line_grid(
     if len(styles) == 1 and all(isinstance(level, str) for level in axis.levels):
         styles = {name: style._replace(line="none") for name, style in styles.items()}  # no trend
     first_with_scale: dict[object, Axes] = {}
-    keys: list[object] = []  # of the panels' scales. A panel beside its like needs no labels.
+    keys: list[object] = []  # a panel with the scale of its left neighbour needs no labels
 
     def draw(axes: Axes, where: dict[str, Any]) -> None:
         cell = matching(table, where)
@@ -255,9 +255,8 @@ def line_grid(
         set_scale(axes, measure, cell, theme)
         if isinstance(share, pd.DataFrame):
             hold_values(axes, matching(share, {"measure": measure}), where)
-            return
         key = (place.rowspan.start, measure, where.get("parameter"), axes.get_yscale())
-        if share and (first := first_with_scale.setdefault(key, axes)) is not axes:
+        if share is not False and (first := first_with_scale.setdefault(key, axes)) is not axes:
             axes.sharey(first)
             axes.autoscale(axis="y")
             axes.tick_params(labelleft=key != keys[-1])

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def rare_collections() -> Iterator[None]:
-    """Collect seldom. Importing, compiling and drawing otherwise spend a tenth of their time so."""
+    """Collect seldom, which saves a tenth of the time of importing, compiling and drawing."""
     usual = gc.get_threshold()
     gc.set_threshold(100_000, 3, 3)
     try:

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import operator
 import os
 import re
 import signal
@@ -32,7 +31,7 @@ def in_workers(n: int, calls: Iterable[Callable[[], Any]], ordered: bool = True)
             initializer=_follow_main_process,
             initargs=(os.getpid(),),
         )
-    results = parallel(joblib.delayed(_collecting if n > 1 else operator.call)(x) for x in calls)
+    results = parallel(joblib.delayed(_collecting)(call, os.getpid()) for call in calls)
     try:
         yield results
     except BrokenProcessPool as error:
@@ -44,8 +43,10 @@ def in_workers(n: int, calls: Iterable[Callable[[], Any]], ordered: bool = True)
             results.close()
 
 
-def _collecting(call: Callable[[], Any]) -> Any:
-    """Make a call in a worker. The collector searches only its objects, and not the libraries'."""
+def _collecting(call: Callable[[], Any], main_pid: int) -> Any:
+    """Make a call. A worker's collector searches only its objects, and not the libraries'."""
+    if os.getpid() == main_pid:  # joblib starts no workers for one job, or inside another pool
+        return call()
     gc.freeze()
     gc.enable()
     try:

@@ -20,20 +20,21 @@ def d_efficiencies(
     An efficiency of 1.2 means that random assignment needs 1.2 times the responses.
     """
     points, place = _rounded(np.concatenate([abilities, at_random]))
-    population = np.bincount(place[len(abilities) :], minlength=len(points))
-    counts = np.array([np.bincount(place[own], minlength=len(points)) for own in takers])
+
+    def shares(examinees: Any) -> Array:
+        counts = np.bincount(place[examinees], minlength=len(points))
+        return counts / counts.sum()
+
+    population = shares(slice(len(abilities), None))
+    at_once = max(1, 10_000 // len(points))  # items, so that their matrices stay small
     found = np.full(len(items), np.nan)
     for model, numbers, parameters in items.by_model():
-        for some in np.array_split(
-            np.arange(len(numbers)), 1 + len(numbers) * len(points) // 10_000
-        ):
+        for start in range(0, len(numbers), at_once):
+            some = slice(start, start + at_once)
             matrices = model.information_matrices(parameters[some], points)
-            own, random = (
-                np.linalg.det(
-                    (matrices @ (n / n.sum(-1, keepdims=True))[..., None, :, None])[..., 0]
-                )
-                for n in (counts[numbers[some]], population)
-            )
+            taken = np.array([shares(takers[number]) for number in numbers[some]])
+            own = np.linalg.det((matrices @ taken[:, None, :, None])[..., 0])
+            random = np.linalg.det(matrices @ population)
             ratios = np.where(random > 0, np.maximum(own, 0) / random, np.nan)
             found[numbers[some]] = ratios ** (1 / len(model.names))
     return found
