@@ -107,12 +107,12 @@ def describe_population(
     if prior.degree > 2:
         skewness = np.average(found.skewness[:, 0], weights=prior.shares)
         peaks = "two peaks and " if prior.n_peaks > 1 else ""
-        parts.append(f"not normal, with {peaks}a skewness of {skewness:.2f}")
+        parts.append(f"not normal, with {peaks}a skewness of {skewness:z.2f}")
     return "; ".join(parts)
 
 
 def _number(value: float, error: float) -> str:
-    return f"{value:.3f} (SE {error:.3f})" if error else f"{value:g}"
+    return f"{value:z.3f} (SE {error:.3f})" if error else f"{value:g}"
 
 
 def describe_absentees(absentees: Absentees) -> tuple[str, str]:

@@ -147,7 +147,7 @@ class Calibrator:
     def _second_opinion(self, model: ItemModel, reference: Estimate) -> str:
         label = "modular_ml_loo" if self._is_steered else "modular_ml"
         estimates = zip(model.names, reference.values, strict=True)
-        return f"{label} gives " + ", ".join(f"{name} = {value:.2f}" for name, value in estimates)
+        return f"{label} gives " + ", ".join(f"{name} = {value:z.2f}" for name, value in estimates)
 
     def _estimate(self, number: int, estimator: Dispatcher) -> tuple[dict[str, float], set[str]]:
         sample, cohort = self._data[number], self._data.cohort

@@ -127,7 +127,7 @@ def display_briefly(table: pd.DataFrame) -> None:
         shown = table.filter(["item", "estimator", "n", *estimates, "flags"])
         shown = shown.dropna(axis=1, how="all")
         rows = shown.to_html(
-            index=False, na_rep="", float_format="{:.2f}".format, max_rows=_MOST_ROWS
+            index=False, na_rep="", float_format="{:z.2f}".format, max_rows=_MOST_ROWS
         )
         return f"{rows}<p>{shown.shape[1]} of {table.shape[1]} columns are shown.</p>"
 
@@ -152,5 +152,5 @@ def _show_unfolded(rows: list[list[str]]) -> None:
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
-        return "" if pd.isna(value) else f"{value:.2f}" if abs(value) < 1e4 else f"{value:.2g}"
+        return "" if pd.isna(value) else f"{value:z.2f}" if abs(value) < 1e4 else f"{value:.2g}"
     return str(value) if str(value).isprintable() else repr(value)

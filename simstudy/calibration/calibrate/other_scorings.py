@@ -72,4 +72,4 @@ def _material_changes(
         if old and new and differ_materially(new.values, old):
             item, k = data.pilots[number], np.argmax(abs(new.values - old.values))
             name = item.model.with_scores(np.unique(item.responses).tolist()).names[k]
-            yield number, f"{name} from {old.values[k]:.2f} to {new.values[k]:.2f}"
+            yield number, f"{name} from {old.values[k]:z.2f} to {new.values[k]:z.2f}"

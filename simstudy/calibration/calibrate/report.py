@@ -158,4 +158,4 @@ def _number(row: dict[str, Any], name: str, digits: int = 2) -> str:
     value = row.get(name, math.nan)
     if math.isnan(value):
         return "–"
-    return (f"{value:.{digits}f}" if abs(value) < 1e3 else f"{value:.1g}").replace("-", "−")
+    return (f"{value:z.{digits}f}" if abs(value) < 1e3 else f"{value:.1g}").replace("-", "−")

@@ -167,7 +167,7 @@ def _as_table(names: list[str], fit: Fit) -> pd.DataFrame:
 def _describe(bank: pd.DataFrame, fit: Fit, levels: Sequence[str]) -> list[tuple[str, str]]:
     values = {name: bank.filter(regex=rf"^{name}\d*$").to_numpy() for name in "abg"}
     spans = (
-        f"{name} from {found.min():.2f} to {found.max():.2f}"
+        f"{name} from {found.min():z.2f} to {found.max():z.2f}"
         for name, table in values.items()
         if (found := table[~np.isnan(table) & (table != 0)]).size
     )

@@ -11,10 +11,12 @@ from support import ORACLE, cli
 import simstudy
 from estimators.fitting.prior import estimate_prior
 from estimators.scoring.bank import Bank
+from estimators.scoring.prior import Prior
 from estimators.scoring.quadrature import make_nodes
 from estimators.scoring.responses import Responses
 from simstudy import InputError
 from simstudy.calibration.inputs.examinees import with_covariates
+from simstudy.calibration.population import describe_population
 
 FITS, FAULTS = ORACLE / "population", ORACLE.parent / "faults"
 BANK = pd.DataFrame(
@@ -224,3 +226,8 @@ def test_the_estimate_starts_from_the_banks_population():
     wide = BANK.assign(a=0.26, trait_mean=0, trait_sd=5)
     (item,) = calibrate(wide, sit(np.random.default_rng(1).normal(size=1000))).itertuples()
     assert item.prior_sd == pytest.approx(5, abs=0.3)
+
+
+def test_a_mean_that_rounds_to_zero_has_no_sign():
+    prior = Prior(-1e-9, 1.0, free=np.array([[0, 1]]), covariance=0.01 * np.eye(2))
+    assert describe_population(prior).startswith("mean 0.000 (SE 0.100)")
