@@ -1,6 +1,6 @@
 """Measure simstudy's time and memory, and refresh results/speed*.csv and the manual's tables.
 
-python scripts/benchmark.py --checkout FOLDER --catsim PYTHON    # everything, in about ten minutes
+python scripts/benchmark.py --checkout FOLDER --catsim PYTHON    # everything, in about 20 minutes
 python scripts/benchmark.py online growth                        # some parts
 
 Use an idle machine. The two sides of a comparison take turns, and it is saved only if their results

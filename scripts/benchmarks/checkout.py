@@ -60,8 +60,8 @@ def _per_replication(study: str, design: list[str], replications: int, scenarios
 def paper(bench: Bench) -> Iterator[Comparison]:
     """The headline item under adaptive routing, on all six banks."""
     design = ["a_true=1.5", "d_true=-1", "routing=adaptive"]
-    run = _per_replication("paper", design, bench.size(200), len(CELLS))
-    yield _comparison(bench, "A replication of the paper", run, _same_summary, rounds=2)
+    run = _per_replication("paper", design, bench.size(100), len(CELLS))
+    yield _comparison(bench, "A replication of the paper", run, _same_summary, rounds=8)
 
 
 def traits(bench: Bench) -> Iterator[Comparison]:
@@ -88,16 +88,21 @@ def calibrate(bench: Bench) -> Iterator[Comparison]:
         return f"{text}; memory {peaks[False]:.1f} GB and {peaks[True]:.1f} GB", agrees
 
     peaks: dict[bool, float] = {}
-    yield _comparison(bench, f"`calibrate`, three traits, {n:,} examinees", run, agree, rounds=1)
+    yield _comparison(bench, f"`calibrate`, three traits, {n:,} examinees", run, agree, rounds=2)
 
 
 def quick(bench: Bench) -> Iterator[Comparison]:
-    """Each side's first run fills an empty cache of kernels, which its later runs use."""
+    """A first run fills an empty cache of kernels, which that side's later runs use."""
+    caches: dict[Checkout, Path] = {}
 
-    def run(checkout: Checkout, folder: Path) -> float:
-        cache = bench.folder / ("our kernels" if checkout is OURS else "their kernels")
+    def first(checkout: Checkout, folder: Path) -> float:
+        caches[checkout] = folder / "kernels"
+        return later(checkout, folder)
+
+    def later(checkout: Checkout, folder: Path) -> float:
         words = "run", "study=quick", f"replications={bench.size(50)}", "out=out"
-        return timed_command(folder, *words, checkout=checkout, NUMBA_CACHE_DIR=str(cache)).wall
+        cache = str(caches[checkout])
+        return timed_command(folder, *words, checkout=checkout, NUMBA_CACHE_DIR=cache).wall
 
-    yield _comparison(bench, "The first `study=quick`, wall time", run, _same_summary, rounds=1)
-    yield _comparison(bench, "A later `study=quick`, wall time", run, _same_summary, rounds=2)
+    yield _comparison(bench, "The first `study=quick`, wall time", first, _same_summary, rounds=3)
+    yield _comparison(bench, "A later `study=quick`, wall time", later, _same_summary, rounds=5)

@@ -152,7 +152,7 @@ def online(bench: Bench) -> Iterator[Comparison]:
         ours, replications, "mcar", estimators=["method_a", "oem_one_cycle", "oem", "mem"]
     )
     work = "A replication of `study=online`"
-    yield Comparison(f"{work}, as in R", "R", theirs, as_in_r, agreement)
+    yield Comparison(f"{work}, as in R", "R", theirs, as_in_r, agreement, 5)
     yield Comparison(
         f"{work}, in full", "R", theirs, partial(ours, replications, both), agreement, 1
     )
