@@ -74,3 +74,13 @@ def test_zip_and_distribution_plots_show_single_estimates(small_run):
 def test_a_plot_that_cannot_be_drawn_says_why(small_run, arguments, message):
     with pytest.raises(InputError, match=message):
         small_run.plot(**arguments)
+
+
+def test_panels_with_one_scale_have_its_labels_once(small_run):
+    where = {"n_op": 250, "routing": "mcar", "estimator": "oem", "parameter": "a"}
+    first, *others = small_run.plot("mse", col="j_op", **where).axes
+    assert others
+    assert first.get_yticklabels()
+    for axes in others:
+        assert axes.get_ylim() == first.get_ylim()
+        assert not axes.get_yticklabels()
