@@ -35,7 +35,7 @@ LAYERS = {
     ],
     "simstudy": [
         "support public_names",
-        "files.names files.paths report.page",
+        "files.names files.paths",
         "files.tables.cells",
         "files.remarks",
         "files.tables",
@@ -165,6 +165,17 @@ def imports():
 
 def test_no_import_runs_in_a_circle(imports):
     assert a_circle(imports) == []
+
+
+def test_no_folders_import_each_other_in_a_circle(imports):
+    def folder(module):
+        return ".".join(module.split(".")[:2])
+
+    folders = {}
+    for module, imported in imports.items():
+        own = folder(module)
+        folders.setdefault(own, set()).update({*map(folder, imported)} - {own})
+    assert a_circle(folders) == []
 
 
 def test_no_import_runs_against_the_flow(imports):

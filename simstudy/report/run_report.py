@@ -9,12 +9,12 @@ import pandas as pd
 from simstudy.design.grid import count_conditions
 from simstudy.report.design import describe_design
 from simstudy.report.figures import DrawnFigure
-from simstudy.report.page import png_address, render_page
 from simstudy.store.folder import Folder
 from simstudy.store.manifest import Manifest
 from simstudy.summarise.queries.arranging import in_users_order, users_order
 from simstudy.summarise.queries.counts import COUNTS, describe_counts, with_truncation_count
 from simstudy.summarise.queries.where import at_largest_s, show, varying
+from simstudy.support.page import png_address, render_page
 
 NAME = "report.html"
 FIGURES = "figures"
@@ -65,7 +65,7 @@ def report_files(
     flag_counts = flags.pivot_table("count", "estimator", "message", "sum", 0).reset_index()
     shown = summary if len(summary) <= _MOST_SUMMARY_ROWS else at_largest_s(summary)
     page = render_page(
-        "run.html",
+        "report/run_report.html",
         title=f"Study {folder.manifest.name}",
         manifest=folder.manifest,
         n_conditions=count_conditions(folder.requested),

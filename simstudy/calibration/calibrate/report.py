@@ -15,7 +15,7 @@ from simstudy.calibration.calibrate.item_analysis import ItemAnalysis
 from simstudy.calibration.calibrate.steps import Calibration
 from simstudy.calibration.flags import FLAGS
 from simstudy.calibration.inputs.model_choice import formula, title
-from simstudy.report.page import render_page
+from simstudy.support.page import render_page
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 34, 312, 8, 168  # of the axes, in a picture of 320 by 200
 _REACH = 3.5  # prior SDs on each side of the mean
@@ -59,7 +59,7 @@ def render_report(
     models = [result.analysis.model for result in results]
     shown = {name for card in cards for name in card["names"]}
     return render_page(
-        "calibration.html",
+        "calibration/calibrate/report.html",
         title="Pilot item calibration",
         estimates=[row for card in cards for row in card["rows"]],
         parameters=[name for name in parameter_columns(models) if name in shown],

@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 
 _ENVIRONMENT = jinja2.Environment(
-    loader=jinja2.PackageLoader("simstudy.report"),
+    loader=jinja2.PackageLoader("simstudy", "."),  # a template lies beside the code that fills it
     autoescape=True,
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
