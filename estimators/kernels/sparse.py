@@ -6,6 +6,7 @@ from estimators.arrays import Array
 from estimators.kernels.jit import aligned, allocating_step, exp, kernel, logistic, padded, step
 from estimators.kernels.lanes import LANES, Lanes, largest, load, store, total
 from estimators.kernels.random import uniform_at
+from estimators.kernels.tables import aligned_zeros
 
 _BLOCK = 64  # examinees
 _NEGLIGIBLE = 1e-14  # a posterior weight that is about the rounding error of a sum over examinees
@@ -197,9 +198,7 @@ def _add_to_items(table: Array, q: int, lanes: Lanes, items: Array, first: int, 
 @allocating_step
 def _by_item(bank: Array, x: Array) -> Array:
     """Zeros. Each row has half a lane to spare, or all would fall in a few sets of the cache."""
-    table = aligned(len(bank), len(x) + LANES // 2)
-    table.fill(0.0)
-    return table
+    return aligned_zeros(len(bank), len(x) + LANES // 2)
 
 
 @step

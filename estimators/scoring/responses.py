@@ -236,19 +236,13 @@ class Responses:
 
 def _rows(table: Any, rows: slice | Array) -> Any:
     """Return some rows. A run of them shares a sparse table's memory, which SciPy would copy."""
-    if (
-        not (
-            sparse.issparse(table)
-            and isinstance(rows, slice)
-            and (run := range(table.shape[0])[rows])
-        )
-        or run.step != 1
-    ):
+    if not (sparse.issparse(table) and isinstance(rows, slice)):
+        return table[rows]
+    run = range(table.shape[0])[rows]
+    if not run or run.step != 1:
         return table[rows]
     bounds = table.indptr[run.start : run.stop + 1]
-    part, own = (
-        sparse.csr_array((len(run), table.shape[1]), dtype=table.dtype),
-        slice(*bounds[[0, -1]]),
-    )
+    own = slice(bounds[0], bounds[-1])
+    part = sparse.csr_array((len(run), table.shape[1]), dtype=table.dtype)
     part.data, part.indices, part.indptr = table.data[own], table.indices[own], bounds - bounds[0]
     return part

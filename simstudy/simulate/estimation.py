@@ -97,7 +97,8 @@ class Estimators(Part):
         entries = self.inputs.estimators
         if not (labels := [x for x in entries if entries[x].capabilities.whole_posteriors]):
             return {}
-        cells = self.other(Sample).cohort_size(sizes.n_pilot) * n_nodes(self.scenario, True)
+        examinees = self.other(Sample).cohort_size(sizes.n_pilot)
+        cells = examinees * n_nodes(self.scenario, as_a_table=True)
         return {f"design.nodes or the cohort, or leave out {labels[0]}": _TABLES * 8 * cells}
 
     def describe(self) -> Iterator[str]:

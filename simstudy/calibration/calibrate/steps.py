@@ -133,6 +133,7 @@ def _calibrate_items(
 def _progress(
     data: CalibrationData, quiet: bool, total: int, unit: str, least: int = _MANY_RESPONSES
 ) -> Iterator[Callable[[int], None]]:
+    """Show a step's progress if it is long, and afterwards give back the memory that it freed."""
     n_responses = data.responses.n_entries + sum(len(item.examinees) for item in data.pilots)
     with progress_bar(total, unit, silent=quiet or n_responses < least) as advance:
         yield advance

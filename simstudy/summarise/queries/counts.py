@@ -120,9 +120,9 @@ def describe_range(counts: Collection[int]) -> str:
 
 def describe_truncation(rows: pd.DataFrame) -> str:
     """Return the bounds at which these rows' estimates are truncated, as in ``±5``."""
-    stated = levels(rows, "truncation") if "truncation" in rows else ["auto"]
     if _has_the_papers_truths(rows):
         return f"±{PAPERS_BOUND:g}"
+    stated = levels(rows, "truncation") if "truncation" in rows else ["auto"]
     default = f"max({PAPERS_BOUND:g}, |truth| + {PAPERS_MARGIN:g})"
     return " or ".join(f"±{default if bound == 'auto' else show(bound)}" for bound in stated)
 
