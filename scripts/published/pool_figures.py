@@ -6,7 +6,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.paper.figures.line_styles import OWN_THEME
-from simstudy.plots.panels import BARS, Facet, by_measure, facets, line_grid
+from simstudy.plots.line_grid import line_grid
+from simstudy.plots.panels import BARS, Facet, by_measure, facets
 from simstudy.plots.style import LineStyle
 from simstudy.summarise.queries.counts import describe_counts
 

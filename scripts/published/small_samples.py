@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 import simstudy
 from published.files import Published, provenance
 from published.pool_figures import THEME
-from simstudy.plots.panels import BARS, Facet, by_measure, line_grid
+from simstudy.plots.line_grid import line_grid
+from simstudy.plots.panels import BARS, Facet, by_measure
 from simstudy.plots.style import LineStyle
 from simstudy.results.stored_run import Run
 from simstudy.summarise.measures.formulas import truncation_bound

@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from simstudy.plots.line_grid import line_grid
 from simstudy.plots.nested_loops import nested_loops
-from simstudy.plots.panels import BARS, Facet, Frame, by_measure, facets, line_grid, wrapped
+from simstudy.plots.panels import BARS, Facet, Frame, by_measure, facets
 from simstudy.plots.replications import distributions, zip_plot
 from simstudy.plots.style import PAGE_WIDTH, JournalFigure
 from simstudy.plots.theme import Theme
+from simstudy.plots.wrapping import wrapped
 from simstudy.summarise.measures.against_truth import Scoring
 from simstudy.summarise.queries.counts import describe_counts, with_truncation_count
 from simstudy.summarise.queries.summary import measures_in

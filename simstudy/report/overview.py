@@ -10,7 +10,8 @@ import pandas as pd
 from simstudy.design.factors import FACTORS
 from simstudy.plots.captioned import CaptionedFigure
 from simstudy.plots.explore import Look, Places, Words, default_axis, draw_measure
-from simstudy.plots.panels import by_measure, facets, line_grid
+from simstudy.plots.line_grid import line_grid
+from simstudy.plots.panels import by_measure, facets
 from simstudy.plots.theme import Theme
 from simstudy.report.figures import FigureJob, draw_figures
 from simstudy.report.run_report import FigureSection

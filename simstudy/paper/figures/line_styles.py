@@ -4,6 +4,7 @@ from functools import partial
 
 from simstudy.paper.estimator_names import PRINTED
 from simstudy.plots import panels
+from simstudy.plots.line_grid import line_grid as any_line_grid
 from simstudy.plots.style import LineStyle
 from simstudy.plots.theme import Theme
 
@@ -72,4 +73,4 @@ OWN_THEME = Theme(
 )
 
 facets = partial(panels.facets, theme=THEME)
-line_grid = partial(panels.line_grid, theme=THEME)
+line_grid = partial(any_line_grid, theme=THEME)
